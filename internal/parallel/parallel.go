@@ -1,0 +1,35 @@
+// Package parallel spreads loops over the processor's cores.
+package parallel
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+)
+
+// Workers returns the number of goroutines that a loop may use.
+func Workers() int { return runtime.GOMAXPROCS(0) }
+
+// For calls body(worker, i) for each i below n, and waits. Calls with the same
+// worker, which is below Workers(), never overlap, so it can index scratch space.
+func For(n int, body func(worker, i int)) {
+	var next atomic.Int64
+	run := func(worker int) {
+		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+			body(worker, i)
+		}
+	}
+	var wg sync.WaitGroup
+	for worker := 1; worker < min(Workers(), n); worker++ {
+		wg.Go(func() { run(worker) })
+	}
+	run(0)
+	wg.Wait()
+}
+
+// Ranges is For over the consecutive ranges [from, to) of at most grain that cover [0, n).
+func Ranges(n, grain int, body func(worker, from, to int)) {
+	For((n+grain-1)/grain, func(worker, i int) {
+		body(worker, i*grain, min(n, (i+1)*grain))
+	})
+}
