@@ -1,0 +1,173 @@
+// Package array is what every file format has in common: an array in memory, a
+// Source that reads one box of a file at a time, a Sink that writes one, and
+// the limits on size. All arrays are in C order: the last axis runs fastest.
+package array
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Float is an element of a caller's buffer.
+type Float interface{ float32 | float64 }
+
+// Info describes an array without its values.
+type Info struct {
+	Shape []int
+	Type  Type // as stored in the file
+	// Spacing is the size of a cell along each axis of Shape, or nil if unknown.
+	Spacing []float64
+	// Unit is the unit of Spacing, such as "mm", or "" if unknown.
+	Unit string
+	// Origin is the position of the first cell's centre along each axis, or nil
+	// for a grid centred on zero. y falls with the row, so its origin is the greatest y.
+	Origin []float64
+}
+
+// Len returns the number of elements.
+func (i Info) Len() int { return Len(i.Shape) }
+
+// String gives the shape and type, as in "181 x 2 x 640 uint16".
+func (i Info) String() string { return ShapeString(i.Shape) + " " + i.Type.String() }
+
+// Len returns the number of elements of a shape that CheckShape has passed.
+func Len(shape []int) int {
+	n := 1
+	for _, size := range shape {
+		n *= size
+	}
+	return n
+}
+
+// ShapeString formats a shape as "181 x 2 x 640".
+func ShapeString(shape []int) string {
+	if len(shape) == 0 {
+		return "1"
+	}
+	parts := make([]string, len(shape))
+	for i, size := range shape {
+		parts[i] = strconv.Itoa(size)
+	}
+	return strings.Join(parts, " x ")
+}
+
+// Source is an array that is read a box at a time. dst has the box's number of
+// elements and receives them in C order. It serves one goroutine at a time.
+type Source interface {
+	Info() Info
+	ReadFloat32(box Box, dst []float32) error
+	ReadFloat64(box Box, dst []float64) error
+	Close() error
+}
+
+// Sink is an array that is written a box at a time, in any order. What is never
+// written is zero. Close finishes the file. It serves one goroutine at a time.
+type Sink interface {
+	WriteFloat32(box Box, data []float32) error
+	WriteFloat64(box Box, data []float64) error
+	Close() error
+}
+
+// Read calls the method of s that suits dst.
+func Read[T Float](s Source, box Box, dst []T) error {
+	if single, ok := any(dst).([]float32); ok {
+		return s.ReadFloat32(box, single)
+	}
+	return s.ReadFloat64(box, any(dst).([]float64))
+}
+
+// Write calls the method of s that suits data.
+func Write[T Float](s Sink, box Box, data []T) error {
+	if single, ok := any(data).([]float32); ok {
+		return s.WriteFloat32(box, single)
+	}
+	return s.WriteFloat64(box, any(data).([]float64))
+}
+
+// Array is a whole array in memory. It is a Source and a Sink too.
+type Array struct {
+	Shape []int
+	Data  []float64
+	// Type, Spacing, Unit and Origin are as in Info. The zero Type is Float64.
+	Type    Type
+	Spacing []float64
+	Unit    string
+	Origin  []float64
+}
+
+// New returns an array of zeros.
+func New(shape ...int) *Array {
+	return &Array{Shape: slices.Clone(shape), Data: make([]float64, Len(shape))}
+}
+
+// Allocate returns zeros with the given description, unless they exceed the limits.
+func Allocate(info Info) (*Array, error) {
+	if err := CheckShape(info.Shape); err != nil {
+		return nil, err
+	}
+	if err := CheckMemory(8 * int64(info.Len())); err != nil {
+		return nil, fmt.Errorf("an array of %s: %w", ShapeString(info.Shape), err)
+	}
+	a := New(info.Shape...)
+	a.Type, a.Spacing, a.Unit, a.Origin = info.Type, info.Spacing, info.Unit, info.Origin
+	return a, nil
+}
+
+// Load reads all of s. It does not close s.
+func Load(s Source) (*Array, error) {
+	if a, ok := s.(*Array); ok {
+		return a, nil
+	}
+	a, err := Allocate(s.Info())
+	if err != nil {
+		return nil, err
+	}
+	if err := s.ReadFloat64(Whole(a.Shape), a.Data); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// Info describes the array.
+func (a *Array) Info() Info {
+	return Info{Shape: a.Shape, Type: a.Type, Spacing: a.Spacing, Unit: a.Unit, Origin: a.Origin}
+}
+
+// ReadFloat32 copies a box out of the array.
+func (a *Array) ReadFloat32(box Box, dst []float32) error { return copyOut(a, box, dst) }
+
+// ReadFloat64 copies a box out of the array.
+func (a *Array) ReadFloat64(box Box, dst []float64) error { return copyOut(a, box, dst) }
+
+// WriteFloat32 copies a box into the array.
+func (a *Array) WriteFloat32(box Box, data []float32) error { return copyIn(a, box, data) }
+
+// WriteFloat64 copies a box into the array.
+func (a *Array) WriteFloat64(box Box, data []float64) error { return copyIn(a, box, data) }
+
+// Close does nothing.
+func (a *Array) Close() error { return nil }
+
+func copyOut[T Float](a *Array, box Box, dst []T) error {
+	return box.Runs(a.Shape, len(dst), func(from, at, n int) error {
+		convert(dst[at:at+n], a.Data[from:from+n])
+		return nil
+	})
+}
+
+func copyIn[T Float](a *Array, box Box, data []T) error {
+	return box.Runs(a.Shape, len(data), func(from, at, n int) error {
+		convert(a.Data[from:from+n], data[at:at+n])
+		return nil
+	})
+}
+
+// Entry is one item of a file that can hold several, for listing its contents.
+type Entry struct {
+	Name  string // what follows the colon in FILE:NAME; "" for a file's only array
+	Shape []int  // nil for an item that is not an array
+	Kind  string // the element type, or "sparse", "text", "struct", "broken link" and so on
+	Note  string // a short value or remark; may be empty
+}
