@@ -1,0 +1,169 @@
+package geometry
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/gpurecon/gpurecon/internal/formats/text"
+)
+
+const degreesPerRadian = 180 / math.Pi
+
+// openRange is evenly spaced angles, in degrees, whose number is not known yet.
+// It has a step, or else a span that ends one step after the last angle.
+type openRange struct{ start, step, span float64 }
+
+func (o openRange) list(count int) []float64 {
+	list := make([]float64, count)
+	for i := range list {
+		list[i] = o.start + float64(i)*o.step + float64(i)*o.span/float64(count)
+	}
+	return list
+}
+
+// angles reads a range, a list or a file. unit is the size of their unit, in degrees.
+func (r *reader) angles(n *yaml.Node, unit float64) error {
+	g := r.g
+	g.Degrees, g.open, g.origin = nil, nil, ""
+	if n.Kind == yaml.MappingNode {
+		return r.angleRange(n, unit)
+	}
+	if parts, err := listOf(n, ":", func(n *yaml.Node) (*yaml.Node, error) { _, err := number(n); return n, err }); err == nil && n.Kind == yaml.ScalarNode && len(parts) > 1 {
+		return r.shortRange(parts, unit)
+	}
+	list, err := listOf(n, ", ", number)
+	if err != nil && n.Kind == yaml.ScalarNode && n.Value != "" {
+		var rows [][]float64
+		rows, err = r.table(n.Value, true)
+		list = slices.Concat(rows...)
+	}
+	for i := range list {
+		list[i] *= unit
+	}
+	g.Degrees = list
+	return err
+}
+
+// shortRange reads START:STOP or START:STOP:COUNT.
+func (r *reader) shortRange(parts []*yaml.Node, unit float64) error {
+	if len(parts) > 3 {
+		return errors.New("a range is START:STOP or START:STOP:COUNT")
+	}
+	mapping := &yaml.Node{Kind: yaml.MappingNode}
+	for i, part := range parts {
+		mapping.Content = append(mapping.Content, &yaml.Node{Value: []string{"start", "stop", "count"}[i]}, part)
+	}
+	if err := r.angleRange(mapping, unit); err != nil {
+		return fmt.Errorf("%w (a range is START:STOP or START:STOP:COUNT)", err)
+	}
+	return nil
+}
+
+func (r *reader) angleRange(n *yaml.Node, unit float64) error {
+	var start float64
+	var step, stop *float64
+	var views int
+	keys := map[string]func(*yaml.Node) error{
+		"start": into(&start, number), "step": into(&step, optional), "stop": into(&stop, optional), "count": into(&views, count),
+	}
+	err := eachKey(n, []string{"start", "step", "stop", "count"}, func(key, value *yaml.Node) error {
+		if err := keys[key.Value](value); err != nil {
+			return fmt.Errorf("%s: %w", key.Value, err)
+		}
+		return nil
+	})
+	open := openRange{start: start * unit}
+	switch {
+	case err != nil:
+		return err
+	case step == nil && stop == nil:
+		return errors.New("a range needs a step or a stop")
+	case step != nil && stop != nil && views != 0:
+		return errors.New("a range takes two of step, stop and count, not all three")
+	case step != nil && stop != nil:
+		steps := math.Ceil((*stop-start) / *step - 1e-6)
+		if !(steps >= 1 && steps <= maxViews) {
+			return fmt.Errorf("steps of %g do not lead from %g to %g", *step, start, *stop)
+		}
+		open.step, views = *step*unit, int(steps)
+	case step != nil:
+		open.step = *step * unit
+	default:
+		open.span = (*stop - start) * unit
+	}
+	if open.step == 0 && open.span == 0 && views != 1 {
+		return errors.New("every view of the range has the same angle: give a step that is not 0")
+	}
+	if views == 0 {
+		r.g.open = &open
+	} else {
+		r.g.Degrees = open.list(views)
+	}
+	return nil
+}
+
+var selection = regexp.MustCompile(`^(.+):(\d*):(\d*)$`)
+
+// table reads FILE, or the rows FILE:FROM:TO. A flat table is a list, with one number to a row.
+func (r *reader) table(name string, flat bool) ([][]float64, error) {
+	part := selection.FindStringSubmatch(name)
+	if part != nil {
+		name = part[1]
+	}
+	path := name
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(r.dir, path)
+	}
+	rows, err := readRows(path, flat)
+	if err != nil {
+		return nil, err
+	}
+	r.g.origin = name
+	if part == nil {
+		return rows, nil
+	}
+	from, _ := strconv.Atoi(part[2])
+	to, _ := strconv.Atoi(part[3])
+	if part[3] == "" {
+		to = len(rows)
+	}
+	if from >= to || to > len(rows) {
+		return nil, fmt.Errorf("%s has %d lines of numbers, so %d:%d cannot be selected: they count from 0, and the last is left out", path, len(rows), from, to)
+	}
+	r.g.origin = ""
+	return rows[from:to], nil
+}
+
+func readRows(path string, flat bool) ([][]float64, error) {
+	if flat {
+		list, err := text.ReadList(path)
+		return slices.Collect(slices.Chunk(list, 1)), err
+	}
+	table, err := text.ReadTable(path)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Collect(slices.Chunk(table.Values, table.Cols)), nil
+}
+
+// vectors reads a list of rows, or a file.
+func (r *reader) vectors(n *yaml.Node) (err error) {
+	if n.Kind == yaml.ScalarNode && n.Value != "" {
+		r.g.Vectors, err = r.table(n.Value, false)
+		return err
+	}
+	r.g.Vectors, err = listOf(n, "", func(row *yaml.Node) ([]float64, error) {
+		if len(row.Content) > spatialRow {
+			return nil, fmt.Errorf("a view has %d numbers: it needs 12, or 6 for a slice", len(row.Content))
+		}
+		return listOf(row, ", ", number)
+	})
+	return err
+}
