@@ -12,7 +12,7 @@ func scaleAxis(axis *plot.Axis, log bool, pad float64) {
 	if axis.Min > axis.Max { // no point was drawn
 		axis.Min, axis.Max = 1, 10
 	}
-	if reach := max(math.Abs(axis.Min), math.Abs(axis.Max)); reach == 0 {
+	if reach := max(math.Abs(axis.Min), math.Abs(axis.Max)); reach < 1e-300 {
 		axis.Min, axis.Max = -1, 1
 	} else if axis.Max-axis.Min < 1e-9*reach {
 		axis.Min, axis.Max = axis.Min-reach/2, axis.Max+reach/2

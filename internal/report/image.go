@@ -39,7 +39,7 @@ func (m Image) check() error {
 type Window struct{ Low, High float64 }
 
 // AutoWindow returns one window for all the images. It leaves out the darkest
-// and the brightest 0.2% of the pixels, unless the picture lies mostly in those.
+// and the brightest 0.2% of the pixels, unless those are all that it shows.
 func AutoWindow(images ...Image) Window {
 	const samples, tail = 1 << 16, 0.002
 	var values []float64
@@ -60,7 +60,7 @@ func AutoWindow(images ...Image) Window {
 	}
 	slices.Sort(values)
 	cut := int(tail * float64(len(values)))
-	if w := (Window{values[cut], values[len(values)-1-cut]}); w.High-w.Low > 1e-3*(whole.High-whole.Low) {
+	if w := (Window{values[cut], values[len(values)-1-cut]}); w.High > w.Low {
 		return w
 	}
 	return whole

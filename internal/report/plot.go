@@ -8,6 +8,7 @@ import (
 	"math"
 	"path/filepath"
 	"strings"
+	"unicode"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -135,7 +136,7 @@ func (p Plot) draw(c draw.Canvas) error {
 // frame returns the plot's title, axes and grid.
 func (p Plot) frame() *plot.Plot {
 	chart := plot.New()
-	chart.Title.Text, chart.Title.Padding = p.Title, 8
+	chart.Title.Text, chart.Title.Padding = shorten(p.Title, 80), 8
 	chart.Title.TextStyle.Font, chart.Title.TextStyle.Color = sans(12), ink
 	chart.X.Label.Text, chart.Y.Label.Text = p.XLabel, p.YLabel
 	for _, axis := range []*plot.Axis{&chart.X, &chart.Y} {
@@ -217,9 +218,11 @@ func (s Series) addTo(chart *plot.Plot, points plotter.XYs, position int) []plot
 	return []plot.Thumbnailer{line, dots}
 }
 
+// shorten returns text as one printable line of at most limit characters.
 func shorten(text string, limit int) string {
-	if runes := []rune(strings.Join(strings.Fields(text), " ")); len(runes) > limit {
+	runes := []rune(strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " "))
+	if len(runes) > limit {
 		return string(runes[:limit-1]) + "…"
 	}
-	return strings.Join(strings.Fields(text), " ")
+	return string(runes)
 }
