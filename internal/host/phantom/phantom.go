@@ -24,10 +24,12 @@ type Phantom []Ellipsoid
 type Grid struct {
 	NZ, NY, NX int
 	DZ, DY, DX float64
+	// Stack says that a slice stands for its middle plane, as in a parallel or fan beam.
+	Stack bool
 }
 
 // Square returns the grid of an n x n image with unit pixels.
-func Square(n int) Grid { return Grid{1, n, n, 1, 1, 1} }
+func Square(n int) Grid { return Grid{NZ: 1, NY: n, NX: n, DZ: 1, DY: 1, DX: 1} }
 
 // Float is the type of a pixel or a line integral.
 type Float interface{ ~float32 | ~float64 }
@@ -82,28 +84,20 @@ func (s *solid) span(origin, direction vector) (from, to float64) {
 	return middle - half, middle + half
 }
 
-// Ray is the points Origin + t·Direction for t from From to To, which may be infinite.
-type Ray struct {
-	Origin, Direction [3]float64
-	From, To          float64
+// Integral returns the exact integral of the density along the line through point.
+func (p Phantom) Integral(point, direction [3]float64) float64 {
+	return integral(p.solids(), point, direction) * math.Sqrt(dot(direction, direction))
 }
 
-// Integral returns the exact integral of the density along the ray.
-func (p Phantom) Integral(r Ray) float64 { return integral(p.solids(), r) }
-
-func integral(solids []solid, r Ray) float64 {
+// integral is Integral for a unit direction.
+func integral(solids []solid, point, direction vector) float64 {
 	var sum, size float64
 	for i := range solids {
-		from, to := solids[i].span(r.Origin, r.Direction)
-		if from >= to {
-			continue
-		}
-		if length := min(to, r.To) - max(from, r.From); length > 0 {
-			sum += solids[i].Density * length
-			size += math.Abs(solids[i].Density) * length
-		}
+		from, to := solids[i].span(point, direction)
+		sum += solids[i].Density * (to - from)
+		size += math.Abs(solids[i].Density) * (to - from)
 	}
-	return snap(sum, size) * math.Sqrt(dot(r.Direction, r.Direction))
+	return snap(sum, size)
 }
 
 // snap returns 0 for a sum that is only the rounding of terms of the given size.
@@ -127,7 +121,7 @@ func Sample[T Float](p Phantom, g Grid, supersample int) []T {
 func SampleSlices[T Float](out []T, p Phantom, g Grid, first, supersample int) {
 	solids := p.solids()
 	depth := supersample
-	if g.NZ == 1 {
+	if g.NZ == 1 || g.Stack {
 		depth = 1
 	}
 	var size float64
