@@ -1,0 +1,26 @@
+package main
+
+import (
+	"encoding/json"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
+)
+
+// reportFlag returns --report. Check its path before the work, with atomicfile.Check.
+func reportFlag() cli.Flag {
+	return &cli.StringFlag{Name: "report", TakesFile: true, Usage: "write what was done, and how long it took, to a JSON `FILE`"}
+}
+
+// writeReport writes a report as JSON, if --report asks for one.
+func writeReport(c *cli.Context, report any) error {
+	if !c.IsSet("report") {
+		return nil
+	}
+	data, err := json.MarshalIndent(report, "", "  ")
+	if err != nil {
+		return err
+	}
+	return atomicfile.WriteFile(c.String("report"), append(data, '\n'))
+}

@@ -1,0 +1,146 @@
+// Package checkpoint keeps a run's progress in a folder: a manifest that says
+// which run it is, and named records. Each file appears whole or not at all, so a
+// kill or a full disk leaves what was saved before.
+package checkpoint
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
+	"github.com/gpurecon/gpurecon/internal/formats/text"
+)
+
+// Version is that of the folder's format: the manifest and every record.
+const Version = 1
+
+const (
+	manifestName = "checkpoint.json"
+	recordEnding = ".record"
+)
+
+// Manifest describes the run that a folder belongs to.
+type Manifest struct {
+	Version int `json:"version"`
+	// Identity holds everything that decides the result, by a name that users know.
+	Identity map[string]string `json:"identity"`
+	// Width, MatrixFree and Device are the run's own choices, which rounding depends on.
+	Width      int    `json:"width"`
+	MatrixFree bool   `json:"matrix_free"`
+	Device     string `json:"device"`
+	// Finished says that the run wrote its output.
+	Finished bool `json:"finished"`
+}
+
+// Differences describes the entries of identity that the manifest has otherwise.
+// It passes over those that identity lacks.
+func (m *Manifest) Differences(identity map[string]string) []string {
+	var list []string
+	for _, name := range slices.Sorted(maps.Keys(identity)) {
+		then, now := m.Identity[name], identity[name]
+		switch {
+		case then == now:
+		case strings.HasPrefix(then, digestPrefix) || strings.HasPrefix(now, digestPrefix):
+			list = append(list, "other "+name)
+		default:
+			list = append(list, fmt.Sprintf("%s %s, not %s", name, then, now))
+		}
+	}
+	return list
+}
+
+// Folder is the path of a checkpoint. Several processes may use it at once, for different records.
+type Folder string
+
+func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
+
+// Manifest reads the manifest, and returns nil if there is none.
+func (f Folder) Manifest() (*Manifest, error) {
+	path := f.path(manifestName)
+	data, err := text.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	var m Manifest
+	err = json.Unmarshal([]byte(data), &m)
+	switch {
+	case m.Version != Version && m.Version != 0:
+		return nil, fmt.Errorf("%s has format version %d, and this program reads version %d; resume with the program that wrote it, or name another folder", path, m.Version, Version)
+	case err != nil || m.Version == 0 || m.Width < 1:
+		return nil, fmt.Errorf("%s is damaged, or not a checkpoint's; name another folder to start again", path)
+	}
+	return &m, nil
+}
+
+// Create makes the folder if it is missing, and checks that it can be written to.
+func (f Folder) Create() error {
+	if err := os.MkdirAll(string(f), 0o777); err != nil {
+		return fmt.Errorf("cannot make the checkpoint folder: %w; name one that can be written to", err)
+	}
+	return atomicfile.Check(f.path(manifestName))
+}
+
+// Start removes all records, and gives the folder to a new run.
+func (f Folder) Start(m Manifest) error {
+	names, err := f.Records()
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		if err := f.Remove(name); err != nil {
+			return err
+		}
+	}
+	return f.Update(m)
+}
+
+// Update replaces the manifest.
+func (f Folder) Update(m Manifest) error {
+	m.Version = Version
+	data, err := json.MarshalIndent(m, "", "  ")
+	if err != nil {
+		return err
+	}
+	return atomicfile.WriteFile(f.path(manifestName), append(data, '\n'))
+}
+
+// Records returns the records' names, sorted.
+func (f Folder) Records() ([]string, error) {
+	entries, err := os.ReadDir(string(f))
+	var names []string
+	for _, entry := range entries {
+		if name, ok := strings.CutSuffix(entry.Name(), recordEnding); ok && !strings.HasPrefix(name, ".") {
+			names = append(names, name)
+		}
+	}
+	return names, err
+}
+
+// Tidy removes the half-written files of a run that was killed. No run may be writing.
+func (f Folder) Tidy() {
+	entries, _ := os.ReadDir(string(f))
+	for _, entry := range entries {
+		name := entry.Name()
+		if strings.HasPrefix(name, ".") && (strings.Contains(name, recordEnding+".") || strings.Contains(name, manifestName+".")) {
+			os.Remove(f.path(name))
+		}
+	}
+}
+
+// Remove deletes a record, if it is there.
+func (f Folder) Remove(name string) error {
+	if err := os.Remove(f.path(name + recordEnding)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
