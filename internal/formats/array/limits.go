@@ -12,6 +12,8 @@ const (
 	MaxElements = 1 << 44  // in one array, read a box at a time
 	MaxMemory   = 64 << 30 // bytes of an array or matrix that is read whole
 	MaxNesting  = 32       // levels of structs, cells, groups or links
+	// MaxDensified is the most elements of a sparse matrix that is read as a dense array.
+	MaxDensified = 1 << 28
 	// MaxExpansion is the most bytes that one compressed byte may stand for.
 	// Deflate cannot exceed 1,032, nor TIFF's LZW 1,400.
 	MaxExpansion = 2048

@@ -1,0 +1,104 @@
+// Package picture writes an array's grey preview as PNG, and reads a PNG's grey values.
+package picture
+
+import (
+	"fmt"
+	"image"
+	"image/color"
+	"image/png"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+)
+
+// Window returns the values to show as black and white. It leaves out the half
+// per cent at each end, so that a few outliers cannot flatten the picture.
+func Window(values []float64) (black, white float64) {
+	sorted := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
+	if len(sorted) == 0 {
+		return 0, 1
+	}
+	slices.Sort(sorted)
+	for _, tail := range []int{len(sorted) / 200, 0} { // a sparse image is all in the tails
+		if black, white = sorted[tail], sorted[len(sorted)-1-tail]; black < white {
+			return black, white
+		}
+	}
+	return black, black + max(1, math.Abs(black))
+}
+
+// Grey draws rows of values, from black to white. A NaN is black.
+func Grey(values []float64, rows, cols int, black, white float64) *image.Gray {
+	img := image.NewGray(image.Rect(0, 0, cols, rows))
+	for i, v := range values {
+		if v > black {
+			img.Pix[i] = uint8(min(1, (v-black)/(white-black))*255 + 0.5)
+		}
+	}
+	return img
+}
+
+// Create starts the preview of an array of two axes, or of the middle slice of a larger one.
+func Create(file array.File, info array.Info) (array.Sink, error) {
+	slice, err := array.Allocate(array.Info{Shape: info.Shape[len(info.Shape)-2:]})
+	return &sink{file: file, shape: info.Shape, slice: slice}, err
+}
+
+type sink struct {
+	file  array.File
+	shape []int
+	slice *array.Array
+}
+
+func (s *sink) WriteFloat32(box array.Box, data []float32) error { return keepMiddle(s, box, data) }
+func (s *sink) WriteFloat64(box array.Box, data []float64) error { return keepMiddle(s, box, data) }
+
+func keepMiddle[T array.Float](s *sink, box array.Box, data []T) error {
+	if err := box.Check(s.shape, len(data)); err != nil {
+		return err
+	}
+	outer, strides := len(s.shape)-2, array.Strides(box.Count)
+	for k := range outer {
+		middle := s.shape[k]/2 - box.Start[k]
+		if middle < 0 || middle >= box.Count[k] {
+			return nil
+		}
+		data = data[middle*strides[k]:][:strides[k]]
+	}
+	return array.Write(s.slice, array.Box{Start: box.Start[outer:], Count: box.Count[outer:]}, data)
+}
+
+func (s *sink) Close() error {
+	black, white := Window(s.slice.Data)
+	return png.Encode(io.NewOffsetWriter(s.file, 0), Grey(s.slice.Data, s.slice.Shape[0], s.slice.Shape[1], black, white))
+}
+
+// Read returns the grey values of a PNG file of the given size: the mean of red, green and blue.
+func Read(r io.ReaderAt, size int64) (*array.Array, error) {
+	config, err := png.DecodeConfig(io.NewSectionReader(r, 0, size))
+	if err != nil {
+		return nil, fmt.Errorf("%v: %w", err, array.ErrTruncated)
+	}
+	if err := array.CheckExpansion(int64(config.Width)*int64(config.Height)/8, size); err != nil {
+		return nil, err
+	}
+	info, step := array.Info{Shape: []int{config.Height, config.Width}, Type: array.Uint8}, 257.0
+	if m := config.ColorModel; m == color.Gray16Model || m == color.RGBA64Model || m == color.NRGBA64Model {
+		info.Type, step = array.Uint16, 1
+	}
+	a, err := array.Allocate(info)
+	if err != nil {
+		return nil, err
+	}
+	img, err := png.Decode(io.NewSectionReader(r, 0, size))
+	if err != nil {
+		return nil, fmt.Errorf("%v: %w", err, array.ErrTruncated)
+	}
+	for i := range a.Data {
+		red, green, blue, _ := img.At(i%config.Width, i/config.Width).RGBA()
+		a.Data[i] = float64(red+green+blue) / (3 * step)
+	}
+	return a, nil
+}

@@ -1,0 +1,150 @@
+package tiff
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+)
+
+// contents is what one file's directories say.
+type contents struct {
+	pages    []page
+	bigTIFF  bool
+	shape    []int      // as tifffile records it, or nil
+	spacing  [3]float64 // z, y and x as ImageJ records them, or zeros
+	unit     string
+	warnings []string
+}
+
+func parse(r io.ReaderAt, size int64) (*contents, error) {
+	p, offset, err := newParser(r, size)
+	if err != nil {
+		return nil, err
+	}
+	c := &contents{bigTIFF: p.word == 8}
+	promised := 0
+	for seen := map[int64]bool{}; offset != 0; {
+		if seen[offset] || len(seen) == maxPages || len(c.pages) > maxPages {
+			return nil, fmt.Errorf("its pages form a loop, or exceed the limit of %d: %w", maxPages, array.ErrTruncated)
+		}
+		seen[offset] = true
+		var d directory
+		d, offset = p.directory(offset)
+		if p.first(d, tagSubfile, 0)&5 != 0 { // a thumbnail or a transparency mask
+			continue
+		}
+		pages, err := p.pages(d)
+		if err != nil {
+			return nil, err
+		}
+		if c.pages == nil {
+			promised = c.describe(p, d, len(pages))
+		}
+		c.pages = append(c.pages, pages...)
+	}
+	if c.pages == nil {
+		p.damaged("it holds no image")
+	}
+	if p.err != nil {
+		return nil, p.err
+	}
+	if err := c.extend(promised, size); err != nil {
+		return nil, err
+	}
+	return c, c.checkTotal(size)
+}
+
+// describe reads the first page's metadata, and returns the number of pages that it promises.
+func (c *contents) describe(p *parser, d directory, planes int) int {
+	if orientation := p.first(d, tagOrientation, 1); orientation > 1 {
+		c.warnings = append(c.warnings, fmt.Sprintf("its orientation tag (%d) is not applied: rows and columns are read as stored", orientation))
+	}
+	description := p.text(d, tagDescription)
+	var shaped struct {
+		Shape     []int
+		Truncated bool
+	}
+	if json.Unmarshal([]byte(description), &shaped) == nil && len(shaped.Shape) > 0 && array.CheckShape(shaped.Shape) == nil {
+		if c.shape = shaped.Shape; shaped.Truncated {
+			return array.Len(c.shape[:max(0, len(c.shape)-2)])
+		}
+		return 0
+	}
+	if planes > 1 {
+		c.warnings = append(c.warnings, fmt.Sprintf("its %d colour planes are read as %d images", planes, planes))
+	}
+	if !strings.HasPrefix(description, "ImageJ=") {
+		return 0
+	}
+	keys := map[string]string{}
+	for line := range strings.Lines(description) {
+		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
+		keys[key] = value
+	}
+	return c.imageJ(keys, p.reciprocal(d, tagYResolution), p.reciprocal(d, tagXResolution))
+}
+
+func (c *contents) imageJ(keys map[string]string, y, x float64) (images int) {
+	count := func(key string) int {
+		n, _ := strconv.ParseInt(keys[key], 10, 32)
+		return max(1, int(n))
+	}
+	if unit := keys["unit"]; unit != "" && x > 0 && y > 0 {
+		z, err := strconv.ParseFloat(keys["spacing"], 64)
+		if err != nil || !(z > 0) {
+			z = 1
+		}
+		if c.spacing = [3]float64{z, y, x}; unit != unknownUnit && unit != "pixel" {
+			c.unit = strings.Replace(unit, `\u00B5`, "u", 1)
+		}
+	}
+	if channels, slices, frames := count("channels"), count("slices"), count("frames"); max(channels, slices, frames) < count("images") && channels*slices*frames > 1 {
+		c.warnings = append(c.warnings, fmt.Sprintf("its %d frames of %d slices of %d channels are read as one stack", frames, slices, channels))
+	}
+	return count("images")
+}
+
+// extend adds the pages that follow the first without directories of their own,
+// as ImageJ stores a stack of over 4 GiB.
+func (c *contents) extend(promised int, size int64) error {
+	if promised <= len(c.pages) {
+		return nil
+	}
+	first := c.pages[0]
+	step := int64(first.height) * int64(first.storedRowBytes())
+	if len(c.pages) > 1 || first.compression != uncompressed || first.chunkWidth != first.width || promised > maxPages || int64(promised) > (size-first.offsets[0])/step {
+		return fmt.Errorf("it lacks some of the %d images that it promises: %w", promised, array.ErrTruncated)
+	}
+	first.chunkHeight, first.counts = first.height, []int64{step}
+	for k := 1; k < promised; k++ {
+		first.offsets = []int64{first.offsets[0] + step}
+		c.pages = append(c.pages, first)
+	}
+	return nil
+}
+
+// checkTotal refuses pages that together claim more than the file can hold, as
+// they can by sharing their data.
+func (c *contents) checkTotal(size int64) error {
+	var plain, packed int64
+	for k := range c.pages {
+		g := &c.pages[k]
+		bytes := int64(g.height) * int64(g.across()) * int64(g.storedRowBytes())
+		if g.compression == uncompressed {
+			plain += bytes
+		} else {
+			packed += bytes
+		}
+		if err := array.CheckStored(plain, size); err != nil {
+			return err
+		}
+		if err := array.CheckExpansion(packed, size); err != nil {
+			return err
+		}
+	}
+	return nil
+}
