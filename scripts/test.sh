@@ -1,0 +1,92 @@
+#!/usr/bin/env bash
+# Lints and tests the project, after installing the Debian packages that are missing.
+#
+#   scripts/test.sh            every step
+#   scripts/test.sh STEP...    some of: packages lint unit mpi cross install
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+# The release's settings, so that every step shares one set of compiled packages.
+GOFLAGS="$(go env GOFLAGS) -trimpath"
+export GOFLAGS CGO_ENABLED=0
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+say() { printf '== %s\n' "$*"; }
+fail() { printf 'scripts/test.sh: %s\n' "$*" >&2; exit 1; }
+
+installed() { [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null) =~ (^|$'\n')installed ]]; }
+
+step_packages() {
+	if ! command -v apt-get >/dev/null; then
+		say "this is not Debian: tests that need a missing OpenCL driver or libhdf5 will skip"
+		return
+	fi
+	local package missing=() root=()
+	for package in ocl-icd-libopencl1 pocl-opencl-icd oclgrind mesa-opencl-icd \
+		libopenmpi-dev openmpi-bin gcc libc6-dev pkg-config git; do
+		installed "$package" || missing+=("$package")
+	done
+	# The library's package is named for its version. This one needs it, on every release.
+	installed 'libhdf5-[0-9]*' || missing+=(hdf5-tools)
+	((${#missing[@]})) || return 0
+
+	say "installing the missing Debian packages: ${missing[*]}"
+	if ((EUID != 0)); then
+		command -v sudo >/dev/null || fail "as root, run: apt-get install ${missing[*]}"
+		root=(sudo)
+	fi
+	"${root[@]}" apt-get update -qq || say "some package lists could not be refreshed; trying with those at hand"
+	"${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >"$scratch/apt.log" ||
+		{ cat "$scratch/apt.log"; fail "the packages could not be installed"; }
+}
+
+step_lint() {
+	local unformatted
+	unformatted=$(gofmt -l .)
+	[[ -z $unformatted ]] || fail "run gofmt -w on: $unformatted"
+	go build ./...
+	go vet ./...
+	staticcheck ./...
+	scripts/licenses.sh --check
+}
+
+staticcheck() {
+	[[ -x $scratch/staticcheck ]] || go -C scripts/lint build -o "$scratch/staticcheck" honnef.co/go/tools/cmd/staticcheck
+	"$scratch/staticcheck" "$@"
+}
+
+step_unit() { go test -vet=off ./...; }
+
+step_mpi() {
+	if [[ -z ${CI:-} ]] && ! pkg-config --exists mpi 2>/dev/null; then
+		say "skipped: pkg-config finds no MPI library"
+		return
+	fi
+	CGO_ENABLED=1 go vet -tags mpi ./internal/mpi/...
+	CGO_ENABLED=1 staticcheck -tags mpi ./internal/mpi/...
+	CGO_ENABLED=1 go test -tags mpi -run MPI ./internal/mpi/... ./internal/spread ./internal/pool ./cmd/gpurecon
+}
+
+# These two and the host cover each system and each processor of a release. The
+# code is not run, so it is not optimised, which takes a third less time.
+step_cross() {
+	local target
+	for target in darwin/arm64 windows/amd64; do
+		GOOS=${target%/*} GOARCH=${target#*/} go build -gcflags='all=-N -l -dwarf=false' -ldflags='-s -w' -o "$scratch/cross" ./cmd/gpurecon
+	done
+}
+
+step_install() { scripts/test-install.sh; }
+
+steps=(packages lint unit mpi cross install)
+for step in "$@"; do
+	[[ " ${steps[*]} " == *" $step "* ]] || fail "no step is named '$step'; choose from: ${steps[*]}"
+done
+(($# == 0)) || steps=("$@")
+for step in "${steps[@]}"; do
+	say "$step (at $SECONDS s)"
+	"step_$step"
+done
+say "all passed in $SECONDS s"
