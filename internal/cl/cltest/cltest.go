@@ -51,7 +51,8 @@ func Run(t *testing.T, list []Implementation, body func(t *testing.T, d *cl.Devi
 			if Current() == impl {
 				body(t, Device(t))
 			} else if Current() == "" {
-				impl.check(t)
+				output, err := impl.Rerun(t)
+				testenv.Adopt(t, output, err)
 			}
 		})
 	}
@@ -99,39 +100,19 @@ func (impl Implementation) Env(t testing.TB) []string {
 	return append(settings, "OCL_ICD_VENDORS="+dir)
 }
 
-func (impl Implementation) check(t *testing.T) {
-	output, err := impl.Rerun(t)
-	if err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
-	if testing.Verbose() {
-		t.Log("\n" + output)
-	}
-	if strings.Contains(output, "--- SKIP: "+t.Name()+" (") {
-		t.Skip(output)
-	}
-	if !strings.Contains(output, "--- PASS: "+t.Name()+" (") {
-		t.Fatalf("the test did not run in its own process:\n%s", output)
-	}
-}
-
 // compilerTally is the one line that Oclgrind prints which is no report.
 var compilerTally = regexp.MustCompile(`(?m)^\d+ (warning|error).* generated\.$`)
 
 // Rerun runs the current test in a new process under impl, where Current returns
 // impl, and returns its output. Any report from Oclgrind is an error.
 func (impl Implementation) Rerun(t *testing.T) (string, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
-	cmd := exec.CommandContext(t.Context(), self, "-test.v", "-test.timeout=8m", "-test.run="+pattern, fmt.Sprint("-test.short=", testing.Short()))
+	self := testenv.Self(t)
+	cmd := exec.CommandContext(t.Context(), self[0], self[1:]...)
 	cmd.Env = append(append(os.Environ(), impl.Env(t)...), childVariable+"="+string(impl))
 	// Oclgrind's own log file would not do: each new context empties it.
 	var stdout, stderr strings.Builder
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	err = cmd.Run()
+	err := cmd.Run()
 	if err == nil && impl == Oclgrind && strings.TrimSpace(compilerTally.ReplaceAllString(stderr.String(), "")) != "" {
 		err = errors.New("a report from Oclgrind")
 	}
