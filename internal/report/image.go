@@ -147,3 +147,13 @@ func (m Image) fit(side int) image.Point {
 	scale := float64(side) / float64(max(m.Width, m.Height))
 	return image.Pt(max(1, int(math.Round(scale*float64(m.Width)))), max(1, int(math.Round(scale*float64(m.Height)))))
 }
+
+// Difference returns a panel of a minus b, which have the same size.
+func Difference(a, b Image) Panel {
+	p := Panel{Image: NewImage(a.Width, a.Height, a.Pixels), Label: "difference", Signed: true}
+	for i := range p.Pixels {
+		p.Pixels[i] -= b.Pixels[i]
+	}
+	p.Note = fmt.Sprintf("blue %.3g, red %.3g", p.window().Low, p.window().High)
+	return p
+}
