@@ -45,7 +45,8 @@ type figure struct {
 	Panel
 	Source    template.URL
 	Low, High string
-	Small     bool
+	Small     bool // shown with hard pixel edges
+	Thin      bool // stretched in height, as it would otherwise be a line
 }
 
 // WriteHTML writes the page.
@@ -75,7 +76,10 @@ func newFigure(p Panel) (figure, error) {
 		picture = smaller
 	}
 	source, err := embedPNG(func(w io.Writer) error { return png.Encode(w, picture) })
-	return figure{p, source, fmt.Sprintf("%.3g", window.Low), fmt.Sprintf("%.3g", window.High), max(p.Width, p.Height) <= 200}, err
+	return figure{
+		Panel: p, Source: source, Low: fmt.Sprintf("%.3g", window.Low), High: fmt.Sprintf("%.3g", window.High),
+		Small: max(p.Width, p.Height) <= 200, Thin: p.Width > 16*p.Height,
+	}, err
 }
 
 func plotSource(p Plot) (template.URL, error) { return embedPNG(p.WritePNG) }
