@@ -5,19 +5,19 @@ package backend
 type Sequential interface {
 	// NewSweeper prepares row-by-row steps on m, in the given order of its rows.
 	NewSweeper(m Matrix, order []int) (Sweeper, error)
-	// NewBand prepares solves with a banded factorisation.
-	NewBand(f BandFactor) (Band, error)
+	// NewBand prepares solves with a banded factorisation, for vectors over op's rows.
+	NewBand(op Operator, f BandFactor) (Band, error)
 }
 
 // Sweeper visits a matrix's rows in turn. Rows that share no column run in
-// parallel, with the result of the sequential order. Its row vectors come from
-// NewVector and are in the matrix's own order; weight has width 1.
+// parallel, with the result of the sequential order. Its vectors all come from
+// NewVector, have one width, and are in the matrix's own order.
 type Sweeper interface {
-	// Add does x += weight_i · (clip(a_i·x, lo_i, hi_i) − a_i·x) · a_i for each
-	// row i. For equations, lo and hi are both b.
-	Add(x, lo, hi, weight Vector)
-	// Multiply does x_j *= (b_i / a_i·x)^(weight_i · a_ij) for each row i. It
-	// passes over a row whose a_i·x is 0.
+	// Add does x += weight_i · (clip(a_i·x, lo_i, hi_i) − a_i·x) · mask∘a_i for
+	// each row i. For equations, lo and hi are both b. A nil mask is 1.
+	Add(x, lo, hi, weight, mask Vector)
+	// Multiply does x_j *= (b_i / a_i·x)^(weight_i · a_ij) for each row i, with all
+	// of these at least 0. It passes over a row whose a_i·x or weight is 0.
 	Multiply(x, b, weight Vector)
 	Close()
 }

@@ -1,0 +1,82 @@
+package solvers
+
+import (
+	"math"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+)
+
+// cgls is conjugate gradients on AᵀA x = Aᵀb.
+func cgls(m *model) func(*run) {
+	copy(m.weight, m.rayMask)
+	return func(r *run) { r.conjugateGradients(m.volumeMask) }
+}
+
+// quad scales the columns to unit norm, which is to precondition by D = 1 / ‖column j‖².
+func quad(m *model) func(*run) {
+	copy(m.weight, m.rayMask)
+	d := m.holding(m.columns(), Div(One, m.columnSums(backend.Squared)))
+	return func(r *run) { r.conjugateGradients(d) }
+}
+
+// nquad first scales the rows to unit norm, which is to weight them by M = 1 / ‖a_i‖².
+func nquad(m *model) func(*run) {
+	a, d := m.blocks[0], m.columns()
+	m.weight[0] = m.overRowSums(a, backend.Squared, m.unknowns())
+	a.Back(backend.Squared, m.weight[0], Set(d, only(m.volumeMask, Div(One, Product))))
+	return func(r *run) { r.conjugateGradients(d) }
+}
+
+// conjugateGradients records CG on AᵀM A x = AᵀM b, preconditioned by the diagonal d. Nil weights are 1.
+func (r *run) conjugateGradients(d Vector) {
+	a, weight := r.blocks[0], r.model.weight[0]
+	x, q := r.x, r.y()[0]
+	y := r.keepRows()[0] // M (b − A x)
+	s, p := r.columns(), r.keep(r.columns())
+	gamma, previous, curvature, alpha, beta := r.keep(r.scalar()), r.scalar(), r.scalar(), r.scalar(), r.scalar()
+
+	if r.startClipped() {
+		a.Forward(backend.Plain, x, Set(q, r.residual(a, Product)))
+	} else {
+		r.holding(q, r.residual(a, Zero))
+	}
+	r.holding(y, Mul(q, weight))
+	watch := r.newRoundingWatch(r.fold(backend.FoldSum, Mul(q, y)))
+
+	r.back(a, y, Set(s, Product))
+	r.assign(Set(previous, gamma))
+	r.sum(gamma, Mul(s, d, s))
+	r.assign(Set(beta, Div(gamma, previous)), Set(r.settled, watch.reached(gamma)))
+	r.assign(Set(p, If(r.settled, Zero, Add(Mul(s, d), Mul(beta, p)))))
+	r.forward(a, p, Set(q, Product))
+	r.sum(curvature, Mul(q, weight, q))
+	step := Div(gamma, curvature)
+	r.assign(append(watch.after(step, gamma), Set(alpha, step))...)
+	r.assign(Set(x, Add(x, Mul(alpha, p))))
+	r.assign(Set(y, Sub(y, Mul(alpha, q, weight))))
+}
+
+// roundingWatch tells when the gradient has sunk to the rounding error of its own
+// product, about ε ‖A‖ ‖r‖. Steps from there on would only pile up noise, without
+// limit if A is rank deficient.
+type roundingWatch struct {
+	*run
+	first, misfit Vector // ‖r‖² at the start, and now by recurrence
+	norm          Vector // ‖A‖², estimated from below
+}
+
+func (r *run) newRoundingWatch(first Vector) roundingWatch {
+	r.settled = r.keep(r.scalar())
+	return roundingWatch{r, first, r.keep(r.holding(r.scalar(), first)), r.keep(r.scalar())}
+}
+
+func (w roundingWatch) reached(gamma Vector) Expr {
+	eps := w.epsilon()
+	noise := Mul(Const(eps), Sqrt(w.norm), Sqrt(Max(w.misfit, Mul(Const(eps), w.first))))
+	return If(Less(noise, Sqrt(gamma)), w.settled, Less(gamma, Const(math.Inf(1))))
+}
+
+func (w roundingWatch) after(alpha Expr, gamma Vector) []Assign {
+	return []Assign{Set(w.misfit, Sub(w.misfit, Mul(alpha, gamma))), Set(w.norm, Max(w.norm, Div(One, alpha)))}
+}

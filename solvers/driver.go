@@ -1,0 +1,301 @@
+package solvers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/bits"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
+
+// driver repeats a run's iteration, and decides for each slice when to stop.
+type driver struct {
+	*run
+	progress
+	gauges *gauges
+	guard  *guard
+	bests  []*best
+	final  Vector // the results of slices that have stopped; nil if none can stop early
+	chosen Vector // 1 for the slices that copyLanes copies
+	flags  lanes
+	shadow *shadow
+}
+
+// progress is the part of the state that lies on the host. Its fields are exported to be encoded.
+type progress struct {
+	Iteration int
+	Slices    []sliceProgress
+}
+
+type sliceProgress struct {
+	Stop              string // empty while it runs
+	Iterations        int
+	Residuals, Errors []float64
+	Guard             guardProgress
+	Best              [2]bestProgress
+}
+
+// Solve runs one batch, and returns a Result for each of its slices. If ctx ends
+// after set-up, it gives batch.X the current image and returns the results so far with ctx's error.
+func (s *Solver) Solve(ctx context.Context, batch problem.Batch) ([]Result, error) {
+	width, err := s.checkBatch(batch)
+	if err != nil {
+		return nil, err
+	}
+	s.begin(ctx)
+	d := newDriver(s.newRun(batch, width))
+	defer d.free()
+	if batch.Resume != nil && s.ok() {
+		s.fail(d.restore(batch.Resume))
+	}
+	if err := s.wait(); err != nil {
+		return nil, err
+	}
+	if d.shadow != nil {
+		defer d.shadow.guard()()
+	}
+	d.loop()
+	return d.finish()
+}
+
+func (s *Solver) checkBatch(b problem.Batch) (width int, err error) {
+	ownMasks := b.RayMask != nil || b.VolumeMask != nil
+	width = paddedWidth(max(b.Slices, b.Width))
+	switch {
+	case s.blocks == nil:
+		return 0, errors.New("the solver is closed")
+	case b.Slices < 1 || width > s.maxWidth() || ownMasks && s.method.is(factored) && width > 1:
+		return 0, fmt.Errorf("%s cannot solve a batch of %d slices, padded to %d, with these settings", s.method.Name, b.Slices, width)
+	case s.set.hasIntervals() && b.B != nil:
+		return 0, usage.Errorf("--rhs-min and --rhs-max replace the right-hand side: give either them or it")
+	case !s.set.hasIntervals() && b.B == nil || b.X == nil:
+		return 0, errors.New("a batch needs a right-hand side and a place for its result")
+	case b.Between != nil && !s.method.is(between):
+		return 0, usage.Errorf("%s cannot have its image changed between iterations; methods that can: %s", s.method.Name, namesTaking(between))
+	case b.Start != nil && !s.method.is(start):
+		return 0, usage.Errorf("%s cannot honour --start; methods that can: %s", s.method.Name, namesTaking(start))
+	case s.method.is(incident) && b.Incident == nil && s.set.Incident == nil:
+		return 0, usage.Errorf("%s needs each ray's count without the object: give --incident, or a scan of counts with its flat", s.method.Name)
+	}
+	return width, s.set.checkLengths(s.m, s.n, b.First+b.Slices)
+}
+
+func paddedWidth(slices int) int { return 1 << bits.Len(uint(max(slices, 1)-1)) }
+
+func newDriver(r *run) *driver {
+	d := &driver{run: r, progress: progress{Slices: make([]sliceProgress, r.batch.Slices)}}
+	if !r.ok() {
+		return d
+	}
+	d.gauges = newGauges(r)
+	d.guard = newGuard(r)
+	if r.set.has(NCP) {
+		d.bests = append(d.bests, d.newBest(string(NCP), &d.gauges.value[ncpGauge], ncpEnds))
+	}
+	if r.drifts {
+		d.bests = append(d.bests, d.newBest("drift", &d.gauges.value[discrepancyGauge], driftEnds))
+	}
+	if len(r.set.Stop) > 0 || r.drifts || r.untilSettled {
+		d.final, d.chosen = r.keep(r.columns()), r.scalar()
+	}
+	if r.batch.Save != nil {
+		d.shadow = newShadow(d)
+	}
+	return d
+}
+
+func (d *driver) running() bool {
+	return d.Iteration < d.set.Iterations && slices.ContainsFunc(d.Slices, func(s sliceProgress) bool { return s.Stop == "" })
+}
+
+func (d *driver) loop() {
+	d.report()
+	if d.Iteration == 0 {
+		d.guard.check(&d.progress)
+		for k := 0; k < d.set.Iterations && d.prelude != nil && d.ok(); k++ {
+			d.prelude.run()
+			d.pace(k + 1)
+		}
+	}
+	for d.running() && d.ok() {
+		d.gauges.before.run()
+		d.iteration.run()
+		d.gauges.measure()
+		d.pace(d.Iteration + 1)
+		if !d.ok() {
+			return
+		}
+		d.Iteration++
+		d.guard.check(&d.progress)
+		d.judge()
+		d.report()
+		d.callHooks()
+	}
+}
+
+// pace waits for the backend now and then, so that its queue stays short and
+// progress is true. It does so after every iteration only where that costs nothing to speak of.
+func (d *driver) pace(iteration int) {
+	long := int64(2e6)
+	if d.info.GPU {
+		long = 5e8
+	}
+	if iteration%32 == 0 || d.entries*int64(d.width) >= long {
+		d.fail(d.be.Wait())
+	}
+}
+
+func (d *driver) report() {
+	if d.batch.Progress != nil && d.ok() {
+		if !d.running() {
+			d.fail(d.be.Wait())
+		}
+		d.batch.Progress(d.Iteration, d.set.Iterations)
+	}
+}
+
+// judge records the history, and stops the slices for which a rule holds.
+func (d *driver) judge() {
+	if d.untilSettled && d.Iteration%8 == 0 {
+		d.read(d.settled, &d.gauges.value[settledGauge])
+	}
+	if !d.ok() {
+		return
+	}
+	g := &d.gauges.value
+	for i := range d.Slices {
+		if s := &d.Slices[i]; s.Stop == "" {
+			s.Iterations = d.Iteration
+			if d.set.History {
+				s.Residuals = append(s.Residuals, g[residualGauge][i])
+			}
+			if d.set.History && d.set.Truth != nil {
+				s.Errors = append(s.Errors, g[errorGauge][i])
+			}
+		}
+	}
+	if d.final == nil {
+		return
+	}
+	d.stopWhere(d.x, func(i int) string {
+		for _, stop := range d.set.Stop {
+			if stop.Rule != NCP && g[gaugeOf(stop.Rule)][i] <= stop.Value {
+				return string(stop.Rule)
+			}
+		}
+		if g[settledGauge][i] > 0 {
+			return "converged"
+		}
+		return ""
+	})
+	for k, b := range d.bests {
+		b.follow(d, k)
+	}
+}
+
+// stopWhere stops each running slice for which there is a reason, with its result in from.
+func (d *driver) stopWhere(from Vector, reason func(slice int) string) {
+	var reasons [backend.MaxWidth]string
+	d.copyLanes(d.final, from, func(i int) bool {
+		reasons[i] = reason(i)
+		return reasons[i] != ""
+	})
+	// The copy must have happened before the slice's result is sought there.
+	if reasons != [backend.MaxWidth]string{} && d.wait() == nil {
+		for i := range d.Slices {
+			d.Slices[i].Stop += reasons[i]
+		}
+	}
+}
+
+// copyLanes copies the running slices that want accepts.
+func (d *driver) copyLanes(to, from Vector, want func(slice int) bool) {
+	d.flags = lanes{}
+	for i, s := range d.Slices {
+		if s.Stop == "" && want(i) {
+			d.flags[i] = 1
+		}
+	}
+	if d.flags != (lanes{}) {
+		d.be.Write(d.chosen, 0, d.flags[:d.width])
+		d.be.Map(Set(to, If(d.chosen, from, to)))
+	}
+}
+
+func (d *driver) callHooks() {
+	if d.batch.Iterate != nil && d.ok() {
+		d.fail(d.batch.Iterate(d.Iteration, d.readImage))
+	}
+	if d.batch.Between != nil && d.running() && d.ok() {
+		d.fail(d.batch.Between(d.Iteration, d.x))
+		d.afterHook.run()
+	}
+	if d.shadow != nil && d.running() && d.ok() {
+		d.shadow.update()
+		if d.batch.Due != nil && d.ok() && d.batch.Due(d.Iteration) {
+			d.fail(d.batch.Save(d.Iteration, d.shadow))
+		}
+	}
+}
+
+// readImage gives each slice's current image, or its result if it has stopped.
+func (d *driver) readImage(sink problem.Sink) error {
+	for k, v := range []Vector{d.x, d.final} {
+		here := func(i int) bool { return i < len(d.Slices) && (d.Slices[i].Stop != "") == (k == 1) }
+		if slices.ContainsFunc(natural(len(d.Slices)), here) {
+			if err := d.unload(v, sink, here); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (d *driver) finish() ([]Result, error) {
+	err := d.wait()
+	cancelled := d.ctx.Err() != nil
+	if err != nil && !cancelled {
+		return nil, err
+	}
+	if failure := d.readImage(d.batch.X); failure != nil {
+		return nil, errors.Join(err, failure)
+	}
+	if cancelled && d.shadow != nil && d.shadow.Iteration > 0 {
+		if failure := d.batch.Save(d.shadow.Iteration, d.shadow); failure != nil {
+			err = errors.Join(err, failure)
+		}
+	}
+	results := make([]Result, len(d.Slices))
+	for i := range results {
+		results[i] = d.result(i, cancelled)
+	}
+	return results, err
+}
+
+func (d *driver) result(i int, cancelled bool) Result {
+	s := d.Slices[i]
+	r := Result{Method: d.method.Name, Iterations: s.Iterations, Stop: s.Stop, Blocks: len(d.blocks),
+		Relax: d.model.relaxed[min(i, d.model.width-1)], Floored: d.floored[i],
+		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Clone(d.model.warnings)}
+	warn := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
+	switch {
+	case s.Stop == "drift":
+		warn("%s assumes consistent data, and drifted on these; it stopped at its best iterate. block-kaczmarz and row-jacobi take noisy data", r.Method)
+	case s.Stop != "":
+	case cancelled:
+		r.Stop = "cancelled"
+	default:
+		r.Stop = "iterations"
+		if len(d.set.Stop) > 0 {
+			warn("no stopping rule held within %d iterations; raise --iterations, or loosen the rule", r.Iterations)
+		} else if d.untilSettled {
+			warn("%s had not converged after %d iterations; raise --iterations", r.Method, r.Iterations)
+		}
+	}
+	return r
+}

@@ -1,0 +1,108 @@
+package solvers
+
+import (
+	"context"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/problem"
+)
+
+// Estimate tells what Prepare and Solve would need on such a backend, and
+// allocates none of it. It also reports settings that do not fit the system.
+func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost, error) {
+	t := &tally{info: info}
+	s, err := newSolver(t, sys, set)
+	if err != nil {
+		return problem.Cost{}, err
+	}
+	t.rows, s.dry = s.m, t
+	if err := s.prepare(context.Background()); err != nil {
+		return problem.Cost{}, err
+	}
+	batch := problem.Batch{Slices: 1}
+	if sys.SliceMasks {
+		batch.RayMask, batch.VolumeMask = problem.Constant(1), problem.Constant(1)
+	}
+	if set.Incident == nil {
+		batch.Incident = problem.Constant(1)
+	}
+	d := newDriver(s.newRun(batch, min(paddedWidth(sys.Options.Width), s.maxWidth())))
+	if s.err != nil {
+		return problem.Cost{}, s.err
+	}
+	cost := problem.Cost{Method: s.method.Name, Blocks: len(s.blocks), Iterations: s.set.Iterations,
+		Bytes: t.peak, HostBytes: t.host, MaxWidth: s.maxWidth(), Stored: s.method.is(stored)}
+	before, setUp := t.used, t.products
+	newShadow(d)
+	cost.StateBytes = t.used - before
+	if !s.method.is(stored) {
+		d.iteration.run()
+	} else {
+		t.products += 2
+	}
+	d.gauges.after.run()
+	cost.Products = setUp + (t.products-setUp)*float64(cost.Iterations)
+	return cost, nil
+}
+
+// tally is a backend that computes nothing, and counts what it is asked for.
+type tally struct {
+	info             backend.Info
+	rows             int
+	used, peak, host int64
+	products         float64
+	transposed       bool // the matrix's columns have been counted
+}
+
+type tallyVector struct{ expr.Shape }
+
+// charge counts bytes of the backend's memory, and of the host's during set-up.
+func (t *tally) charge(bytes, host int64) {
+	t.used += bytes
+	t.peak, t.host = max(t.peak, t.used), max(t.host, host)
+}
+
+func (t *tally) bytes(v expr.Vector) int64 {
+	return int64(v.Len()) * int64(v.Width()*t.info.RealBytes())
+}
+
+func (t *tally) NewVector(n, width int) expr.Vector {
+	v := &tallyVector{expr.Shape{N: n, W: width}}
+	t.charge(t.bytes(v), 0)
+	return v
+}
+
+func (t *tally) Free(vectors ...expr.Vector) {
+	for _, v := range vectors {
+		t.used -= t.bytes(v)
+	}
+}
+
+func (t *tally) NewOperator(_ backend.Matrix, rows []int, _ backend.Options) (backend.Operator, error) {
+	if rows == nil {
+		return tallyOperator{t, t.rows}, nil
+	}
+	return tallyOperator{t, len(rows)}, nil
+}
+
+func (t *tally) Info() backend.Info                        { return t.info }
+func (*tally) Write(expr.Vector, int, []float64)           {}
+func (*tally) Read(expr.Vector, int, []float64) error      { return nil }
+func (*tally) Map(...expr.Assign)                          {}
+func (*tally) Reduce(expr.Vector, backend.Fold, expr.Expr) {}
+func (*tally) Watch(context.Context)                       {}
+func (*tally) Wait() error                                 { return nil }
+func (*tally) Close()                                      {}
+
+type tallyOperator struct {
+	t    *tally
+	rows int
+}
+
+func (o tallyOperator) count()                                               { o.t.products += float64(o.rows) / float64(o.t.rows) }
+func (o tallyOperator) NewRows(width int) expr.Vector                        { return o.t.NewVector(o.rows, width) }
+func (o tallyOperator) Forward(backend.Entries, expr.Vector, ...expr.Assign) { o.count() }
+func (o tallyOperator) Back(backend.Entries, expr.Vector, ...expr.Assign)    { o.count() }
+func (o tallyOperator) Stats() backend.Stats                                 { return backend.Stats{Rows: o.rows} }
+func (tallyOperator) Close()                                                 {}

@@ -1,0 +1,177 @@
+package solvers
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/host/band"
+	"github.com/gpurecon/gpurecon/internal/parallel"
+)
+
+// exact is the family that projects onto whole blocks: x + Aᵀu, with u = pinv(A Aᵀ) (b − A x).
+type exact struct {
+	*model
+	ranges []*band.Range // nil for a block of full rank
+}
+
+// newExact factors each block's A Aᵀ, with its diagonal raised by damping times its largest entry.
+func (m *model) newExact(damping float64) *exact {
+	e := &exact{m, make([]*band.Range, len(m.blocks))}
+	parts, widths := m.blockMatrices(), make([]int, len(m.blocks))
+	if m.dry != nil {
+		// One block stands for all. The first view is often along an axis, and narrower than the rest.
+		sample := band.Width(parts[len(parts)/2])
+		for i := range widths {
+			widths[i] = sample
+		}
+	} else {
+		m.eachBlock(func(i int) { widths[i] = band.Width(parts[i]) })
+	}
+	if m.checkBands(widths); !m.computing() {
+		return e
+	}
+
+	// In single precision the null space of the rounded matrix is only so sharp.
+	cutoff, raise := 1e-11, 1e-8
+	if m.info.Double {
+		cutoff, raise = 0, 0
+	}
+	factors := make([]backend.BandFactor, len(m.blocks))
+	m.eachBlock(func(i int) {
+		gram := band.NewGram(parts[i], widths[i])
+		e.ranges[i], factors[i] = gram.Range(cutoff), gram.Factor(raise, damping*gram.Largest())
+	})
+	for i := 0; i < len(factors) && m.ok(); i++ {
+		solver, err := m.be.(backend.Sequential).NewBand(m.blocks[i].Operator, factors[i])
+		if m.fail(err); err == nil {
+			m.bands = append(m.bands, solver)
+		}
+	}
+	return e
+}
+
+func (s *Solver) eachBlock(work func(i int)) {
+	parallel.For(len(s.blocks), func(_, i int) {
+		if s.ok() {
+			work(i)
+		}
+	})
+}
+
+// checkBands refuses blocks that would take too long to factor, or whose factors would not fit.
+func (m *model) checkBands(widths []int) {
+	const mostWork = 1e9 // for a block, about a second, so that a cancellation is answered
+	var numbers int64
+	for i, b := range m.blocks {
+		rows, w := b.rows(), widths[i]
+		numbers += int64(rows) * int64(w+1)
+		if float64(rows-2*w/3)*float64(w)*float64(w) > 2*mostWork {
+			m.fail(fmt.Errorf("%s cannot factor a block of %d rows in which rows up to %d apart overlap; raise --blocks (a block a view is best), or use sart", m.method.Name, rows, w))
+		}
+	}
+	if m.dry != nil {
+		m.dry.charge(numbers*8, numbers*16)
+	} else if m.info.Memory > 0 && numbers*8 > m.info.Memory {
+		m.fail(fmt.Errorf("%s needs %d MB for its blocks' factors, and may use %d MB; raise --blocks or --memory, or use sart", m.method.Name, numbers*8>>20, m.info.Memory>>20))
+	}
+}
+
+// blockMatrix is a block's rows on the host, without masked rows and columns.
+type blockMatrix struct {
+	whole       backend.Matrix
+	rows        []int
+	rays, cells []float64 // the masks, or nil
+}
+
+func (m *model) blockMatrices() []backend.Matrix {
+	onHost := func(mask Vector) []float64 {
+		if mask == nil || m.dry != nil {
+			return nil
+		}
+		values := make([]float64, mask.Len())
+		m.fail(m.be.Read(mask, 0, values))
+		return values
+	}
+	cells := onHost(m.volumeMask)
+	parts := make([]backend.Matrix, len(m.blocks))
+	for i, b := range m.blocks {
+		parts[i] = blockMatrix{m.sys.Matrix, b.rowList(-1), onHost(m.rayMask[i]), cells}
+	}
+	return parts
+}
+
+func (b blockMatrix) Dims() (rows, cols int) {
+	_, cols = b.whole.Dims()
+	return len(b.rows), cols
+}
+
+func (b blockMatrix) AppendRow(i int, index []int32, value []float64) ([]int32, []float64) {
+	if b.rays != nil && b.rays[i] == 0 {
+		return index, value
+	}
+	kept := len(index)
+	index, value = b.whole.AppendRow(b.rows[i], index, value)
+	for k := kept; k < len(index); k++ {
+		if b.cells == nil || b.cells[index[k]] != 0 {
+			index[kept], value[kept] = index[k], value[k]
+			kept++
+		}
+	}
+	return index[:kept], value[:kept]
+}
+
+// coefficients records u = pinv(A Aᵀ) (b − A x) for a block, times a factor, and returns u.
+func (e *exact) coefficients(r *run, b *block, factor Expr) Vector {
+	u, data := r.y()[b.index], r.b[b.index]
+	if onto := e.ranges[b.index]; onto != nil {
+		values := make([]float64, data.Len()*r.width)
+		r.fail(r.be.Read(data, 0, values))
+		onto.Project(values, r.width)
+		data = r.rows(b)
+		r.be.Write(data, 0, values)
+	}
+	r.forward(b, r.x, Set(u, Mul(Sub(data, Product), factor)))
+	r.iteration.then(func() { e.bands[b.index].Solve(u) })
+	return u
+}
+
+func (m *model) defaultDamping() float64 {
+	if m.damped() {
+		return shortRay
+	}
+	return 0
+}
+
+// blockKaczmarz is x += L Aᵀu, block after block.
+func blockKaczmarz(m *model) func(*run) {
+	e := m.newExact(m.defaultDamping())
+	relax := m.relaxTo(m.sequentialRelax(len(m.blocks)))
+	m.beyond(2)
+	return func(r *run) {
+		r.startClipped()
+		for _, b := range r.blocks {
+			r.back(b, e.coefficients(r, b, relax), Set(r.x, r.clip(Add(r.x, only(m.volumeMask, Product)))))
+		}
+	}
+}
+
+// rowJacobi is x += L mean_s(A_sᵀ u_s).
+func rowJacobi(m *model) func(*run) {
+	e := m.newExact(m.defaultDamping())
+	relax := cmp.Or(m.set.Relax, safeRelax) // a mean of projections has a spectral radius of at most 1
+	m.relaxTo(relax)
+	if relax >= 2 {
+		m.doubt = wandering
+	}
+	return func(r *run) {
+		r.startClipped()
+		for _, b := range r.blocks {
+			e.coefficients(r, b, Const(relax/float64(len(r.blocks))))
+		}
+		r.backAll(r.y(), r.columns(), func(sum Expr) []Assign {
+			return []Assign{Set(r.x, r.clip(Add(r.x, only(m.volumeMask, sum))))}
+		})
+	}
+}

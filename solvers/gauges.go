@@ -1,0 +1,187 @@
+package solvers
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+)
+
+// The quantities that can be measured: one for each of the rules, in their order, and one more.
+const (
+	residualGauge = iota
+	normalGauge
+	stepGauge
+	kktGauge
+	errorGauge
+	discrepancyGauge
+	ncpGauge
+	settledGauge
+	gaugeCount
+)
+
+func gaugeOf(rule Rule) int { return slices.Index(rules, rule) }
+
+// gauges measure after each iteration what the rules and the history ask for, and nothing else.
+type gauges struct {
+	*run
+	before, after program
+	reads         program
+	value         [gaugeCount]lanes
+}
+
+func newGauges(r *run) *gauges {
+	g := &gauges{run: r}
+	set := r.set
+	if set.History || r.drifts || set.has(Residual) || set.has(Discrepancy) || set.has(NCP) || set.has(Normal) || set.has(KKT) {
+		g.watchResidual()
+	}
+	if set.has(Step) {
+		previous := r.columns()
+		g.before.assign(r.be, Set(previous, r.x))
+		g.watchNorm(stepGauge, Sub(r.x, previous), nil)
+	}
+	if set.has(Error) || set.History && set.Truth != nil {
+		truth := r.overColumns(set.Truth)
+		g.watchNorm(errorGauge, Sub(r.x, truth), r.fold(backend.FoldSum, Square(r.everywhere(truth))))
+	}
+	return g
+}
+
+// everywhere gives a formula the length of x, which a constant alone lacks.
+func (r *run) everywhere(e Expr) Expr { return If(One, e, r.x) }
+
+func (g *gauges) measure() {
+	g.after.run()
+	g.reads.run()
+}
+
+// watchNorm measures ‖e‖, over the root of reference if there is one.
+func (g *gauges) watchNorm(gauge int, e Expr, reference Vector) {
+	square := g.scalar()
+	g.after.reduce(g.be, square, backend.FoldSum, Square(e))
+	g.readRoot(gauge, square, reference)
+}
+
+func (g *gauges) readRoot(gauge int, square, reference Vector) {
+	scale := new(lanes)
+	if reference != nil {
+		g.read(reference, scale)
+	}
+	g.reads.then(func() {
+		value := g.read(square, &g.value[gauge])
+		for i := range value {
+			if scale[i] > 0 { // else the norm stands as it is
+				value[i] /= scale[i]
+			}
+			value[i] = math.Sqrt(value[i])
+		}
+	})
+}
+
+// watchResidual measures everything that starts from A x.
+func (g *gauges) watchResidual() {
+	ax := g.y()
+	residual := func(b *block) Expr { return g.residual(b, ax[b.index]) }
+	var reference, normalReference Vector
+	var gradient Vector
+	var z []Vector
+	if g.set.has(Normal) || g.set.has(KKT) || g.set.has(NCP) {
+		gradient, z = g.columns(), g.allRows()
+	}
+	// back is Aᵀ of a formula over the rows, left in gradient.
+	back := func(rows func(*block) Expr) (p program) {
+		for _, b := range g.blocks {
+			p.assign(g.be, Set(z[b.index], rows(b)))
+		}
+		return append(p, g.backSum(gradient, backend.Plain, z)...)
+	}
+	normal := func(b *block) Expr { return Mul(residual(b), g.model.weight[b.index]) }
+	squares := func(b *block) Expr { return Square(residual(b)) }
+
+	// With A x = 0 the same formulas give the references.
+	for _, v := range ax {
+		g.holding(v, Zero)
+	}
+	reference = g.sumBlocks(g.scalar(), squares)
+	if g.set.has(Normal) {
+		back(normal).run()
+		normalReference = g.fold(backend.FoldSum, Square(only(g.model.volumeMask, gradient)))
+	}
+
+	for _, b := range g.blocks {
+		g.after.forward(b, backend.Plain, g.x, Set(ax[b.index], Product))
+	}
+	square := g.scalar()
+	g.after.then(g.blockSum(square, squares)...)
+	g.readRoot(residualGauge, square, reference)
+	g.readRoot(discrepancyGauge, square, nil)
+	if g.set.has(Normal) {
+		g.after.then(back(normal)...)
+		g.watchNorm(normalGauge, only(g.model.volumeMask, gradient), normalReference)
+	}
+	if g.set.has(KKT) {
+		g.after.then(back(func(b *block) Expr { return g.slope(b, ax[b.index]) })...)
+		g.watchKKT(only(g.model.volumeMask, gradient))
+	}
+	if g.set.has(NCP) {
+		for _, b := range g.blocks {
+			g.after.assign(g.be, Set(z[b.index], residual(b)))
+		}
+		whiteness := newPeriodogram(g.run, z)
+		g.reads.then(func() { whiteness.measure(&g.value[ncpGauge]) })
+	}
+}
+
+// watchKKT measures max |x − clip(x + descent)|, in a form that rounding cannot turn into 0.
+func (g *gauges) watchKKT(descent Expr) {
+	var lo, hi Expr
+	if g.lo != nil {
+		lo = Sub(g.lo, g.x)
+	} else if g.method.is(positive) {
+		lo = Neg(g.x)
+	}
+	if g.hi != nil {
+		hi = Sub(g.hi, g.x)
+	}
+	largest := g.scalar()
+	g.after.reduce(g.be, largest, backend.FoldMax, Abs(Clip(descent, lo, hi)))
+	g.reads.then(func() { g.read(largest, &g.value[kktGauge]) })
+}
+
+// best keeps the iterate at which a quantity was least, for rules that are known to hold only later.
+type best struct {
+	reason string
+	value  *lanes
+	ends   func(now float64, least bestProgress, iteration int) bool
+	x      Vector
+}
+
+type bestProgress struct {
+	Value float64
+	At    int
+}
+
+func (d *driver) newBest(reason string, value *lanes, ends func(float64, bestProgress, int) bool) *best {
+	return &best{reason, value, ends, d.keep(d.columns())}
+}
+
+// follow takes note of the latest iterate. k is the place of b's records.
+func (b *best) follow(d *driver, k int) {
+	d.copyLanes(b.x, d.x, func(i int) bool {
+		least := &d.Slices[i].Best[k]
+		if least.At == 0 || b.value[i] < least.Value {
+			*least = bestProgress{b.value[i], d.Iteration}
+		}
+		return least.At == d.Iteration
+	})
+	d.stopWhere(b.x, func(i int) string {
+		s := &d.Slices[i]
+		if !b.ends(b.value[i], s.Best[k], d.Iteration) {
+			return ""
+		}
+		s.Iterations = s.Best[k].At
+		return b.reason
+	})
+}

@@ -1,0 +1,115 @@
+package solvers
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+)
+
+// guard notices divergence. It looks at the size of x now and then, which is
+// cheap. It spends a product on the misfit Σ M r² only if x has grown much, or if
+// nothing proves that the run converges, and then only at iterations 1, 2, 4, 8 … and the last two.
+type guard struct {
+	*run
+	size, misfit          Vector
+	measureSize           program
+	measureMisfit         program
+	sizes, misfits, empty lanes
+}
+
+type guardProgress struct {
+	Size, Misfit float64 // at the last look at the misfit
+	Level        float64 // the larger of the misfits of the start and of x = 0
+}
+
+func newGuard(r *run) *guard {
+	g := &guard{run: r, size: r.scalar(), misfit: r.scalar()}
+	g.measureSize.reduce(r.be, g.size, backend.FoldMax, Abs(r.x))
+	y := r.y()
+	weighted := func(b *block, ax Expr) Expr {
+		residual := r.residual(b, ax)
+		return Mul(residual, r.model.weight[b.index], residual)
+	}
+	for _, b := range r.blocks {
+		g.measureMisfit.forward(b, backend.Plain, r.x, Set(y[b.index], weighted(b, Product)))
+	}
+	g.measureMisfit.then(r.blockSum(g.misfit, func(b *block) Expr { return y[b.index] })...)
+	return g
+}
+
+// check fails the run if a slice has diverged.
+func (g *guard) check(p *progress) {
+	k, left := p.Iteration, g.set.Iterations-p.Iteration
+	doubling := k&(k-1) == 0
+	doubtful := g.model.doubt > 0 && (doubling || left <= 1)
+	if !doubtful && (k == 0 || !doubling && k%32 != 0 && left > 0) {
+		return
+	}
+	g.measureSize.run()
+	g.read(g.size, &g.sizes)
+	measured := false
+	for i := range p.Slices {
+		s, size := &p.Slices[i], g.sizes[i]
+		switch {
+		case s.Stop != "" || !g.ok():
+		case !finite(size):
+			g.diverged(i, k, "the image is no longer finite")
+		case doubtful || s.Guard.Size > 0 && size > 8*s.Guard.Size:
+			if !measured {
+				g.measure()
+				measured = true
+			}
+			g.judge(&s.Guard, i, k)
+		case s.Guard.Size == 0:
+			s.Guard.Size = size
+		}
+	}
+}
+
+// measure finds the misfits of x and of 0.
+func (g *guard) measure() {
+	g.measureMisfit.run()
+	g.read(g.misfit, &g.misfits)
+	g.read(g.sumBlocks(g.misfit, func(b *block) Expr {
+		residual := g.residual(b, Zero)
+		return If(One, Mul(residual, g.model.weight[b.index], residual), g.y()[b.index])
+	}), &g.empty)
+}
+
+func (g *guard) judge(s *guardProgress, slice, iteration int) {
+	misfit := g.misfits[slice]
+	level, allowed := max(s.Level, g.empty[slice]), g.model.doubt
+	if iteration == 0 {
+		level = max(level, misfit)
+	} else if allowed == 0 {
+		// The start's misfit was not measured, so only a second, larger one is proof.
+		allowed = math.Inf(1)
+		if s.Misfit > 0 && misfit > 2*s.Misfit {
+			allowed = wandering
+		}
+	}
+	if !g.ok() {
+		return
+	}
+	if !finite(misfit) {
+		g.diverged(slice, iteration, "the residual is no longer finite")
+	} else if level > 0 && misfit > allowed*level {
+		g.diverged(slice, iteration, fmt.Sprintf("the residual has grown %.3g times", math.Sqrt(misfit/level)))
+	}
+	*s = guardProgress{Size: g.sizes[slice], Misfit: misfit, Level: level}
+}
+
+func (g *guard) diverged(slice, iteration int, sign string) {
+	remedy := "check the scale of the matrix and the data"
+	switch {
+	case g.set.Relax != 0:
+		remedy = fmt.Sprintf("lower --relax from %g, or leave it out", g.set.Relax)
+	case len(g.blocks) > 1:
+		remedy = fmt.Sprintf("lower --blocks from %d", len(g.blocks))
+	case !g.info.Double:
+		remedy += ", or give --precision double"
+	}
+	g.fail(fmt.Errorf("%s diverged: by iteration %d%s %s; %s", g.method.Name, iteration, g.ofSlice(slice), sign, remedy))
+}

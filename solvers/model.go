@@ -1,0 +1,273 @@
+package solvers
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/problem"
+)
+
+// model is what a method derives from the matrix and the masks: its weights and
+// its relaxation. Its vectors have width 1, unless the slices' masks differ.
+type model struct {
+	*scope
+	temp *scope // freed when the model is built
+
+	rayMask    []Vector // 0 or 1, for each block; nil where there is no mask
+	volumeMask Vector
+	onesOnRows []Vector
+	onesOnCols Vector
+
+	weight   []Vector // M of each block, for the rules; nil is 1
+	relaxed  lanes    // the relaxation, for the report
+	doubt    float64  // if not 0, the run may diverge, and has once its misfit grows this many times
+	warnings []string
+	bands    []backend.Band
+	record   func(*run)
+}
+
+// How far a doubtful run's misfit may rise above that of its start, or of x = 0.
+const (
+	descending = 2   // a convergent run would never raise it
+	wandering  = 100 // a convergent run may, on inconsistent data
+)
+
+func (s *Solver) newModel(width int) *model {
+	count := len(s.blocks)
+	return &model{scope: s.newScope(width), temp: s.newScope(width),
+		rayMask: make([]Vector, count), onesOnRows: make([]Vector, count), weight: make([]Vector, count)}
+}
+
+func (m *model) loadMasks(rays, volume problem.Source, slices int) {
+	binary := func(v Vector) Vector { return m.holding(v, Less(Zero, Abs(v))) }
+	if rays != nil {
+		for _, b := range m.blocks {
+			m.rayMask[b.index] = binary(m.load(m.rows(b), b.spans, rays, slices))
+		}
+	}
+	if volume != nil {
+		v := m.columns()
+		m.volumeMask = binary(m.load(v, whole(v), volume, slices))
+	}
+}
+
+// reduceBy masks the rows whose data are at most the threshold, and the columns that they touch.
+func (m *model) reduceBy(data []Vector) {
+	dropped := m.temp.allRows()
+	for i, b := range m.blocks {
+		lit := Less(Const(m.set.Threshold), data[i])
+		m.holding(dropped[i], only(m.rayMask[i], Sub(One, lit)))
+		m.rayMask[i] = m.holding(m.rows(b), only(m.rayMask[i], lit))
+	}
+	touched := m.temp.columns()
+	m.backSum(touched, backend.Pattern, dropped).run()
+	m.volumeMask = m.holding(m.columns(), only(m.volumeMask, If(touched, Zero, One)))
+	m.temp.free()
+}
+
+func (m *model) build() {
+	m.record = m.method.prepare(m)
+	m.temp.free()
+	m.onesOnRows, m.onesOnCols = nil, nil
+}
+
+func (m *model) free() {
+	for _, band := range m.bands {
+		band.Close()
+	}
+	m.scope.free()
+}
+
+// rays is 1 on the block's rows that take part. It lasts until the model is built.
+func (m *model) rays(b *block) Vector {
+	if m.rayMask[b.index] != nil {
+		return m.rayMask[b.index]
+	}
+	if m.onesOnRows[b.index] == nil {
+		m.onesOnRows[b.index] = m.holding(m.temp.rows(b), One)
+	}
+	return m.onesOnRows[b.index]
+}
+
+func (m *model) allRays() []Vector {
+	list := make([]Vector, len(m.blocks))
+	for i, b := range m.blocks {
+		list[i] = m.rays(b)
+	}
+	return list
+}
+
+// unknowns is 1 on the columns that take part. It lasts until the model is built.
+func (m *model) unknowns() Vector {
+	if m.volumeMask != nil {
+		return m.volumeMask
+	}
+	if m.onesOnCols == nil {
+		m.onesOnCols = m.holding(m.temp.columns(), One)
+	}
+	return m.onesOnCols
+}
+
+// overRowSums returns 1 / Σ_j a_ij v_j for the block's rows, with the entries in the given form.
+func (m *model) overRowSums(b *block, of backend.Entries, v Vector) Vector {
+	w := m.rows(b)
+	b.Forward(of, v, Set(w, only(m.rayMask[b.index], Div(One, Product))))
+	return w
+}
+
+// columnSums returns Σ_i a_ij over all rows, with the entries in the given form. It
+// is 0 for a masked column, and lasts until the model is built.
+func (m *model) columnSums(of backend.Entries) Vector {
+	sums := m.temp.columns()
+	m.backSum(sums, of, m.allRays()).run()
+	if m.volumeMask != nil {
+		m.holding(sums, Mul(m.volumeMask, sums))
+	}
+	return sums
+}
+
+// curvature sets h to the largest, over the blocks, of |A|ᵀ W |A| 1. As a diagonal
+// matrix it is at least every block's AᵀW A. y is scratch.
+func (m *model) curvature(h, ones Vector, y []Vector, w func(*block) Expr) Vector {
+	var most Expr
+	for _, b := range m.blocks {
+		b.Forward(backend.Absolute, ones, Set(y[b.index], only(m.rayMask[b.index], Mul(Product, w(b)))))
+		b.Back(backend.Absolute, y[b.index], Set(h, Max(only(m.volumeMask, Product), most)))
+		most = h
+	}
+	return h
+}
+
+func unweighted(*block) Expr { return nil }
+
+// columnWeight gives a block's D. It first records in the program whatever that takes.
+type columnWeight func(p *program, b *block) Vector
+
+// overColumnSums prepares 1 / Σ_i a_ij over each block's rows, with the entries in
+// the given form. Where keeping them all would take much memory, each is computed
+// again whenever it is needed, at the price of a back product.
+func (m *model) overColumnSums(of backend.Entries) columnWeight {
+	const budget = 256 << 20
+	inverse := only(m.volumeMask, Div(One, Product))
+	bytes := int64(len(m.blocks)) * int64(m.n) * int64(m.width*m.info.RealBytes())
+	if len(m.blocks) == 1 || (bytes <= budget || m.sys.BlockSums) && (m.info.Memory <= 0 || bytes <= m.info.Memory/4) {
+		kept := make([]Vector, len(m.blocks))
+		for i, b := range m.blocks {
+			kept[i] = m.columns()
+			b.Back(of, m.rays(b), Set(kept[i], inverse))
+		}
+		return func(_ *program, b *block) Vector { return kept[b.index] }
+	}
+	d, ones := m.columns(), make([]Vector, len(m.blocks))
+	for i, b := range m.blocks {
+		if ones[i] = m.rayMask[i]; ones[i] == nil {
+			ones[i] = m.holding(m.rows(b), One)
+		}
+	}
+	return func(p *program, b *block) Vector {
+		p.back(b, of, ones[b.index], Set(d, inverse))
+		return d
+	}
+}
+
+// sameForAll is a column weight that does not depend on the block. Nil is 1.
+func sameForAll(d Vector) columnWeight {
+	return func(*program, *block) Vector { return d }
+}
+
+// relaxTo notes the relaxation for the report, and returns it as a factor.
+func (m *model) relaxTo(value float64) Expr {
+	for i := range m.relaxed {
+		m.relaxed[i] = value
+	}
+	if value == 1 {
+		return nil
+	}
+	return Const(value)
+}
+
+// beyond notes that the relaxation may be too large for a method that converges below limit.
+func (m *model) beyond(limit float64) {
+	if m.set.Relax >= limit {
+		m.doubt = descending
+		m.warnings = append(m.warnings, fmt.Sprintf("%s converges only with --relax below %g, not %g; the image may be wrong", m.method.Name, limit, m.set.Relax))
+	}
+}
+
+// perSlice returns a number for each of the model's slices as a factor.
+func (m *model) perSlice(values *lanes) Expr {
+	if m.width == 1 {
+		return Const(values[0])
+	}
+	v := m.scalar()
+	m.be.Write(v, 0, values[:m.width])
+	return v
+}
+
+// rho returns the spectral radius of D AᵀM A over the given blocks together, by
+// a seeded power iteration. Nil weights are 1. If the matrix has no negative entry,
+// it goes on until the radius is also bounded from above, within 3%.
+func (m *model) rho(blocks []*block, weight []Vector, d Vector) *lanes {
+	c := m.newScope(m.width)
+	defer c.free()
+	v, u, norm, square, bound := c.columns(), c.columns(), c.scalar(), c.scalar(), c.scalar()
+	var p program
+	var sum Expr
+	for _, b := range blocks {
+		y := c.rows(b)
+		p.forward(b, backend.Plain, v, Set(y, only(m.rayMask[b.index], Mul(Product, weight[b.index]))))
+		p.back(b, backend.Plain, y, Set(u, Add(sum, only(m.volumeMask, Mul(Product, d)))))
+		sum = u
+	}
+	// Norms are those in which the matrix is symmetric.
+	squared := func(e Vector) Expr {
+		if d == nil {
+			return Square(e)
+		}
+		return Mul(e, Div(e, d))
+	}
+	p.reduce(m.be, square, backend.FoldSum, squared(v))
+	p.reduce(m.be, bound, backend.FoldMax, Abs(Div(u, v)))
+	p.reduce(m.be, norm, backend.FoldMax, Abs(u))
+	p.assign(m.be, Set(v, Div(u, norm)))
+	after := c.scalar()
+	p.reduce(m.be, after, backend.FoldSum, squared(v))
+	p.assign(m.be, Set(norm, Mul(norm, Sqrt(Div(after, square)))))
+
+	m.load(v, whole(v), m.randomStart(), 1)
+	var rho, now, above lanes
+	var done [backend.MaxWidth]bool
+	least, most, change := 2, 100, 1e-3
+	if m.negative {
+		least, most, change = 30, 300, 1e-5
+	}
+	for k, left := 1, m.width; k <= most && left > 0 && m.computing(); k++ {
+		p.run()
+		m.read(norm, &now)
+		m.read(bound, &above)
+		for i := range m.width {
+			if done[i] {
+				continue
+			}
+			steady := math.Abs(now[i]-rho[i]) <= change*now[i] && (m.negative || above[i] <= 1.03*now[i])
+			if rho[i] = now[i]; steady && k >= least || !finite(now[i]) {
+				done[i], left = true, left-1
+			}
+		}
+	}
+	return &rho
+}
+
+// randomStart is positive for a matrix with no negative entry, as its leading vector is.
+func (m *model) randomStart() problem.Source {
+	random := m.random()
+	return func(_, _ int, dst []float64) {
+		for i := range dst {
+			if dst[i] = 2*random.Float64() - 1; !m.negative {
+				dst[i] = 1 + dst[i]/4
+			}
+		}
+	}
+}

@@ -1,0 +1,194 @@
+package solvers
+
+import (
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/problem"
+)
+
+// scope owns vectors of one width, and frees them together.
+type scope struct {
+	*Solver
+	width int
+	owned []Vector
+	part  Vector // scratch for sumBlocks
+}
+
+func (s *Solver) newScope(width int) *scope { return &scope{Solver: s, width: width} }
+
+func (c *scope) own(v Vector) Vector {
+	c.owned = append(c.owned, v)
+	return v
+}
+
+func (c *scope) free() {
+	c.be.Free(c.owned...)
+	c.owned, c.part = nil, nil
+}
+
+func (c *scope) scalar() Vector       { return c.own(c.be.NewVector(1, c.width)) }
+func (c *scope) columns() Vector      { return c.own(c.be.NewVector(c.n, c.width)) }
+func (c *scope) rows(b *block) Vector { return c.own(b.NewRows(c.width)) }
+
+// allRows returns a vector for each block.
+func (c *scope) allRows() []Vector {
+	list := make([]Vector, len(c.blocks))
+	for i, b := range c.blocks {
+		list[i] = c.rows(b)
+	}
+	return list
+}
+
+// holding sets v to a formula's value and returns it.
+func (c *scope) holding(v Vector, value Expr) Vector {
+	c.be.Map(Set(v, value))
+	return v
+}
+
+// fold reduces a formula to new scalars.
+func (c *scope) fold(how backend.Fold, e Expr) Vector {
+	to := c.scalar()
+	c.be.Reduce(to, how, e)
+	return to
+}
+
+// sumBlocks sets the scalars to to the sum of a formula over all blocks' rows.
+func (c *scope) sumBlocks(to Vector, term func(*block) Expr) Vector {
+	c.blockSum(to, term).run()
+	return to
+}
+
+// blockSum is sumBlocks as steps for later.
+func (c *scope) blockSum(to Vector, term func(*block) Expr) (p program) {
+	if c.part == nil {
+		c.part = c.scalar()
+	}
+	p.reduce(c.be, to, backend.FoldSum, term(c.blocks[0]))
+	for _, b := range c.blocks[1:] {
+		p.reduce(c.be, c.part, backend.FoldSum, term(b))
+		p.assign(c.be, Set(to, Add(to, c.part)))
+	}
+	return p
+}
+
+// backSum returns steps that set to to the sum of the blocks' back products.
+func (c *scope) backSum(to Vector, of backend.Entries, y []Vector) (p program) {
+	var sum Expr
+	for _, b := range c.blocks {
+		p.back(b, of, y[b.index], Set(to, Add(sum, Product)))
+		sum = to
+	}
+	return p
+}
+
+// lanes holds a number for each slice of a batch.
+type lanes [backend.MaxWidth]float64
+
+// read fetches scalars, waiting for the backend. One scalar serves all slices.
+func (s *Solver) read(v Vector, into *lanes) *lanes {
+	s.fail(s.be.Read(v, 0, into[:v.Width()]))
+	for i := v.Width(); i < len(into); i++ {
+		into[i] = into[v.Width()-1]
+	}
+	return into
+}
+
+func (s *Solver) fetch(v Vector) *lanes { return s.read(v, new(lanes)) }
+
+// pieceLen is how many numbers pass between the host and the backend at a time.
+const pieceLen = 1 << 16
+
+// load fills v with the source's elements in the given spans. Lanes past the last
+// slice repeat it, so that they behave no worse than it does.
+func (s *Solver) load(v Vector, spans []span, source problem.Source, slices int) Vector {
+	if !s.computing() {
+		return v
+	}
+	w := v.Width()
+	slices = min(slices, w)
+	one := make([]float64, min(v.Len(), pieceLen/w))
+	piece := make([]float64, 0, len(one)*w)
+	written := 0
+	for _, sp := range spans {
+		for at := sp.from; at < sp.to && s.ok(); {
+			n := min(sp.to-at, len(one)-len(piece)/w)
+			piece = piece[:len(piece)+n*w]
+			dst := piece[len(piece)-n*w:]
+			for lane := range w {
+				if lane < slices {
+					source(lane, at, one[:n])
+				}
+				for i, value := range one[:n] {
+					dst[i*w+lane] = value
+				}
+			}
+			at += n
+			if len(piece) == cap(piece) || written+len(piece) == v.Len()*w {
+				s.be.Write(v, written, piece)
+				written, piece = written+len(piece), piece[:0]
+			}
+		}
+	}
+	return v
+}
+
+// whole is the one span of all of v.
+func whole(v Vector) []span { return []span{{0, v.Len()}} }
+
+// unload passes the slices of v that want accepts to a sink. It works after a cancellation too.
+func (s *Solver) unload(v Vector, sink problem.Sink, want func(slice int) bool) error {
+	w := v.Width()
+	one := make([]float64, min(v.Len(), pieceLen/w))
+	piece := make([]float64, len(one)*w)
+	for at := 0; at < v.Len(); at += len(one) {
+		n := min(len(one), v.Len()-at)
+		if err := s.be.Read(v, at*w, piece[:n*w]); err != nil {
+			return err
+		}
+		for lane := range w {
+			if want(lane) {
+				for i := range n {
+					one[i] = piece[i*w+lane]
+				}
+				sink(lane, at, one[:n])
+			}
+		}
+	}
+	return nil
+}
+
+// only is e where the mask is not 0, and else 0. A nil mask keeps everything.
+func only(mask Vector, e Expr) Expr {
+	if mask == nil || e == nil {
+		return e
+	}
+	return If(mask, e, Zero)
+}
+
+// program is a list of calls to a backend. Their formulas are built once, so
+// running it allocates nothing.
+type program []func()
+
+func (p program) run() {
+	for _, step := range p {
+		step()
+	}
+}
+
+func (p *program) then(steps ...func()) { *p = append(*p, steps...) }
+
+func (p *program) forward(b *block, of backend.Entries, x Vector, assigns ...Assign) {
+	p.then(func() { b.Forward(of, x, assigns...) })
+}
+
+func (p *program) back(b *block, of backend.Entries, y Vector, assigns ...Assign) {
+	p.then(func() { b.Back(of, y, assigns...) })
+}
+
+func (p *program) assign(be backend.Backend, assigns ...Assign) {
+	p.then(func() { be.Map(assigns...) })
+}
+
+func (p *program) reduce(be backend.Backend, to Vector, how backend.Fold, e Expr) {
+	p.then(func() { be.Reduce(to, how, e) })
+}

@@ -1,0 +1,209 @@
+package solvers
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
+
+// Solver is a method made ready for one matrix on one backend. It serves this
+// module's own packages; other callers use package recon.
+type Solver struct {
+	be     backend.Backend
+	info   backend.Info
+	sys    problem.System
+	set    Settings // with Iterations, Blocks and Order filled in
+	method method
+	// untilSettled says that nobody chose the limit, so the run may end when it has converged.
+	untilSettled bool
+
+	m, n     int
+	views    []span
+	blocks   []*block
+	negative bool   // some entry is below 0
+	entries  int64  // non-zeros
+	shared   *model // the weights of every batch, unless batches have masks of their own
+	sweeps   *sweeps
+
+	ctx context.Context // of the call in progress
+	err error           // its first failure
+	dry *tally          // set while estimating, when nothing is computed
+}
+
+// Prepare builds the operators, the weights and the relaxation.
+func Prepare(ctx context.Context, be backend.Backend, sys problem.System, set Settings) (*Solver, error) {
+	s, err := newSolver(be, sys, set)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.prepare(ctx); err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func newSolver(be backend.Backend, sys problem.System, set Settings) (*Solver, error) {
+	s := &Solver{be: be, info: be.Info(), sys: sys, set: set}
+	s.m, s.n = sys.Matrix.Dims()
+	if g, ok := sys.Matrix.(backend.Gridded); ok {
+		s.sys.Grid[0], s.sys.Grid[1], s.sys.Grid[2] = g.Grid()
+	}
+	var err error
+	if s.views, err = viewsOf(sys, s.m); err != nil {
+		return nil, err
+	}
+	if s.method, err = set.choose(s.scan()); err != nil {
+		return nil, err
+	}
+	s.set.Method = s.method.Name
+	if err := s.set.Check(); err != nil {
+		return nil, err
+	}
+	if err := s.set.checkLengths(s.m, s.n, 1); err != nil {
+		return nil, err
+	}
+	s.fillDefaults()
+	return s, s.checkSystem()
+}
+
+func (s *Solver) scan() bool { return len(s.views) > 0 }
+
+func (s *Solver) fillDefaults() {
+	if s.set.Blocks == 0 {
+		s.set.Blocks = s.method.defaultBlocks(len(s.views), s.m)
+	}
+	if s.set.Order == "" {
+		s.set.Order = "natural"
+		if s.scan() {
+			s.set.Order = "spread"
+		}
+	}
+	if s.set.Iterations == 0 {
+		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks)
+		s.untilSettled = !s.scan() && len(s.set.Stop) == 0 && s.method.is(settles)
+	}
+}
+
+func (s *Solver) checkSystem() error {
+	const instead = "sart, smart and mlem with many --blocks take much the same steps there"
+	_, sequential := s.be.(backend.Sequential)
+	_, estimating := s.be.(*tally)
+	name, grid := s.method.Name, s.sys.Grid
+	switch {
+	case s.scan() && s.set.Blocks > len(s.views):
+		return usage.Errorf("--blocks is %d, but there are only %d views", s.set.Blocks, len(s.views))
+	case s.set.Blocks > s.m:
+		return usage.Errorf("--blocks is %d, but the matrix has only %d rows", s.set.Blocks, s.m)
+	case s.method.is(stored) && s.sys.Options.MatrixFree:
+		return usage.Errorf("%s needs the stored matrix, and cannot run matrix-free: give --operator stored, or change the method; %s", name, instead)
+	case s.method.is(stored) && !sequential && !estimating:
+		return usage.Errorf("%s works in sequence, and cannot split one problem over several devices: use one, or change the method; %s", name, instead)
+	case s.method.is(gridded) && grid[0]*grid[1]*grid[2] != s.n:
+		return usage.Errorf("%s needs to know which unknowns are neighbours, and a bare matrix does not say: use recon with a geometry, or bregman for a sparse solution", name)
+	}
+	return nil
+}
+
+func (s *Solver) prepare(ctx context.Context) error {
+	s.begin(ctx)
+	for i, spans := range s.partition() {
+		b := &block{index: i, spans: spans}
+		var err error
+		if b.Operator, err = s.be.NewOperator(s.sys.Matrix, b.rowList(s.m), s.sys.Options); err != nil {
+			return err
+		}
+		s.blocks = append(s.blocks, b)
+		s.negative = s.negative || b.Stats().Negative
+		s.entries += b.Stats().Entries
+	}
+	if s.negative && s.method.is(positive) {
+		return fmt.Errorf("the matrix has a negative entry%s, and %s needs all to be at least 0; cgls, cimmino, art and ipa-ls take any matrix", s.findNegative(), s.method.Name)
+	}
+	if s.negative && s.set.Reduce {
+		return fmt.Errorf("the matrix has a negative entry%s, and --reduce needs all to be at least 0; leave it out", s.findNegative())
+	}
+	if s.untilSettled {
+		// About a minute's work on a processor, and for a small matrix as long as it can need.
+		s.set.Iterations = int(min(max(3e10/(s.entries+1), 100), 50_000))
+	}
+	if !s.sys.SliceMasks && !s.set.Reduce {
+		s.shared = s.newModel(1)
+		s.shared.loadMasks(s.sys.RayMask, s.sys.VolumeMask, 1)
+		s.shared.build()
+	}
+	return s.wait()
+}
+
+func (s *Solver) findNegative() string {
+	var index []int32
+	var value []float64
+	for i := range s.m {
+		index, value = s.sys.Matrix.AppendRow(i, index[:0], value[:0])
+		for k, v := range value {
+			if v < 0 {
+				return fmt.Sprintf(", %g in row %d and column %d (counted from 0)", v, i, index[k])
+			}
+		}
+	}
+	return ""
+}
+
+// maxWidth is the most slices in a batch.
+func (s *Solver) maxWidth() int {
+	// Factors depend on the masks, and simbi keeps an image for each block.
+	if s.method.is(factored) && (s.sys.SliceMasks || s.set.Reduce) || s.method.Name == "simbi" {
+		return 1
+	}
+	return backend.MaxWidth
+}
+
+// Close releases what the solver holds on the backend.
+func (s *Solver) Close() {
+	if s.shared != nil {
+		s.shared.free()
+	}
+	s.sweeps.close()
+	for _, b := range s.blocks {
+		b.Close()
+	}
+	s.shared, s.sweeps, s.blocks = nil, nil, nil
+}
+
+func (s *Solver) begin(ctx context.Context) {
+	s.ctx, s.err = ctx, nil
+	s.be.Watch(ctx)
+}
+
+// fail keeps the first error. Set-up goes on harmlessly after one, as the backend does.
+func (s *Solver) fail(err error) {
+	if s.err == nil {
+		s.err = err
+	}
+}
+
+// ok reports whether the call in progress has neither failed nor been cancelled.
+func (s *Solver) ok() bool { return s.err == nil && s.ctx.Err() == nil }
+
+// computing reports whether work on the host is worth doing.
+func (s *Solver) computing() bool { return s.ok() && s.dry == nil }
+
+// wait returns when the backend is idle, with the reason why the call cannot go on.
+func (s *Solver) wait() error {
+	s.fail(s.be.Wait())
+	if err := s.ctx.Err(); err != nil {
+		return err
+	}
+	return s.err
+}
+
+// epsilon is the gap between 1 and the next number in the backend's precision.
+func (s *Solver) epsilon() float64 {
+	if s.info.Double {
+		return 0x1p-52
+	}
+	return 0x1p-23
+}

@@ -1,0 +1,89 @@
+package solvers
+
+import (
+	"cmp"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+)
+
+const (
+	defaultTVWeight = 0.05
+	// denoisingSteps on the dual are taken in each iteration. They go on from the
+	// last iteration's dual, so their error vanishes as the image settles.
+	denoisingSteps = 3
+)
+
+// totalVariation minimises ½ ‖A x − b‖² + λ Σ_j ‖(∇x)_j‖ within the bounds, by Beck and
+// Teboulle's accelerated proximal gradients. λ is the weight times max |Aᵀb| over the grid's longest side.
+func totalVariation(m *model) func(*run) {
+	h := m.curvature(m.temp.columns(), m.unknowns(), m.temp.allRows(), unweighted)
+	step := m.fold(backend.FoldMax, h)
+	m.holding(step, Div(One, step))
+	side := float64(max(m.sys.Grid[0], m.sys.Grid[1], m.sys.Grid[2]))
+	return func(r *run) {
+		r.startClipped()
+		a, x, y := r.blocks[0], r.x, r.y()[0]
+		z, v := r.keep(r.holding(r.columns(), x)), r.columns()
+		radius := r.dataScale(r.holding(y, r.residual(a, Zero)))
+		r.holding(radius, Mul(radius, step, Const(cmp.Or(m.set.Weight, defaultTVWeight)/side)))
+
+		r.forward(a, z, Set(y, Mul(r.residual(a, Product), step)))
+		r.back(a, y, Set(v, Add(z, Product)))
+		next := r.columns()
+		r.denoise(next, v, radius)
+		r.accelerate(z, next)
+	}
+}
+
+// accelerate records x = next and z = next + β (next − x). β grows towards 1, and
+// starts again from 0 when the momentum points uphill, as O'Donoghue and Candès propose.
+func (r *run) accelerate(z, next Vector) {
+	k, uphill, beta := r.keep(r.scalar()), r.scalar(), r.scalar()
+	move := Sub(next, r.x)
+	r.sum(uphill, Mul(Sub(z, next), move))
+	count := If(uphill, Zero, k)
+	r.assign(Set(k, Add(count, One)), Set(beta, Div(count, Add(count, Const(3)))))
+	r.assign(Set(r.x, next), Set(z, Add(next, Mul(beta, move))))
+}
+
+// denoise records steps towards u = argmin ½ ‖u − v‖² + radius · TV(u) within the bounds.
+// They are projected gradient steps on the dual p, with u = clip(v + div p) and ‖p_j‖ ≤ radius.
+func (r *run) denoise(u, v, radius Vector) {
+	var p []Vector
+	var ascended []Expr
+	var divergence, squares Expr
+	axes := gridAxes(r.sys.Grid)
+	for _, ahead := range axes {
+		behind := ahead
+		behind.Step = -1
+		dual := r.keep(r.columns())
+		difference := If(Inside(ahead), Sub(Neighbour(u, ahead), u), Zero)
+		up := Add(dual, Mul(difference, Const(1/(2*float64(len(axes))+1))))
+		p, ascended = append(p, dual), append(ascended, up)
+		divergence, squares = Add(divergence, Sub(dual, Neighbour(dual, behind))), Add(squares, Square(up))
+	}
+	shrink := Div(radius, Max(Sqrt(squares), radius))
+	var project []Assign
+	for i := range p {
+		project = append(project, Set(p[i], Mul(ascended[i], shrink)))
+	}
+	primal := Set(u, only(r.model.volumeMask, r.clip(Add(v, divergence))))
+	r.assign(primal)
+	for i := 0; i < denoisingSteps && len(p) > 0; i++ {
+		r.assign(project...)
+		r.assign(primal)
+	}
+}
+
+// gridAxes returns a step ahead along each axis that has more than one cell.
+func gridAxes(grid [3]int) (axes []Move) {
+	stride := 1
+	for axis := 2; axis >= 0; axis-- {
+		if grid[axis] > 1 {
+			axes = append(axes, Move{Stride: stride, Extent: grid[axis], Step: 1})
+		}
+		stride *= grid[axis]
+	}
+	return axes
+}
