@@ -9,8 +9,6 @@ import (
 // blobProfile gives the line integrals of exp(−d² / 2σ²), cut at d = radius.
 type blobProfile struct{ sigma, radius float64 }
 
-func newBlobProfile(sigma, radius float64) *blobProfile { return &blobProfile{sigma, radius} }
-
 // integral returns the integral along a line at the squared distance d2 < radius².
 func (b *blobProfile) integral(d2 float64) float64 {
 	spread := b.sigma * math.Sqrt2
@@ -18,9 +16,10 @@ func (b *blobProfile) integral(d2 float64) float64 {
 }
 
 // appendBlobs appends the weights of the blobs within the radius of a ray.
-func (p *Projector) appendBlobs(point, d Vec, index []int32, value []float64) ([]int32, []float64) {
-	main, strides := p.mainAxis(d), p.strides()
-	axes, length := Across(main), p.length(d)
+func (p *Projector) appendBlobs(row int, index []int32, value []float64) ([]int32, []float64) {
+	point, d := p.ray(row)
+	main, strides := p.mainAxis(&d), p.Strides()
+	axes, length := Across(main), p.length(&d)
 	first, end := 0, p.Size[main]
 	var course [2]crossing
 	var reach, unit [2]float64
@@ -62,7 +61,7 @@ func span(at, reach float64, size int) (from, to int) {
 // coefficients: a volume, or any number of whole slices of a stack, one after
 // the other. For the other models it returns the coefficients themselves.
 func Sample[T float32 | float64](p *Projector, coefficients []T) []T {
-	if p.blob == nil {
+	if !p.Blobs {
 		return coefficients
 	}
 	nz, ny, nx := p.Grid()
@@ -103,7 +102,7 @@ func (p *Projector) blobTaps() (taps []tap) {
 	for z := -reach[2]; z <= reach[2]; z++ {
 		for y := -reach[1]; y <= reach[1]; y++ {
 			for x := -reach[0]; x <= reach[0]; x++ {
-				if d := p.length(Vec{float64(x), float64(y), float64(z)}); d <= p.blob.radius*(1+1e-12) {
+				if d := p.length(&Vec{float64(x), float64(y), float64(z)}); d <= p.blob.radius*(1+1e-12) {
 					taps = append(taps, tap{x, y, z, math.Exp(-d * d / (2 * p.blob.sigma * p.blob.sigma))})
 				}
 			}

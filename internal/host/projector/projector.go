@@ -4,6 +4,7 @@ package projector
 import (
 	"fmt"
 	"math"
+	"sync"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 )
@@ -14,7 +15,8 @@ import (
 type Projector struct {
 	Scan
 	geometry geometry.Geometry
-	blob     *blobProfile
+	blob     blobProfile
+	entries  func() int64
 }
 
 // Scan is a projector's rays and grid, in units of cells: the origin is the
@@ -28,7 +30,7 @@ type Scan struct {
 	Row0, Column0 float64 // the reference pixel
 	Diverging     bool
 	Flat          bool // one slice, with every ray in its middle plane
-	Model         geometry.Model
+	Joseph, Blobs bool // the model; the line model if neither
 }
 
 // New returns the projector of a geometry, which it resolves if that has not been done.
@@ -46,7 +48,8 @@ func New(g geometry.Geometry) (*Projector, error) {
 		Row0: float64(d.Rows-1) / 2, Column0: float64(d.Columns-1) / 2,
 		Diverging: g.Beam != geometry.Parallel && g.Rays != geometry.ParallelRays,
 		Flat:      g.Stack(),
-		Model:     g.Model,
+		Joseph:    g.Model == geometry.Joseph,
+		Blobs:     g.Model == geometry.Blob,
 	}
 	if g.Beam != geometry.Vectors {
 		s.Row0, s.Column0 = *d.CenterRow, *d.Center
@@ -61,8 +64,9 @@ func New(g geometry.Geometry) (*Projector, error) {
 		s.Views = append(s.Views, vectorView(row, s.Diverging).inCells(s.Spacing))
 	}
 	p := &Projector{Scan: s, geometry: g}
-	if g.Model == geometry.Blob {
-		p.blob = newBlobProfile(g.Blob.Sigma*g.Volume.Spacing, g.Blob.Radius*g.Volume.Spacing)
+	p.entries = sync.OnceValue(p.sampleEntries)
+	if s.Blobs {
+		p.blob = blobProfile{g.Blob.Sigma * g.Volume.Spacing, g.Blob.Radius * g.Volume.Spacing}
 	}
 	return p, nil
 }
@@ -92,25 +96,29 @@ func (s *Scan) Storable() error {
 	return nil
 }
 
-// through returns a point on a pixel's ray and its direction, in cells.
-func (s *Scan) through(view int, row, column float64) (point, direction Vec) {
+// through gives a point on a pixel's ray and its direction, in cells.
+func (s *Scan) through(point, direction *Vec, view int, row, column float64) {
 	v := &s.Views[view]
 	r, c := row-s.Row0, column-s.Column0
-	point, direction = v.Point, v.Direction
-	for a := range 3 {
-		offset := c*v.U[a] + r*v.V[a]
-		point[a] += offset
-		if s.Diverging {
-			direction[a] += offset
-		}
+	x, y, z := c*v.U[0]+r*v.V[0], c*v.U[1]+r*v.V[1], c*v.U[2]+r*v.V[2]
+	point[0], point[1], point[2] = v.Point[0]+x, v.Point[1]+y, v.Point[2]+z
+	if !s.Diverging {
+		x, y, z = 0, 0, 0
 	}
-	return point, direction
+	direction[0], direction[1], direction[2] = v.Direction[0]+x, v.Direction[1]+y, v.Direction[2]+z
 }
 
-// ray is through for row i of the matrix.
-func (s *Scan) ray(i int) (point, direction Vec) {
+// Pixel returns the place of the matrix's row i.
+func (s *Scan) Pixel(i int) (view, row, column int) {
 	line := i / s.Columns
-	return s.through(line/s.Rows, float64(line%s.Rows), float64(i%s.Columns))
+	return line / s.Rows, line % s.Rows, i % s.Columns
+}
+
+// ray is through for the matrix's row i.
+func (s *Scan) ray(i int) (point, direction Vec) {
+	view, row, column := s.Pixel(i)
+	s.through(&point, &direction, view, float64(row), float64(column))
+	return point, direction
 }
 
 // Ray returns a point on the ray of a detector position, and its unit direction,
@@ -118,12 +126,12 @@ func (s *Scan) ray(i int) (point, direction Vec) {
 // stack, row r lies in the middle plane of slice r.
 func (p *Projector) Ray(view int, row, column float64) (point, direction Vec) {
 	if p.Flat {
-		point, direction = p.through(view, 0, column)
+		p.through(&point, &direction, view, 0, column)
 		point[2] = row - float64(p.geometry.Detector.Rows-1)/2
 	} else {
-		point, direction = p.through(view, row, column)
+		p.through(&point, &direction, view, row, column)
 	}
-	length := p.length(direction)
+	length := p.length(&direction)
 	for a, scale := range (Vec{p.Spacing[0], -p.Spacing[1], p.Spacing[2]}) {
 		point[a] *= scale
 		direction[a] *= scale / length
@@ -132,7 +140,7 @@ func (p *Projector) Ray(view int, row, column float64) (point, direction Vec) {
 }
 
 // length returns the true length of a vector given in cells.
-func (s *Scan) length(v Vec) float64 {
+func (s *Scan) length(v *Vec) float64 {
 	x, y, z := v[0]*s.Spacing[0], v[1]*s.Spacing[1], v[2]*s.Spacing[2]
 	return math.Sqrt(x*x + y*y + z*z)
 }
@@ -150,11 +158,10 @@ func (p *Projector) Line(i int) (nx, ny, offset float64, ok bool) {
 
 // AppendRow appends row i's non-zeros. It needs Storable.
 func (p *Projector) AppendRow(i int, index []int32, value []float64) ([]int32, []float64) {
-	point, direction := p.ray(i)
-	if p.blob != nil {
-		return p.appendBlobs(point, direction, index, value)
+	if p.Blobs {
+		return p.appendBlobs(i, index, value)
 	}
-	t := p.track(point, direction)
+	t := p.track(p.Pixel(i))
 	if p.Flat {
 		return t.appendSlice(index, value)
 	}
@@ -163,7 +170,9 @@ func (p *Projector) AppendRow(i int, index []int32, value []float64) ([]int32, [
 
 // Entries estimates the number of non-zeros, from a sample of the rays. It is
 // exact for a small scan, and otherwise good to about one part in a hundred.
-func (p *Projector) Entries() int64 {
+func (p *Projector) Entries() int64 { return p.entries() }
+
+func (p *Projector) sampleEntries() int64 {
 	const samples = 4096
 	rows, _ := p.Dims()
 	var index []int32

@@ -3,8 +3,6 @@ package projector
 import (
 	"math"
 	"slices"
-
-	"github.com/gpurecon/gpurecon/host/geometry"
 )
 
 // The line and Joseph models are one walk. A ray steps through the planes of
@@ -23,11 +21,9 @@ const (
 	OnBorder = 1e-4
 	// LevelGain is the gain of a level ray: it takes one cell, or half of each on a border.
 	LevelGain = 1 / OnBorder
-	// JosephBias favours x over y over z as the main axis, so that rounding cannot decide a tie.
-	JosephBias = 1 + 1.0/(1<<16)
 
-	// negligible is the share below which a ray only grazes a cell's corner through rounding.
-	negligible = 1e-10
+	// Negligible is the share below which a ray only grazes a cell's corner through rounding.
+	Negligible = 1e-10
 )
 
 // track is a ray, ready to walk.
@@ -46,13 +42,18 @@ type crossing struct {
 	size, stride int
 }
 
-// mainAxis returns the axis along which a ray moves fastest.
-func (s *Scan) mainAxis(d Vec) int {
-	bias := 1.0
-	if s.Model == geometry.Joseph {
-		bias = JosephBias
+// Bias returns how many times faster a later axis must be, to become a ray's main one.
+// Joseph's weights depend on the choice, so there rounding must not decide a tie.
+func (s *Scan) Bias() float64 {
+	if s.Joseph {
+		return 1 + 1.0/(1<<16)
 	}
-	axis := 0
+	return 1
+}
+
+// mainAxis returns the axis along which a ray moves fastest.
+func (s *Scan) mainAxis(d *Vec) int {
+	axis, bias := 0, s.Bias()
 	for a := 1; a < 3; a++ {
 		if math.Abs(d[a]) > bias*math.Abs(d[axis]) {
 			axis = a
@@ -62,29 +63,63 @@ func (s *Scan) mainAxis(d Vec) int {
 }
 
 // Across returns the two axes other than main, the one that is faster in memory first.
-func Across(main int) [2]int { return [3][2]int{{1, 2}, {0, 2}, {0, 1}}[main] }
+func Across(main int) [2]int { return [2]int{(2 - main) / 2, 2 - main/2} }
 
-func (s *Scan) strides() [3]int { return [3]int{1, s.Size[0], s.Size[0] * s.Size[1]} }
+// Strides returns the columns between neighbours along each axis.
+func (s *Scan) Strides() [3]int { return [3]int{1, s.Size[0], s.Size[0] * s.Size[1]} }
 
-func (s *Scan) track(point, d Vec) track {
-	main, strides := s.mainAxis(d), s.strides()
-	t := track{end: s.Size[main], stride: strides[main], length: s.length(d) / math.Abs(d[main]), joseph: s.Model == geometry.Joseph}
-	for i, a := range Across(main) {
-		slope := d[a] / d[main]
-		middle := point[a] - point[main]*slope + float64(s.Size[a])/2
-		gain := 1 / math.Abs(slope)
-		if math.Abs(slope) <= LevelSlope {
-			slope, gain = 0, LevelGain
-			if border := math.Round(middle); !t.joseph && math.Abs(middle-border) <= OnBorder {
-				middle = border
-			}
+// Course is a ray's way along an axis across its main one. In the plane that lies
+// k cells from the grid's centre, its place is Middle + k·Slope. Borders are at
+// whole numbers, and border 0 is below cell size/2.
+type Course struct{ Middle, Slope, Gain float64 }
+
+// Near reports whether the course comes within reach of a place, in the planes plane ± planes.
+func (c Course) Near(plane, planes, place, reach float64) bool {
+	return math.Abs(c.Middle+plane*c.Slope-place) < reach+planes*math.Abs(c.Slope)
+}
+
+// Aim returns the main axis of a pixel's ray, its length within one plane, and
+// its courses along the other two axes.
+func (s *Scan) Aim(view, row, column int) (main int, length float64, p, q Course) {
+	var point, d Vec
+	s.through(&point, &d, view, float64(row), float64(column))
+	main = s.mainAxis(&d)
+	step, axes := 1/d[main], Across(main)
+	p = s.course(axes[0], point[axes[0]], point[main], d[axes[0]]*step)
+	q = Course{Middle: 0.5, Gain: LevelGain}
+	if !s.Flat {
+		q = s.course(axes[1], point[axes[1]], point[main], d[axes[1]]*step)
+	}
+	return main, s.length(&d) * math.Abs(step), p, q
+}
+
+func (s *Scan) course(axis int, place, mainPlace, slope float64) Course {
+	c := Course{place - mainPlace*slope + float64(s.Size[axis]&1)/2, slope, 1}
+	level := math.Abs(slope) <= LevelSlope
+	switch {
+	case s.Joseph && level:
+		c.Slope = 0
+	case s.Joseph:
+	case level:
+		c.Slope, c.Gain = 0, LevelGain
+		if border := math.Round(c.Middle); math.Abs(c.Middle-border) <= OnBorder {
+			c.Middle = border
 		}
-		if t.joseph {
-			gain = 1
-		}
-		c := crossing{middle - slope*float64(s.Size[main]-1)/2, slope, gain, s.Size[a], strides[a]}
-		t.first, t.end = c.within(0.5, t.first, t.end)
-		t.across[i] = c
+	default:
+		c.Gain = 1 / math.Abs(slope)
+	}
+	return c
+}
+
+func (s *Scan) track(view, row, column int) track {
+	main, length, p, q := s.Aim(view, row, column)
+	strides := s.Strides()
+	t := track{end: s.Size[main], stride: strides[main], length: length, joseph: s.Joseph}
+	for i, c := range [2]Course{p, q} {
+		a := Across(main)[i]
+		start := c.Middle + float64(s.Size[a]/2) - c.Slope*float64(s.Size[main]-1)/2
+		t.across[i] = crossing{start, c.Slope, c.Gain, s.Size[a], strides[a]}
+		t.first, t.end = t.across[i].within(0.5, t.first, t.end)
 	}
 	return t
 }
@@ -122,7 +157,7 @@ func clip(share float64) float64 {
 
 // kept is 1 if a share counts, else 0.
 func kept(share float64) int {
-	if share > negligible {
+	if share > Negligible {
 		return 1
 	}
 	return 0
