@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -40,7 +41,7 @@ func geometryFlags() []cli.Flag {
 	const category = "Geometry (flags beat the file, which beats the input's own metadata)"
 	flags := []cli.Flag{
 		&cli.StringFlag{Name: "geometry", Aliases: []string{"g"}, Category: category, TakesFile: true, Usage: "the geometry's YAML `FILE`"},
-		&cli.IntFlag{Name: "views", Category: category, Usage: "`N` even views: over --degrees START:STOP, or else over 180 degrees (parallel) or 360 (fan, cone)"},
+		&cli.StringFlag{Name: "views", Category: category, Usage: "`N` even views, over --degrees START:STOP or else over 180 degrees (360 for fan and cone); A:B selects a scan's views"},
 	}
 	for _, k := range geometryKeys {
 		names := strings.Fields(k.names)
@@ -60,24 +61,67 @@ func geometryFromFlags(c *cli.Context) (g geometry.Geometry, err error) {
 	if c.IsSet("degrees") && c.IsSet("radians") {
 		return g, usage.Errorf("there are both --degrees and --radians: keep one")
 	}
+	views, err := viewCount(c)
+	if err != nil {
+		return g, err
+	}
 	for _, k := range geometryKeys {
 		name := strings.Fields(k.names)[0]
 		if !c.IsSet(name) {
 			continue
 		}
 		value := c.String(name)
-		if c.IsSet("views") && (name == "degrees" || name == "radians") && isOpenRange(value) {
-			value += fmt.Sprintf(":%d", c.Int("views"))
+		if views > 0 && (name == "degrees" || name == "radians") && isOpenRange(value) {
+			value += fmt.Sprintf(":%d", views)
 		}
 		if err := g.Set(k.key, value); err != nil {
 			return g, usage.Errorf("--%s: %s", name, strings.TrimPrefix(err.Error(), k.key+": "))
 		}
 	}
 	g = g.Over(file)
-	if c.IsSet("views") {
-		return withViews(g, c.Int("views"))
+	if views > 0 {
+		return withViews(g, views)
 	}
 	return g, nil
+}
+
+// viewCount reads --views N. It returns 0 if there is none.
+func viewCount(c *cli.Context) (int, error) {
+	text := c.String("views")
+	if text == "" || strings.Contains(text, ":") && findFlag(c.Command.Flags, "flat") != nil {
+		return 0, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 1 {
+		return 0, usage.Errorf("--views takes the number of views, not %q", text)
+	}
+	return n, nil
+}
+
+// viewRange reads --views A:B. It returns zeros if there is none.
+func viewRange(c *cli.Context) (first, end int, err error) {
+	if text := c.String("views"); strings.Contains(text, ":") {
+		return parseRange("views", text)
+	}
+	return 0, 0, nil
+}
+
+// parseRange reads A:B, which counts from 0 and leaves B out, or a lone A. An end of 0 stands for a missing B.
+func parseRange(flag, text string) (first, end int, err error) {
+	a, b, isRange := strings.Cut(text, ":")
+	if a != "" || !isRange {
+		first, err = strconv.Atoi(a)
+	}
+	switch {
+	case !isRange:
+		end = first + 1
+	case b != "" && err == nil:
+		end, err = strconv.Atoi(b)
+	}
+	if err != nil || first < 0 || b != "" && end <= first {
+		return 0, 0, usage.Errorf("--%s takes A:B, counted from 0 and without B, so with B above A; not %q", flag, text)
+	}
+	return first, end, nil
 }
 
 // isOpenRange reports whether angles are written as START:STOP.
@@ -99,7 +143,7 @@ func withViews(g geometry.Geometry, n int) (geometry.Geometry, error) {
 	}
 	var even geometry.Geometry
 	if err := even.Set("degrees", fmt.Sprintf("0:%d:%d", turn, n)); err != nil {
-		return g, usage.Errorf("--views is %d; it must be a positive number of views", n)
+		return g, usage.Errorf("--views: %w", err)
 	}
 	return g.Over(even), nil
 }
