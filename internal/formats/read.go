@@ -10,6 +10,8 @@ import (
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/csv"
+	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
+	"github.com/gpurecon/gpurecon/internal/formats/mat"
 	"github.com/gpurecon/gpurecon/internal/formats/mrc"
 	"github.com/gpurecon/gpurecon/internal/formats/mtx"
 	"github.com/gpurecon/gpurecon/internal/formats/npy"
@@ -60,6 +62,10 @@ func ReadMatrix(spec string, o Options) (*sparse.CSR, error) {
 	if isSeries(path) {
 		return nil, usage.Errorf("%s is a folder or a pattern, but a matrix is one file", path)
 	}
+	if endings[ending(path)] == MAT {
+		m, err := mat.ReadMatrix(path, name)
+		return m, named(path, err)
+	}
 	c, err := openContents(path, name, o)
 	if err != nil || c.sparse != nil {
 		return c.sparse, named(path, err)
@@ -98,7 +104,10 @@ func Describe(spec string, o Options) ([]array.Entry, error) {
 }
 
 // listers list the formats that hold several arrays.
-var listers = map[Format]func(path string) ([]array.Entry, error){NPZ: listArchive}
+var listers = map[Format]func(path string) ([]array.Entry, error){NPZ: listArchive, HDF5: hdf5.List, MAT: mat.List}
+
+// libraries open the formats whose packages open their files themselves.
+var libraries = map[Format]func(path, name string) (array.Source, error){HDF5: hdf5.OpenArray, MAT: mat.OpenArray}
 
 func listArchive(path string) ([]array.Entry, error) {
 	f, size, err := openRegular(path)
@@ -155,6 +164,10 @@ func openContents(path, name string, o Options) (contents, error) {
 	if err != nil {
 		return contents{}, err
 	}
+	if open := libraries[endings[ending(path)]]; open != nil {
+		f.Close()
+		return dense(open(path, name))
+	}
 	c, err := decode(f, size, name, o)
 	if _, loaded := c.dense.(*array.Array); err != nil || loaded || c.sparse != nil {
 		f.Close()
@@ -169,8 +182,8 @@ func decode(f *os.File, size int64, name string, o Options) (contents, error) {
 	if layout := cmp.Or(name, o.Raw); format == RawBinary || layout != "" && (format == Unknown || ending(path) == ".dat") {
 		return dense(openRaw(f, size, layout))
 	}
-	if name != "" && listers[format] == nil {
-		return contents{}, usage.Errorf("a %s file holds one array, so it takes no :%s after its name", format, name)
+	if name != "" && format != NPZ && format != Unknown {
+		return contents{}, usage.Errorf("%s holds one array, so the file takes no :%s after its name", format, name)
 	}
 	switch format {
 	case NPY:

@@ -128,12 +128,19 @@ func counter(files []string) []int {
 			columns[k] = append(columns[k], n)
 		}
 	}
+	var found []int
 	for _, numbers := range columns {
-		if len(numbers) == len(files) && numbers[0] != numbers[len(numbers)-1] && slices.IsSorted(numbers) {
-			return numbers
+		switch {
+		case slices.Min(numbers) == slices.Max(numbers):
+		case len(numbers) != len(files) || !slices.IsSorted(numbers):
+			if found == nil || len(slices.Compact(slices.Clone(found))) < len(found) { // they count together, as in 0.5
+				return nil
+			}
+		case found == nil:
+			found = numbers
 		}
 	}
-	return nil
+	return found
 }
 
 func gaps(files []string, numbers []int) []string {

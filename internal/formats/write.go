@@ -14,6 +14,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/formats/csv"
+	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 	"github.com/gpurecon/gpurecon/internal/formats/mrc"
 	"github.com/gpurecon/gpurecon/internal/formats/mtx"
 	"github.com/gpurecon/gpurecon/internal/formats/npy"
@@ -64,7 +65,10 @@ func checkEnding(spec string) error {
 	if _, known := axisRanges[format]; !known && !isFolderOutput(path) {
 		return usage.Errorf("cannot write %q: end it in .tif, .h5, .npy, .npz, .mrc, .vti, .png, .csv, .mtx or .raw, or in / for a folder of TIFF files", path)
 	}
-	if name != "" && format != HDF5 {
+	if format == HDF5 {
+		return atomicfile.Explain(path, hdf5.Available())
+	}
+	if name != "" {
 		return usage.Errorf("cannot write %s: only an HDF5 file takes a :NAME", spec)
 	}
 	return nil
@@ -167,7 +171,7 @@ func newSink(file *os.File, ending, name string, info array.Info) (array.Sink, e
 	case RawBinary:
 		return raw.Create(file, info)
 	case HDF5:
-		return nil, errors.New("HDF5 output is not available" + name)
+		return hdf5.Create(file.Name(), name, info)
 	}
 	a, err := array.Allocate(info)
 	return heldSink{a, file, ending}, err
@@ -248,8 +252,8 @@ func (o *Output) CommitAs(spec string) error {
 
 // Abort discards the output, unless it has been committed.
 func (o *Output) Abort() {
-	if holder, ok := o.sink.(interface{ Abort() }); ok {
-		holder.Abort()
+	if o.sink != nil && endings[ending(o.path)] == HDF5 { // the only sink with a file of its own to release
+		_ = o.sink.Close()
 	}
 	o.sink = nil
 	o.pending.Abort()
