@@ -142,7 +142,7 @@ func (l *library) checkFilters(properties id) bool {
 		})
 		if int32(l.raw("H5Zfilter_avail", uintptr(filter))) <= 0 {
 			name, _, _ = strings.Cut(name, ";")
-			l.fail(fmt.Errorf("it is compressed by filter %d (%.40q), which this libhdf5 lacks: set HDF5_PLUGIN_PATH to the folder of its plug-in, or save the data with gzip", filter, name))
+			l.fail(unavailable{fmt.Errorf("it is compressed by filter %d (%.40q), which this libhdf5 lacks: set HDF5_PLUGIN_PATH to the folder of its plug-in, or save the data with gzip", filter, name)})
 		}
 	}
 	return count > 0
@@ -171,7 +171,7 @@ func (l *library) sources(dataset id, depth int) (files []string) {
 		found, before := locate(file, home), len(l.opened)
 		source := l.temporary("H5Dopen2", l.temporary("H5Fopen", uintptr(cString(found)), 0, l.fileAccess()), uintptr(cString(name)), 0)
 		if l.err != nil {
-			l.err = fmt.Errorf("it is a virtual dataset that draws on %s in the file %s, which is missing or lacks it; put that file where the dataset says, or beside this one", name, file)
+			l.err = unavailable{fmt.Errorf("it is a virtual dataset that draws on %s in the file %s, which is missing or lacks it; put that file where the dataset says, or beside this one", name, file)}
 			break
 		}
 		files = append(append(files, found), l.sources(source, depth+1)...)

@@ -79,7 +79,7 @@ func (o *Object) Main() (string, error) {
 	for _, entry := range entries {
 		if err != nil && entry.Kind == KindBroken && strings.HasSuffix(entry.Name, "/data") {
 			_, cause := o.Find(entry.Name)
-			return "", fmt.Errorf("%w. Also, %v", err, cause)
+			return "", fmt.Errorf("%w. Also, %w", err, cause)
 		}
 	}
 	return name, err

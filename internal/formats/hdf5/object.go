@@ -102,11 +102,21 @@ func (o *Object) named(err error) error {
 // ErrAbsent is wrapped by the error for a name that a group does not have.
 var ErrAbsent = errors.New("there is no such item")
 
+// ErrUnavailable matches the errors for data that need a missing file or filter.
+var ErrUnavailable = errors.New("the data are not available")
+
+type unavailable struct{ error }
+
+func (unavailable) Is(target error) bool { return target == ErrUnavailable }
+
 // BrokenLink is the error for a link whose target is not there.
 type BrokenLink struct {
 	Path         string // of the link
 	File, Target string // File is empty for a link within one file
 }
+
+// Is matches ErrUnavailable.
+func (b *BrokenLink) Is(target error) bool { return target == ErrUnavailable }
 
 func (b *BrokenLink) Error() string {
 	if b.File == "" {

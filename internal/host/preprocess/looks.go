@@ -6,42 +6,32 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// Shadow is where an object lies on the detector, over all views.
+// Shadow is where an object lies on the detector in one view.
 type Shadow struct {
-	First, Last       int  // its outermost columns; Last < First if there is no object
-	CutLeft, CutRight bool // it runs off that end of the detector in some views
+	View        int
+	First, Last int // its outermost columns
 }
 
-// FindShadow returns the shadow in a sinogram of line integrals.
-func FindShadow(s Sinogram) Shadow {
-	peak, noise := peaks(s)
-	top := floats.Max(peak)
-	threshold := max(0.1*top, 6*noise)
-	shadow := Shadow{First: s.Columns, Last: -1}
-	for u, x := range peak {
-		if x > threshold {
-			shadow.First, shadow.Last = min(shadow.First, u), u
-		}
-	}
-	shadow.CutLeft, shadow.CutRight = shadow.First == 0, shadow.Last == s.Columns-1
-	return shadow
-}
-
-// peaks returns each column's greatest mean over a few views in a row, with
-// stripes left out, and the standard deviation of such a mean's noise.
-func peaks(s Sinogram) (peak []float64, noise float64) {
+// FindShadows returns the shadows in up to about sixty views of a sinogram of
+// line integrals. It leaves out the views in which nothing stands above the noise.
+func FindShadows(s Sinogram) (shadows []Shadow) {
 	run := max(1, s.Views/60)
-	peak = make([]float64, s.Columns)
-	var rough []float64
+	var profiles [][]float64
+	var noise []float64
+	top := 0.0
 	for v := 0; v+run <= s.Views; v += run {
 		means := Sinogram{run, s.Columns, s.Data[v*s.Columns : (v+run)*s.Columns]}.profile()
 		smooth := medianFilter(means, 2)
-		for u, x := range smooth {
-			peak[u] = max(peak[u], x)
-		}
-		rough = append(rough, floats.Distance(means, smooth, 1)/float64(s.Columns))
+		profiles, top = append(profiles, smooth), max(top, floats.Max(smooth))
+		noise = append(noise, floats.Distance(means, smooth, 1)/float64(s.Columns))
 	}
-	return peak, quantile(rough, 0.5)
+	threshold := max(0.1*top, 6*quantile(noise, 0.5))
+	for i, profile := range profiles {
+		if above, _ := floats.Find(nil, func(x float64) bool { return x > threshold }, profile, -1); len(above) > 0 {
+			shadows = append(shadows, Shadow{i*run + run/2, above[0], above[len(above)-1]})
+		}
+	}
+	return shadows
 }
 
 // edgesAndMiddle returns the mean value at each edge of the detector, and between them.

@@ -183,3 +183,13 @@ func RemoveStripes(s Sinogram, width int) []float64 {
 	}
 	return stripes
 }
+
+// Blank returns the number of views in which every count is zero.
+func Blank(counts Sinogram) (views int) {
+	for v := range counts.Views {
+		if !slices.ContainsFunc(counts.View(v), func(x float64) bool { return x != 0 }) {
+			views++
+		}
+	}
+	return views
+}

@@ -14,11 +14,14 @@ import (
 func (t *turn) bySeam() Center {
 	half := t.halfTurn()
 	c, reach := matchEnds(half)
-	shadow := FindShadow(half)
+	first, last := t.columns, -1
+	for _, shadow := range FindShadows(half) {
+		first, last = min(first, shadow.First), max(last, shadow.Last)
+	}
 	for range 4 {
 		// Matter outside the field of view moves faster across the detector.
-		radius := 1.1*max(c.Column-float64(shadow.First), float64(shadow.Last)-c.Column) + 2
-		if shadow.CutLeft || shadow.CutRight || shadow.Last < shadow.First {
+		radius := 1.1*max(c.Column-float64(first), float64(last)-c.Column) + 2
+		if first == 0 || last == t.columns-1 || last < first {
 			radius = float64(t.columns)
 		}
 		shift, uncertainty := newSeam(half, c.Column, radius).smoothest(reach)

@@ -1,0 +1,176 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/formats"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
+	"github.com/gpurecon/gpurecon/internal/scan"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
+
+func init() {
+	register(&cli.Command{
+		Name:      "info",
+		Usage:     "show what is in a file, and how recon would read it",
+		ArgsUsage: "FILE",
+		Description: "Takes recon's flags for reading and for the geometry, so you can try them here first.\n" +
+			"It fails if the file cannot be read, or if a scan's data are missing.",
+		Flags: slices.Concat(
+			[]cli.Flag{&cli.BoolFlag{Name: "all", Usage: "list every item of a large file, not only the largest"}},
+			scanFlags(), geometryFlags()),
+		Action: info,
+	})
+}
+
+func info(c *cli.Context) error {
+	in, err := inputs(c, "FILE")
+	if err != nil {
+		return err
+	}
+	options, err := scanOptions(c)
+	if err != nil {
+		return err
+	}
+	stated, err := geometryFromFlags(c)
+	if err != nil {
+		return err
+	}
+	entries, err := formats.Describe(in[0], options.File)
+	if err != nil {
+		return err
+	}
+	w := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
+	defer w.Flush()
+	fmt.Fprintf(w, "%s: %s\n", in[0], cmp.Or(formats.Detect(in[0]), formats.RawBinary))
+	listEntries(w, entries, c.Bool("all"))
+	if len(entries) == 1 && entries[0].Kind == "sparse" {
+		fmt.Fprintln(w, "\nThis is a matrix, not a scan: gpurecon solve takes it as --matrix.")
+		return nil
+	}
+
+	var warnings []string
+	options.Warn = func(message string) { warnings = append(warnings, message) }
+	s, err := scan.Open(in[0], options)
+	if err == nil {
+		defer s.Close()
+		fmt.Fprintln(w, "\nrecon would read it as:")
+		err = describeScan(c, w, s, stated)
+	} else if !usage.Is(err) && !scan.Unreadable(err) && options.Flat+options.Dark == "" {
+		fmt.Fprintf(w, "\nrecon cannot read it as it is: %s\n", printable(err.Error(), 1000))
+		err = nil
+	}
+	for _, warning := range warnings {
+		fmt.Fprintf(w, "  warning\t%s\n", printable(warning, 1000))
+	}
+	return err
+}
+
+// listedEntries is how many items are listed without --all.
+const listedEntries = 40
+
+// listEntries lists a file's items, or of many the largest and the missing data.
+func listEntries(w io.Writer, entries []array.Entry, all bool) {
+	shown := entries
+	if !all && len(entries) > listedEntries {
+		weight := func(e array.Entry) float64 {
+			size := 1.0
+			for _, n := range e.Shape {
+				size *= float64(n)
+			}
+			if e.Kind == hdf5.KindBroken && strings.HasSuffix(e.Name, "/data") {
+				return 1000
+			}
+			return size
+		}
+		shown = slices.Clone(entries)
+		slices.SortStableFunc(shown, func(a, b array.Entry) int { return cmp.Compare(weight(b), weight(a)) })
+		shown = shown[:listedEntries/2]
+		slices.SortFunc(shown, func(a, b array.Entry) int { return strings.Compare(a.Name, b.Name) })
+	}
+	for _, e := range shown {
+		what := e.Kind
+		if len(e.Shape) > 0 {
+			what = array.ShapeString(e.Shape) + " " + e.Kind
+		}
+		cells := []string{printable(e.Name, 200), what, printable(e.Note, 100)}
+		fmt.Fprintf(w, "  %s\n", strings.Trim(strings.Join(cells, "\t"), "\t"))
+	}
+	if len(shown) < len(entries) {
+		fmt.Fprintf(w, "  and %d more, which --all lists\n", len(entries)-len(shown))
+	}
+}
+
+// printable shortens text from a file to one line that cannot steer a terminal.
+func printable(text string, most int) string {
+	runes := []rune(strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return ' '
+	}, text))
+	if len(runes) > most {
+		return string(runes[:most]) + "..."
+	}
+	return string(runes)
+}
+
+func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geometry) error {
+	line := func(name, format string, args ...any) {
+		fmt.Fprintf(w, "  %s\t%s\n", name, printable(fmt.Sprintf(format, args...), 1000))
+	}
+	line("layout", "%s", s.Layout)
+	line("projections", "%s (%s)", array.Info{Shape: s.Shape(), Type: s.Stored.Type}, map[int]string{2: "view, column", 3: "view, row, column"}[len(s.Shape())])
+	if s.Counts {
+		line("data", "counts, %s", s.Why)
+		line("flat", "%s", s.Flats())
+		line("dark", "%s", s.Darks())
+	} else {
+		line("data", "attenuation, %s", s.Why)
+	}
+	if _, err := s.Fit(stated); err != nil {
+		line("still needed", "%v", err)
+		return nil
+	}
+	g, err := s.Resolve(c.Context, stated)
+	if err != nil {
+		return err
+	}
+	unit := ""
+	if s.Unit != "" && stated.Detector.Spacing == 0 {
+		unit = " " + s.Unit
+	}
+	if g.SourceToAxis == 0 {
+		line("beam", "%s", g.Beam)
+	} else {
+		line("beam", "%s, source to axis %g%s, to detector %g%[3]s", g.Beam, g.SourceToAxis, unit, g.SourceToDetector)
+	}
+	if g.Beam != geometry.Vectors {
+		from := "as stated"
+		if s.AnglesFrom != "" && slices.Equal(stated.Over(s.Metadata).Degrees, s.Metadata.Degrees) {
+			from = "from " + s.AnglesFrom
+		}
+		line("angles", "%.6g to %.6g degrees, %s", g.Degrees[0], g.Degrees[len(g.Degrees)-1], from)
+		line("pitch", "%g%s", g.Detector.Spacing, unit)
+		switch center := s.FileColumn(*g.Detector.Center); {
+		case s.Center != nil:
+			line("centre", "%g, found from the data (confidence %.2f)", s.Center.Column, s.Center.Confidence)
+		case stated.Detector.Center != nil:
+			line("centre", "%g, as stated", center)
+		default:
+			line("centre", "%g, the detector's middle", center)
+		}
+	}
+	line("volume", "%s cells of %.6g%s", array.ShapeString(g.Volume.Size), g.Volume.Spacing, unit)
+	return nil
+}

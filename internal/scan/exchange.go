@@ -1,0 +1,194 @@
+package scan
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
+	"gonum.org/v1/gonum/floats"
+)
+
+// container is an HDF5 file that is being opened as a scan.
+type container struct {
+	*Scan
+	file *hdf5.File
+	path string
+}
+
+// openHDF5 reads NeXus if the file has image keys for the data, and otherwise
+// takes a dataset with whichever of Data Exchange's neighbours it has.
+func (s *Scan) openHDF5(file, name string) error {
+	f, err := hdf5.Open(file)
+	if err != nil {
+		return err
+	}
+	s.closers = append(s.closers, f)
+	c := container{s, f, file}
+	if _, err := f.Find("/exchange/data"); errors.Is(err, hdf5.ErrAbsent) {
+		if found, err := c.openNexus(name); found || err != nil {
+			return err
+		}
+	}
+	return c.openExchange(name)
+}
+
+// dataset opens an array that lasts as long as the scan.
+func (c container) dataset(name string) (*hdf5.Dataset, error) {
+	d, err := c.file.Dataset(name)
+	if err == nil {
+		c.closers, c.files = append(c.closers, d), append(c.files, d.Files...)
+	}
+	return d, err
+}
+
+// ordered returns a dataset as (view, row, column), by the user's order of axes or else its own.
+func (c container) ordered(d *hdf5.Dataset) (array.Source, error) {
+	if c.options.File.Axes != "" {
+		return c.reorder(d)
+	}
+	names := strings.Split(strings.ToLower(d.Object().TextAttribute("axes")), ":")
+	view := slices.IndexFunc(names, func(name string) bool { return strings.HasPrefix(name, "theta") })
+	axes := []int{view, slices.Index(names, "y"), slices.Index(names, "x")}
+	if len(names) != 3 || len(d.Info().Shape) != 3 || slices.Min(axes) < 0 {
+		return d, nil
+	}
+	return array.Permute(d, axes), nil
+}
+
+func (c container) openExchange(name string) error {
+	d, err := c.dataset(name)
+	if err != nil {
+		return err
+	}
+	data, err := c.ordered(d)
+	if err == nil {
+		err = c.setData(data, nil)
+	}
+	if err != nil {
+		return err
+	}
+	at := d.Object().Path
+	group := path.Dir(at)
+	if c.Layout = "an HDF5 array, " + at; strings.HasPrefix(group, "/exchange") {
+		c.Layout = "Data Exchange, " + at
+	}
+	for _, name := range []string{"theta", "rotation_angle", "angles"} {
+		if angles, err := c.file.Find(path.Join(group, name)); !errors.Is(err, hdf5.ErrAbsent) {
+			c.takeAngles(angles, err, c.Stored.Shape[0], c.data.index)
+			break
+		}
+	}
+	if base := path.Base(at); c.options.Data == Attenuation || base == "data_white" || base == "data_dark" {
+		return nil
+	}
+	if c.options.Flat == "" {
+		c.flats, err = c.exchangeField(group, "white")
+	}
+	if c.options.Dark == "" && err == nil {
+		c.darks, err = c.exchangeField(group, "dark")
+	}
+	return err
+}
+
+// exchangeField opens data_white or data_dark, if it is there. Frames that
+// theta_white or theta_dark puts at different angles are different runs.
+func (c container) exchangeField(group, kind string) ([]field, error) {
+	name := path.Join(group, "data_"+kind)
+	if item, err := c.file.Find(name); errors.Is(err, hdf5.ErrAbsent) {
+		return nil, nil
+	} else if err == nil {
+		if shape, _, _ := item.Describe(); slices.Contains(shape, 0) {
+			return nil, nil
+		}
+	}
+	d, err := c.dataset(name)
+	if err != nil {
+		return nil, err
+	}
+	source, err := c.ordered(d)
+	if len(d.Info().Shape) != len(c.Stored.Shape) {
+		source, err = d, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	all, err := c.fieldOf(c.path+":"+name, source, beforeAll)
+	if err != nil {
+		return nil, err
+	}
+	taken, theta := c.numbers(path.Join(group, "theta_"+kind)), c.numbers(path.Join(group, "theta"))
+	if len(taken) != len(all[0].index) || len(taken) < 2 || len(theta) != c.Stored.Shape[0] {
+		return all, nil
+	}
+	views := make([]float64, len(taken))
+	for i, angle := range taken {
+		views[i] = float64(floats.NearestIdx(theta, angle))
+	}
+	if !slices.IsSorted(views) {
+		return all, nil
+	}
+	return runs(all[0].frames, views), nil
+}
+
+// runs splits frames where the view at which they were taken changes.
+func runs(all frames, views []float64) (fields []field) {
+	for i, frame := range all.index {
+		if i == 0 || views[i] != views[i-1] {
+			fields = append(fields, field{frames: all, view: views[i]})
+			fields[len(fields)-1].index = nil
+		}
+		last := &fields[len(fields)-1]
+		last.index = append(last.index, frame)
+	}
+	return fields
+}
+
+// numbers returns an optional dataset's values, or nil.
+func (c container) numbers(name string) []float64 {
+	item, err := c.file.Find(name)
+	if err != nil {
+		return nil
+	}
+	values, _ := item.Floats()
+	return values
+}
+
+// takeAngles takes the given frames' angles from a dataset that has one for
+// each of all frames. Angles that cannot be used give only a warning, since the user may state others.
+func (c container) takeAngles(item *hdf5.Object, err error, all int, frames []int) {
+	var values []float64
+	if err == nil {
+		values, err = item.Floats()
+	}
+	if err == nil && len(values) != all {
+		err = fmt.Errorf("%s has %d angles for %d frames", item.Path, len(values), all)
+	}
+	var angles []float64
+	for i := 0; i < len(frames) && err == nil; i++ {
+		if angles = append(angles, values[frames[i]]); math.IsNaN(angles[i]) || math.IsInf(angles[i], 0) {
+			err = fmt.Errorf("%s has %v for frame %d", item.Path, angles[i], frames[i])
+		}
+	}
+	if err != nil {
+		c.warnf("the angles in %s cannot be used: %v", c.path, err)
+		return
+	}
+	unit := strings.ToLower(item.TextAttribute("units") + item.TextAttribute("unit"))
+	span := floats.Max(angles) - floats.Min(angles)
+	if unit == "" && span > 2.8 && span < 2*math.Pi*1.02 && len(angles) > 7 {
+		unit = "radians"
+		c.warnf("%s:%s has no unit and covers only %.4g, so it is taken as radians: if that is wrong, give the angles with --degrees", c.path, item.Path, span)
+	}
+	if strings.HasPrefix(unit, "rad") {
+		floats.Scale(180/math.Pi, angles)
+	}
+	c.Metadata.Degrees, c.AnglesFrom = angles, item.Path
+	if d, err := item.Array(); err == nil {
+		c.closers, c.files = append(c.closers, d), append(c.files, d.Files...)
+	}
+}

@@ -1,0 +1,104 @@
+package scan
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+)
+
+// frames are some of the detector's pictures in a source.
+type frames struct {
+	name   string
+	source array.Source
+	index  []int // which of the source's frames, ascending
+	// The source's axes are (frame, row, column), less those that it lacks.
+	stacked, hasRows bool
+}
+
+func upTo(n int) []int {
+	index := make([]int, n)
+	for i := range index {
+		index[i] = i
+	}
+	return index
+}
+
+// valuesPerCall bounds one call to a source, so that an interrupt is soon noticed.
+const valuesPerCall = 16 << 20
+
+// readFrames fills dst with the rows [from, to) of every frame.
+func readFrames[T array.Float](ctx context.Context, s *Scan, f frames, from, to int, dst []T) error {
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	box := array.Whole(f.source.Info().Shape)
+	if f.hasRows {
+		box = box.With(len(box.Count)-2, from, to)
+	}
+	size := len(dst) / len(f.index)
+	for i := 0; i < len(f.index); {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		n := 1
+		for i+n < len(f.index) && f.index[i+n] == f.index[i]+n && n*size < valuesPerCall {
+			n++
+		}
+		if f.stacked {
+			box = box.With(0, f.index[i], f.index[i]+n)
+		}
+		if err := array.Read(f.source, box, dst[i*size:(i+n)*size]); err != nil {
+			return named(f.name, err)
+		}
+		i += n
+	}
+	return nil
+}
+
+// named puts a name before an error, unless it is there already.
+func named(name string, err error) error {
+	if err == nil || strings.Contains(err.Error(), name) {
+		return err
+	}
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+// Memory returns a caller's values, in C order, as a source. It does not copy them.
+func Memory[T array.Float](shape []int, values []T) (array.Source, error) {
+	if err := array.CheckShape(shape); err != nil {
+		return nil, err
+	}
+	if array.Len(shape) != len(values) {
+		return nil, fmt.Errorf("an array of %s has %d values, but %d are given", array.ShapeString(shape), array.Len(shape), len(values))
+	}
+	m := memory[T]{array.Info{Shape: slices.Clone(shape)}, values}
+	if _, single := any(values).([]float32); single {
+		m.info.Type = array.Float32
+	}
+	return m, nil
+}
+
+type memory[T array.Float] struct {
+	info   array.Info
+	values []T
+}
+
+func (m memory[T]) Info() array.Info                               { return m.info }
+func (m memory[T]) Close() error                                   { return nil }
+func (m memory[T]) ReadFloat32(box array.Box, dst []float32) error { return copyBox(m, box, dst) }
+func (m memory[T]) ReadFloat64(box array.Box, dst []float64) error { return copyBox(m, box, dst) }
+
+func copyBox[From, To array.Float](m memory[From], box array.Box, dst []To) error {
+	return box.Runs(m.info.Shape, len(dst), func(from, at, n int) error {
+		convert(dst[at:at+n], m.values[from:])
+		return nil
+	})
+}
+
+func convert[To, From array.Float](dst []To, src []From) {
+	for i, x := range src[:len(dst)] {
+		dst[i] = To(x)
+	}
+}

@@ -1,0 +1,114 @@
+package scan
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/formats"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
+	"github.com/gpurecon/gpurecon/internal/formats/text"
+)
+
+// Open opens a file, a folder or a pattern, as FILE or FILE:NAME.
+func Open(spec string, o Options) (*Scan, error) {
+	o.File.Warn = o.Warn
+	s := &Scan{Name: spec, options: o}
+	err := s.open(spec)
+	if err == nil {
+		err = s.settle()
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Scan) open(spec string) (err error) {
+	if s.files, err = formats.Files(spec); err != nil {
+		return err
+	}
+	path, name := formats.Split(spec)
+	format, single := formats.Detect(spec), slices.Equal(s.files, []string{path})
+	switch {
+	case format == formats.HDF5 && single:
+		return named(path, s.openHDF5(path, name))
+	case format == formats.MAT && single:
+		return named(path, s.openMAT(path, name))
+	}
+	data, err := formats.Open(spec, s.options.File)
+	if err != nil {
+		return err
+	}
+	s.closers, s.Layout = append(s.closers, data), string(format)
+	if !single {
+		s.Layout = plural(len(s.files), s.Layout+" file")
+	}
+	if err := s.setData(data, nil); err != nil || format != formats.MRC {
+		return err
+	}
+	if spacing := s.Stored.Spacing; len(spacing) == 3 {
+		s.Metadata.Detector.RowSpacing, s.Metadata.Detector.Spacing, s.Unit = spacing[1], spacing[2], s.Stored.Unit
+		if spacing[1] == spacing[2] {
+			s.Metadata.Detector.RowSpacing = 0 // so that it follows a stated spacing
+		}
+	}
+	s.takeTilts(formats.TiltFile(spec))
+	return nil
+}
+
+// takeTilts takes the angles from an MRC file's neighbour, if it has one.
+func (s *Scan) takeTilts(file string) {
+	if file == "" {
+		return
+	}
+	s.files = append(s.files, file)
+	angles, err := text.ReadList(file)
+	switch {
+	case err != nil:
+		s.warnf("the angles beside %s cannot be used: %v", s.Name, err)
+	case len(angles) != s.Stored.Shape[0]:
+		s.warnf("%s has %d angles, but %s has %d views, so it is not used: select its lines with --degrees %s:FROM:TO", file, len(angles), s.Name, s.Stored.Shape[0], file)
+	default:
+		s.Metadata.Degrees, s.AnglesFrom = angles, file
+	}
+}
+
+// reorder applies the stated order of axes.
+func (s *Scan) reorder(data array.Source) (array.Source, error) {
+	return formats.Reorder(data, s.options.File.Axes)
+}
+
+// openField opens a flat or a dark whose axes are in the projections' order.
+func (s *Scan) openField(spec string) (array.Source, error) {
+	files, err := formats.Files(spec)
+	if err != nil {
+		return nil, err
+	}
+	o := s.options.File
+	o.Axes = ""
+	source, err := formats.Open(spec, o)
+	if err != nil {
+		return nil, err
+	}
+	s.closers, s.files = append(s.closers, source), append(s.files, files...)
+	shape := source.Info().Shape
+	rows, columns := s.stored()
+	axes, err := formats.ParseAxes(s.options.File.Axes)
+	switch {
+	case err != nil: // no order is stated
+	case len(shape) == 2 && len(axes) == 3 && axes[1] > axes[2] && shape[0] == columns && shape[1] == rows:
+		return array.Reverse(source), nil
+	case len(shape) == len(axes):
+		if ordered := array.Permute(source, axes); slices.Equal(ordered.Info().Shape[1:], s.Stored.Shape[1:]) {
+			return ordered, nil
+		}
+	}
+	return source, nil
+}
+
+// Unreadable reports whether an error from Open means that data are missing or
+// damaged, and not merely that the file is no scan.
+func Unreadable(err error) bool {
+	return errors.Is(err, array.ErrTruncated) || errors.Is(err, hdf5.ErrUnavailable)
+}
