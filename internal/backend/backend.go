@@ -85,13 +85,14 @@ const (
 
 // Options say how an operator will be used.
 type Options struct {
-	Width      int  // the batch width to tune for; 0 is 1. Narrower vectors work too.
+	Width      int  // the widest batch that products will get; 0 is 1
 	MatrixFree bool // compute the entries during each product; only a scan's matrix can
 	Plain      bool // use no symmetries
 }
 
 // Operator is a block of rows, ready for products. It is opaque: stored,
 // symmetric, matrix-free or spread over devices. Back is Forward's exact adjoint.
+// The vector of a product must be finite, since layouts pad with zero weights.
 type Operator interface {
 	// NewRows returns zeros, one element for each of the operator's rows. Only
 	// such vectors, and scalars, may meet in a formula over the rows.

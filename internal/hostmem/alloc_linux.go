@@ -1,0 +1,33 @@
+package hostmem
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+// mapFrom is the least size that is worth a mapping of its own.
+const mapFrom = 256 << 10
+
+// Alloc returns n zero bytes, which must be given to Free.
+func Alloc(n int) ([]byte, error) {
+	if !Mapped(n) {
+		return onHeap(n), nil
+	}
+	b, err := unix.Mmap(-1, 0, n, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	if err != nil {
+		return nil, fmt.Errorf("the system refused %s of memory: %w", Format(int64(n)), err)
+	}
+	_ = unix.Madvise(b, unix.MADV_HUGEPAGE) // a hint, which kernels without huge pages refuse
+	return b, nil
+}
+
+// Free releases a block from Alloc.
+func Free(b []byte) {
+	if Mapped(len(b)) {
+		_ = unix.Munmap(b) // fails only for a block that is not Alloc's
+	}
+}
+
+// Mapped reports whether a block of n bytes lies outside Go's heap, on pages of its own.
+func Mapped(n int) bool { return n >= mapFrom }

@@ -1,0 +1,12 @@
+//go:build !linux
+
+package hostmem
+
+// Alloc returns n zero bytes, which must be given to Free.
+func Alloc(n int) ([]byte, error) { return onHeap(n), nil }
+
+// Free releases a block from Alloc.
+func Free([]byte) {}
+
+// Mapped reports whether a block of n bytes lies outside Go's heap, on pages of its own.
+func Mapped(int) bool { return false }

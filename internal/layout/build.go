@@ -1,0 +1,200 @@
+package layout
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/bits"
+
+	"github.com/gpurecon/gpurecon/host/sparse"
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/hostmem"
+	"github.com/gpurecon/gpurecon/internal/parallel"
+)
+
+// Real is a precision.
+type Real interface{ float32 | float64 }
+
+// Totals describes the entries of a built block, with each symmetric ray counted.
+type Totals struct {
+	Entries  int64
+	Sum      float64 // of the entries
+	AbsSum   float64 // of their sizes
+	Negative bool
+}
+
+func (t *Totals) add(u Totals) {
+	t.Entries += u.Entries
+	t.Sum += u.Sum
+	t.AbsSum += u.AbsSum
+	t.Negative = t.Negative || u.Negative
+}
+
+// Stats describes the operator whose pieces have the given totals and bytes.
+func (p *Plan) Stats(t Totals, bytes int64) backend.Stats {
+	traffic := bytes // the gpu layout has a copy for each product
+	if !p.target.GPU {
+		traffic *= 2
+	}
+	return backend.Stats{
+		Rows: p.Rows.Len, Cols: p.Columns.Len, Entries: t.Entries, Negative: t.Negative,
+		Bytes: bytes + p.Rows.Bytes(), Traffic: traffic, Symmetries: p.Lanes.Symmetries,
+	}
+}
+
+// span is a range of stored rows.
+type span struct{ from, to int }
+
+// A chunk is the rows that one goroutine builds, and a piece is the chunks in
+// one buffer. Neither depends on the number of cores, because they decide the
+// order of summation. A piece is small enough for a launch to stay under 100 ms.
+const (
+	minChunk   = 1 << 15 // entries
+	maxChunk   = 1 << 20
+	pieceBytes = 112 << 20
+)
+
+// chunks cuts the stored rows into spans of about equal entries.
+func (p *Plan) chunks() []span {
+	limit := min(maxChunk, max(1, p.target.MaxBuffer/64))
+	count := max(min(8, p.entries()/minChunk), (p.entries()+limit-1)/limit, 1)
+	if count > 1 {
+		count += count % 2 // an even number shares out better
+	}
+	each := float64(p.entries()+int64(p.Rows.Slots)) / float64(count)
+	a, exact := p.matrix.(*sparse.CSR)
+	var spans []span
+	from, load := 0, 0.0
+	for slot := range p.Rows.Slots {
+		load += 1 + p.mean
+		if exact {
+			i := p.block.at(slot)
+			load += float64(a.Start[i+1]-a.Start[i]) - p.mean
+		}
+		if load >= each || slot+1 == p.Rows.Slots {
+			spans, from, load = append(spans, span{from, slot + 1}), slot+1, 0
+		}
+	}
+	return spans
+}
+
+// entry is a stored entry on its way into a layout.
+type entry[T Real] struct {
+	cell  int32 // tile*symmetries + symmetry
+	local uint16
+	value T
+}
+
+// tracer computes the entries of stored rows. It keeps its memory from chunk to chunk.
+type tracer[T Real] struct {
+	index   []int32
+	value   []float64
+	entries []entry[T]
+	ends    []int // where each row's entries end
+	totals  Totals
+}
+
+func (t *tracer[T]) trace(p *Plan, rows span) error {
+	t.entries, t.ends, t.totals = t.entries[:0], t.ends[:0], Totals{}
+	s := p.Lanes.Symmetries
+	for slot := rows.from; slot < rows.to; slot++ {
+		first, members := p.family(slot)
+		t.index, t.value = p.matrix.AppendRow(first, t.index[:0], t.value[:0])
+		var count int64
+		var sum, absSum float64
+		for k, column := range t.index {
+			v := T(t.value[k])
+			if v-v != 0 || uint(column) >= uint(p.Columns.Len) {
+				return fmt.Errorf("row %d of the matrix has %g in column %d of %d, which cannot be stored; a value past 3e38 needs --precision double", first, t.value[k], column, p.Columns.Len)
+			}
+			if v == 0 {
+				continue
+			}
+			count, sum, absSum = count+1, sum+float64(v), absSum+math.Abs(float64(v))
+			if v < 0 {
+				t.totals.Negative = true
+			}
+			h := p.Columns.home(column)
+			for images := h.images; images != 0; images &= images - 1 {
+				t.entries = append(t.entries, entry[T]{h.tile*int32(s) + int32(bits.TrailingZeros8(images)), h.local, v})
+			}
+		}
+		t.ends = append(t.ends, len(t.entries))
+		t.totals.add(Totals{Entries: count * int64(members), Sum: sum * float64(members), AbsSum: absSum * float64(members)})
+	}
+	return nil
+}
+
+// family returns the matrix row that a slot stores, and how many rows it stands for.
+func (p *Plan) family(slot int) (row, members int) {
+	if p.Rows.Source == nil {
+		return p.block.at(slot), 1
+	}
+	family := p.Rows.Source[slot*p.Lanes.Symmetries:][:p.Lanes.Symmetries]
+	for _, i := range family {
+		if i >= 0 {
+			members++
+		}
+	}
+	return p.block.at(int(family[0])), members
+}
+
+// buildChunks traces the chunks in parallel, lets shape turn each into a C, and
+// hands those to collect in order. Only a few exist at a time.
+func buildChunks[T Real, C any](ctx context.Context, p *Plan, shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
+	var totals Totals
+	tracers := make([]tracer[T], parallel.Workers())
+	for spans := p.chunks(); len(spans) > 0; {
+		wave := spans[:min(len(spans), 4*len(tracers))]
+		spans = spans[len(wave):]
+		built, sums, errs := make([]C, len(wave)), make([]Totals, len(wave)), make([]error, len(wave))
+		parallel.For(len(wave), func(worker, i int) {
+			t := &tracers[worker]
+			if errs[i] = ctx.Err(); errs[i] != nil {
+				return
+			}
+			if errs[i] = t.trace(p, wave[i]); errs[i] == nil {
+				built[i], sums[i] = shape(worker, wave[i], t), t.totals
+			}
+		})
+		for i, c := range built {
+			if errs[i] != nil {
+				return totals, errs[i]
+			}
+			totals.add(sums[i])
+			if err := collect(c); err != nil {
+				return totals, err
+			}
+		}
+	}
+	return totals, nil
+}
+
+// errChunkTooLarge is for a device whose largest buffer cannot hold a few rows.
+var errChunkTooLarge = errors.New("a few rows of the matrix exceed the device's largest buffer; use --backend go")
+
+// Section is a range of bytes in a piece's memory.
+type Section struct{ From, To int }
+
+// arena lays out the sections of a piece, each on a cache line.
+type arena struct{ size int }
+
+func (a *arena) add(bytes int) Section {
+	s := Section{a.size, a.size + bytes}
+	a.size = (s.To + 63) &^ 63
+	return s
+}
+
+// View returns a section of a piece's memory as numbers.
+func View[T hostmem.Number](memory []byte, s Section) []T {
+	return hostmem.View[T](memory[s.From:s.To])
+}
+
+// resize returns s with length n, and unspecified contents.
+func resize[T any](s []T, n int) []T {
+	if cap(s) < n {
+		return make([]T, n, n+n/8)
+	}
+	return s[:n]
+}

@@ -1,0 +1,146 @@
+package layout
+
+import (
+	"context"
+
+	"github.com/gpurecon/gpurecon/internal/hostmem"
+	"github.com/gpurecon/gpurecon/internal/parallel"
+)
+
+// The cpu layout keeps one copy of the entries, cut by chunks of rows and by
+// tiles of columns. A cell is a chunk's entries in one tile under one symmetry.
+// A segment is one row's entries in a cell. Segments of like length form a
+// bundle, whose entries are interleaved and padded with zeros.
+const (
+	Bundle     = 4          // segments in a bundle
+	HeadWords  = Bundle + 1 // a bundle's head: its rows, then its steps
+	maxSegment = 255        // a longer one is split
+)
+
+// Tiled is a piece of a matrix in the cpu layout: some consecutive chunks.
+type Tiled struct {
+	Memory []byte // from hostmem.Alloc
+	Chunks int
+	// Rows holds each chunk's first stored row, and then the row after the last (uint32).
+	Rows Section
+	// Cells holds, for cell (tile*symmetries + symmetry)*Chunks + chunk and for one
+	// more, the number of its first bundle and of its first step (two uint32).
+	Cells Section
+	Heads Section // uint32
+	Index Section // the slot within the tile, Bundle to a step (uint16)
+	Value Section
+}
+
+// tiledChunk is a chunk's cells.
+type tiledChunk[T Real] struct {
+	rows  span
+	cells []uint32
+	heads []uint32
+	index []uint16
+	value []T
+}
+
+func (c *tiledChunk[T]) bytes() int64 {
+	return int64(4*len(c.cells) + 4*len(c.heads) + 2*len(c.index) + len(hostmem.Bytes(c.value)) + 4)
+}
+
+// BuildTiled builds the block in the cpu layout, and gives each piece to emit,
+// which then owns its memory.
+func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (Totals, error) {
+	const overhead = 512 // the sections' padding
+	limit := p.target.MaxBuffer - overhead
+	wanted := min(limit, pieceBytes)
+	sorters := make([]cellSorter[T], parallel.Workers())
+	spare := make(chan *tiledChunk[T], 256)
+	var waiting []*tiledChunk[T]
+	var size int64
+	flush := func() error {
+		if len(waiting) == 0 {
+			return nil
+		}
+		piece, err := joinChunks(waiting)
+		if err != nil {
+			return err
+		}
+		for _, c := range waiting[:min(len(waiting), cap(spare)-len(spare))] {
+			spare <- c
+		}
+		waiting, size = waiting[:0], 0
+		return emit(piece)
+	}
+	shape := func(worker int, rows span, t *tracer[T]) (c *tiledChunk[T]) {
+		select {
+		case c = <-spare:
+		default:
+			c = new(tiledChunk[T])
+		}
+		sorters[worker].fill(c, rows, t, p.Columns.Tiles()*p.Lanes.Symmetries)
+		return c
+	}
+	totals, err := buildChunks(ctx, p, shape, func(c *tiledChunk[T]) (err error) {
+		if c.bytes() > limit {
+			return errChunkTooLarge
+		}
+		if size+c.bytes() > wanted {
+			err = flush()
+		}
+		waiting, size = append(waiting, c), size+c.bytes()
+		return err
+	})
+	if err != nil {
+		return totals, err
+	}
+	return totals, flush()
+}
+
+// joinChunks copies chunks into one piece, tile by tile, which is the order that products read them in.
+func joinChunks[T Real](chunks []*tiledChunk[T]) (*Tiled, error) {
+	var headWords, entries, valueBytes int
+	for _, c := range chunks {
+		headWords, entries, valueBytes = headWords+len(c.heads), entries+len(c.index), valueBytes+len(hostmem.Bytes(c.value))
+	}
+	n, cellsEach := len(chunks), len(chunks[0].cells)/2-1
+	var a arena
+	t := &Tiled{Chunks: n, Rows: a.add(4 * (n + 1)), Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * headWords), Index: a.add(2 * entries), Value: a.add(valueBytes)}
+	var err error
+	if t.Memory, err = hostmem.Alloc(a.size + 64); err != nil {
+		return nil, err
+	}
+	rows, cells := View[uint32](t.Memory, t.Rows), View[uint32](t.Memory, t.Cells)
+	heads, index, value := View[uint32](t.Memory, t.Heads), View[uint16](t.Memory, t.Index), View[T](t.Memory, t.Value)
+	for i, c := range chunks {
+		rows[i], rows[i+1] = uint32(c.rows.from), uint32(c.rows.to)
+	}
+	for cell := range cellsEach * n {
+		own := chunks[cell%n].cells[2*(cell/n):]
+		cells[2*cell+2], cells[2*cell+3] = cells[2*cell]+own[2]-own[0], cells[2*cell+1]+own[3]-own[1]
+	}
+	parallel.Ranges(cellsEach*n, 256, func(_, from, to int) {
+		for cell := from; cell < to; cell++ {
+			c := chunks[cell%n]
+			own := c.cells[2*(cell/n):]
+			copy(heads[cells[2*cell]*HeadWords:], c.heads[own[0]*HeadWords:own[2]*HeadWords])
+			copy(index[cells[2*cell+1]*Bundle:], c.index[own[1]*Bundle:own[3]*Bundle])
+			copy(value[cells[2*cell+1]*Bundle:], c.value[own[1]*Bundle:own[3]*Bundle])
+		}
+	})
+	return t, nil
+}
+
+// Shares cuts the piece's chunks into at most n runs of about equal entries,
+// for forward products in parallel. It returns each run's first chunk, and then Chunks.
+func (t *Tiled) Shares(n int) []uint32 {
+	cells := View[uint32](t.Memory, t.Cells)
+	steps := make([]int, t.Chunks)
+	for cell := range len(cells)/2 - 1 {
+		steps[cell%t.Chunks] += int(cells[2*cell+3] - cells[2*cell+1])
+	}
+	shares, total, done := []uint32{0}, int(cells[len(cells)-1]), 0
+	for chunk, s := range steps {
+		if chunk > 0 && len(shares) < n && (done+s/2)*n > total*len(shares) {
+			shares = append(shares, uint32(chunk))
+		}
+		done += s
+	}
+	return append(shares, uint32(t.Chunks))
+}
