@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/gpurecon/gpurecon/internal/hostmem"
+	"github.com/gpurecon/gpurecon/internal/units"
 )
 
 // State is what every backend keeps: its description, its account of memory,
@@ -46,11 +46,19 @@ func (s *State) Stopped() error {
 	return s.ctx.Err()
 }
 
-// Reserve counts bytes that are about to be allocated, unless they would pass the limit.
-func (s *State) Reserve(bytes int64) error {
+// Fits refuses bytes that would pass the memory limit.
+func (s *State) Fits(bytes int64) error {
 	if bytes < 0 || bytes > s.info.Memory-s.info.Used {
 		return fmt.Errorf("out of memory on %s: %s more is needed, and %s of %s is in use; raise --memory, or make the problem smaller",
-			s.info.Device, hostmem.Format(bytes), hostmem.Format(s.info.Used), hostmem.Format(s.info.Memory))
+			s.info.Device, units.Bytes(bytes), units.Bytes(s.info.Used), units.Bytes(s.info.Memory))
+	}
+	return nil
+}
+
+// Reserve counts bytes that are about to be allocated, if they fit.
+func (s *State) Reserve(bytes int64) error {
+	if err := s.Fits(bytes); err != nil {
+		return err
 	}
 	s.info.Used += bytes
 	s.info.Peak = max(s.info.Peak, s.info.Used)

@@ -31,6 +31,13 @@ func New(c Config) backend.Backend {
 	return newBackend[float32](c)
 }
 
+// Vectorised reports whether the hot loops have assembly on this processor, in the given precision.
+func Vectorised(double bool) bool {
+	l := plainLoops[float32]()
+	accelerate(l)
+	return l.vectorised != "" && !double
+}
+
 // real is a precision.
 type real = layout.Real
 
@@ -79,9 +86,6 @@ func newBackend[T real](c Config) *goBackend[T] {
 		closers: map[closer]bool{},
 	}
 }
-
-// Target describes the backend to the stored layouts.
-func (b *goBackend[T]) Target() layout.Target { return b.target }
 
 func (b *goBackend[T]) NewVector(n, width int) backend.Vector { return b.newVector(n, width) }
 

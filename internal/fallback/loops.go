@@ -28,7 +28,7 @@ func plainLoops[T real]() *loops[T] {
 		},
 		binary: [expr.OpIf]func(to, a, b []T){
 			expr.OpAdd: addLoop[T], expr.OpSub: subLoop[T], expr.OpMul: mulLoop[T], expr.OpDiv: divLoop[T],
-			expr.OpMin: minLoop[T], expr.OpMax: maxLoop[T], expr.OpLess: lessLoop[T], expr.OpPow: powLoop[T],
+			expr.OpMin: minLoop[T], expr.OpMax: maxLoop[T], expr.OpLess: lessLoop[T],
 		},
 		choose:  chooseLoop[T],
 		gather:  gatherLoop[T],
@@ -91,12 +91,6 @@ func maxLoop[T real](to, a, b []T) {
 func lessLoop[T real](to, a, b []T) {
 	for i := range to {
 		to[i] = pick[T](a[i] < b[i], 1, 0)
-	}
-}
-
-func powLoop[T real](to, a, b []T) {
-	for i := range to {
-		to[i] = T(math.Pow(float64(a[i]), float64(b[i])))
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gpurecon/gpurecon/internal/units"
 )
 
 // mapFrom is the least size that is worth a mapping of its own.
@@ -16,7 +18,7 @@ func Alloc(n int) ([]byte, error) {
 	}
 	b, err := unix.Mmap(-1, 0, n, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
-		return nil, fmt.Errorf("the system refused %s of memory: %w", Format(int64(n)), err)
+		return nil, fmt.Errorf("the system refused %s of memory: %w", units.Bytes(int64(n)), err)
 	}
 	_ = unix.Madvise(b, unix.MADV_HUGEPAGE) // a hint, which kernels without huge pages refuse
 	return b, nil

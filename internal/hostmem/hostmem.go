@@ -3,10 +3,7 @@
 // garbage collector's target.
 package hostmem
 
-import (
-	"fmt"
-	"unsafe"
-)
+import "unsafe"
 
 // Number is an element of a block.
 type Number interface {
@@ -33,18 +30,6 @@ func onHeap(n int) []byte {
 	b := make([]byte, n+line)
 	skip := int(-uintptr(unsafe.Pointer(&b[0])) % line)
 	return b[skip : skip+n : skip+n]
-}
-
-// Format writes a number of bytes for people.
-func Format(bytes int64) string {
-	size, units := float64(bytes), []string{"B", "KiB", "MiB", "GiB", "TiB", "PiB"}
-	for size >= 1024 && len(units) > 1 {
-		size, units = size/1024, units[1:]
-	}
-	if size >= 100 || len(units) == 6 {
-		return fmt.Sprintf("%.0f %s", size, units[0])
-	}
-	return fmt.Sprintf("%.1f %s", size, units[0])
 }
 
 // assumedTotal stands for the machine's memory where the system does not tell it.

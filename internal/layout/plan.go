@@ -9,6 +9,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
 // Target describes the processor that a matrix is laid out for.
@@ -204,6 +205,7 @@ type Estimate struct {
 	Entries    int64   // stored entries
 	Bytes      int64   // the block's own memory
 	Shared     int64   // tables and scratch space that all the blocks of a matrix share
+	Host       int64   // the host's memory while it is built
 	Largest    int64   // the largest buffer that cannot be split
 	Symmetries int     // rays that a stored ray stands for, at most
 	Cost       float64 // the time of a product on the batch, in entries of a single lane
@@ -227,6 +229,10 @@ func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Est
 	e.Bytes = int64(perEntry*float64(e.Entries)) + 8*int64(p.Rows.Slots*s)
 	if t.GPU { // each piece pads each column that it meets to a whole step
 		e.Bytes += min(e.Entries, (1+e.Bytes/pieceBytes/2)*int64(cols/s)) * (4 + Quad/2*(4+size))
+	}
+	e.Host = min(e.Bytes, pieceBytes) + int64(parallel.Workers())*min(e.Entries/2, maxChunk)*48
+	if t.GPU {
+		e.Host += 2 * min(e.Bytes, pieceBytes)
 	}
 	e.Cost = float64(e.Entries) * t.entryCost(s, p.Width)
 	if _, ok := m.(backend.Gridded); ok {

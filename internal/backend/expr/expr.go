@@ -108,8 +108,8 @@ func Exp(a Expr) Expr { return apply(OpExp, a) }
 // Log is the natural logarithm.
 func Log(a Expr) Expr { return apply(OpLog, a) }
 
-// Pow is aᵇ, for a ≥ 0.
-func Pow(a, b Expr) Expr { return apply(OpPow, a, b) }
+// Pow is aᵇ, for a ≥ 0. It is not OpenCL's pow, which PoCL 3.1 gets wrong on vectors of double.
+func Pow(a, b Expr) Expr { return If(Less(Abs(b), Const(1e-30)), One, Exp(Mul(b, Log(a)))) }
 
 // Less is 1 where a < b, else 0.
 func Less(a, b Expr) Expr { return apply(OpLess, a, b) }

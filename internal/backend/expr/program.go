@@ -27,7 +27,6 @@ const (
 	OpMin
 	OpMax
 	OpLess
-	OpPow
 	OpAbs
 	OpSqrt
 	OpExp

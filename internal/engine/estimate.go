@@ -1,0 +1,54 @@
+package engine
+
+import (
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/layout"
+)
+
+// Stored is what a matrix is expected to need as stored operators.
+type Stored struct {
+	Bytes      int64 // on the backend, with tables and scratch space
+	HostBytes  int64 // on the host as well, during set-up
+	Largest    int64 // the largest buffer that cannot be split
+	Entries    int64 // stored entries
+	Symmetries int   // rays that a stored ray stands for, at most
+	// Rough times on two cores, for comparing operators.
+	SetupSeconds     float64
+	IterationSeconds float64 // a forward and a back product of the whole batch
+}
+
+// Measured on the machine of docs/performance.md, for each stored entry.
+const (
+	setupSeconds     = 12e-9
+	iterationSeconds = 0.9e-9
+)
+
+// sampledBlocks is how many blocks are examined. The others are taken to be like them.
+const sampledBlocks = 3
+
+// Estimate returns what a stored operator for each block of m's rows would
+// need, and builds nothing. No blocks means one of all the rows.
+func Estimate(m backend.Matrix, blocks [][]int, o backend.Options, info backend.Info) (Stored, error) {
+	if len(blocks) == 0 {
+		blocks = [][]int{nil}
+	}
+	var s Stored
+	var shared int64
+	samples := min(sampledBlocks, len(blocks))
+	each := float64(len(blocks)) / float64(samples)
+	for i := range samples {
+		// Block 0 is often more symmetric than the rest, so the sample starts at the end.
+		e, err := layout.NewEstimate(m, blocks[len(blocks)-1-i], o, layout.Target{GPU: info.Layout == "gpu", Double: info.Double})
+		if err != nil {
+			return s, err
+		}
+		s.Bytes += int64(each * float64(e.Bytes))
+		s.Entries += int64(each * float64(e.Entries))
+		s.IterationSeconds += each * e.Cost * iterationSeconds
+		s.HostBytes, s.Largest, s.Symmetries = max(s.HostBytes, e.Host), max(s.Largest, e.Largest), max(s.Symmetries, e.Symmetries)
+		shared = max(shared, e.Shared)
+	}
+	s.Bytes += shared
+	s.SetupSeconds = float64(s.Entries) * setupSeconds
+	return s, nil
+}
