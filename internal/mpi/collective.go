@@ -1,6 +1,7 @@
 package mpi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -92,7 +93,7 @@ func (w *World) meet(p purpose, length int, own error) error {
 		return w.parted
 	}
 	var interrupted, failure int64
-	if w.watch != nil && w.watch.own.Err() != nil {
+	if w.signal != nil && w.signal.Own.Err() != nil {
 		interrupted = 1
 	}
 	size, call := int64(w.size), int64(length)<<3|int64(p)
@@ -104,27 +105,28 @@ func (w *World) meet(p purpose, length int, own error) error {
 		return w.parted
 	}
 	inStep, interrupted, failure, everyRank := most[0] == -most[1], most[2], most[3], most[4] != 0
-	if interrupted != 0 && w.watch != nil {
-		w.watch.cancel()
+	if interrupted != 0 && w.signal != nil {
+		w.signal.cancel()
 	}
 	var err error
 	if failure != 0 {
 		err = w.errorOf(int(size-1-failure%size), kind(failure/size), own, everyRank)
 	}
 	if !inStep {
-		if err == nil {
-			err = errors.New("the ranks are out of step: give them all the same command, files and version of the program")
-		}
+		err = cmp.Or(err, errOutOfStep)
 		w.parted = err
 	}
 	return err
 }
 
+var errOutOfStep = errors.New("the ranks are out of step: give them all the same command, files and version of the program")
+
 // kind is a class of errors, the gravest last.
 type kind int64
 
 const (
-	interruption kind = iota + 1
+	consequence kind = iota + 1
+	interruption
 	failure
 	wrongUse
 )
@@ -133,6 +135,8 @@ func kindOf(err error) kind {
 	switch {
 	case errors.Is(err, context.Canceled):
 		return interruption
+	case errors.Is(err, errOutOfStep):
+		return consequence
 	case usage.Is(err):
 		return wrongUse
 	}
@@ -155,7 +159,7 @@ func (e sharedError) Is(target error) bool {
 func (w *World) errorOf(rank int, k kind, own error, everyRank bool) error {
 	var text []byte
 	if w.rank == rank {
-		if text = []byte(own.Error()); !everyRank && k != interruption && rank != 0 {
+		if text = []byte(own.Error()); !everyRank && k > interruption && rank != 0 {
 			text = fmt.Appendf(nil, "rank %d: %s", rank, text)
 		}
 	}

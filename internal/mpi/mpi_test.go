@@ -107,8 +107,8 @@ func interruptionReachesAll(t *testing.T, w *mpi.World) {
 	}
 	if w.Rank() == w.Size()-1 {
 		cancel()
-		if w.Early(shared).Err() == nil || w.Size() > 1 && shared.Err() != nil {
-			t.Errorf("before a meeting, Early is %v and Together %v", w.Early(shared).Err(), shared.Err())
+		if w.Size() > 1 && (mpi.SignalOf(shared).Own.Err() == nil || shared.Err() != nil) {
+			t.Errorf("before a meeting, Own is %v and Shared %v", mpi.SignalOf(shared).Own.Err(), shared.Err())
 		}
 	}
 	if err := w.Check(nil); err != nil || shared.Err() == nil {
@@ -131,6 +131,20 @@ func TestMPIARankThatLeavesEndsTheOthers(t *testing.T) {
 func TestMPIRanksOutOfStepSaySo(t *testing.T) {
 	mpitest.RunAndLeave(t, []int{2}, func(t *testing.T, w *mpi.World) {
 		if err := w.Leave(mpi.Sum(w, make([]float32, 1+w.Rank()), nil)); !strings.Contains(fmt.Sprint(err), "out of step") {
+			t.Errorf("rank %d left with %v", w.Rank(), err)
+		}
+	})
+}
+
+func TestMPITheCauseOfPartingIsReported(t *testing.T) {
+	mpitest.RunAndLeave(t, []int{2}, func(t *testing.T, w *mpi.World) {
+		var outcome error
+		if w.Rank() == 0 {
+			outcome = mpi.Broadcast(w, []float64{0}, nil)
+		} else if w.Check(nil) != nil { // on its way out, after a failure of its own
+			outcome = errors.New("a file is cut short")
+		}
+		if err := w.Leave(outcome); !strings.HasSuffix(fmt.Sprint(err), "a file is cut short") {
 			t.Errorf("rank %d left with %v", w.Rank(), err)
 		}
 	})

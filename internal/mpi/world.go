@@ -8,6 +8,7 @@
 package mpi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,7 @@ type World struct {
 	place
 	calls  chan func() // for the one thread that talks to MPI
 	parted error       // why the ranks can no longer work together
-	watch  *watch
+	signal *Signal     // the latest from Together
 }
 
 type place struct{ rank, size, nodeRank, nodeSize int }
@@ -45,8 +46,12 @@ func Join() (*World, error) {
 // Leave is every rank's last call, with the outcome of its work. It returns the
 // outcome of the whole: the same error on every rank, or nil on all.
 func (w *World) Leave(outcome error) error {
-	outcome = w.meet(leaving, 0, outcome)
-	return errors.Join(outcome, w.do(stop))
+	whole := w.meet(leaving, 0, outcome)
+	if whole == errOutOfStep { // all the ranks are here now, and one may know the cause
+		w.parted = nil
+		whole = w.meet(leaving, 0, cmp.Or(outcome, whole))
+	}
+	return errors.Join(whole, w.do(stop))
 }
 
 // Abort ends every rank at once, for a fault after which no meeting is possible.
@@ -125,35 +130,6 @@ func NewContext(ctx context.Context, w *World) context.Context {
 func FromContext(ctx context.Context) *World {
 	w, _ := ctx.Value(worldKey{}).(*World)
 	return w
-}
-
-// watch ties the context that the ranks share to this rank's own.
-type watch struct {
-	own    context.Context
-	cancel context.CancelFunc
-}
-
-// Together returns a context that ends in the same collective call on every
-// rank: the first after ctx has ended on any. Ranks that test it stay in step.
-func (w *World) Together(ctx context.Context) context.Context {
-	if w.Size() == 1 {
-		return ctx
-	}
-	shared, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	w.watch = &watch{ctx, cancel}
-	return context.WithValue(shared, w, ctx)
-}
-
-// Early takes a context that came from Together, and returns one that also ends
-// as soon as this rank's own does. It suits work that holds no collective call.
-func (w *World) Early(ctx context.Context) context.Context {
-	own, ok := ctx.Value(w).(context.Context)
-	if !ok || ctx.Done() == nil {
-		return ctx
-	}
-	early, cancel := context.WithCancel(own)
-	context.AfterFunc(ctx, cancel)
-	return early
 }
 
 func callError(name, text string) error { return fmt.Errorf("MPI: %s: %s", name, text) }

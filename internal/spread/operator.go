@@ -38,6 +38,8 @@ func (b *Backend) NewOperator(m backend.Matrix, rows []int, o backend.Options) (
 		if !op.split.holds(i) {
 			return nil
 		}
+		b.parts[i].Watch(b.setUp)
+		defer b.parts[i].Watch(b.work)
 		part, err := b.parts[i].NewOperator(m, op.split.pick(i, rows), o)
 		if err == nil {
 			op.parts[i] = part

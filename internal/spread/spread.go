@@ -14,7 +14,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 
@@ -27,9 +26,10 @@ import (
 type Backend struct {
 	parts        []backend.Backend // this rank's
 	world        *mpi.World
-	first, total int   // the number of parts[0] among all the ranks' parts, and their count
-	memory       int64 // of the smallest part
-	ctx          context.Context
+	first, total int               // the number of parts[0] among all the ranks' parts, and their count
+	memory       int64             // of the smallest part
+	ctx          context.Context   // its end drops calls
+	work, setUp  context.Context   // what the parts watch
 	scratch      map[shape]*vector // the parts' contributions to a sum
 	exchange     exchange
 	err          error // the first failure; every rank learns of it in the same call
@@ -37,7 +37,8 @@ type Backend struct {
 
 // New joins this rank's parts with those of the other ranks. Closing the result closes them.
 func New(world *mpi.World, parts ...backend.Backend) *Backend {
-	b := &Backend{parts: parts, world: world, ctx: context.Background(), scratch: map[shape]*vector{}}
+	b := &Backend{parts: parts, world: world, scratch: map[shape]*vector{}}
+	b.Watch(context.Background())
 	b.memory = parts[0].Info().Memory
 	var doubles int64
 	for _, part := range parts {
@@ -85,11 +86,18 @@ func Describe(world *mpi.World, parts []backend.Backend) backend.Info {
 	return whole
 }
 
-// Watch implements backend.Backend. Under MPI, ctx must come from World.Together.
+// Watch implements backend.Backend. Under MPI, ctx must descend from
+// World.Together, or else end between the same two calls on every rank.
+//
+// The ranks then drop the same calls: those after the one in which they learn of
+// the interruption. Only set-up, which leaves no state behind, stops sooner.
 func (b *Backend) Watch(ctx context.Context) {
-	b.ctx = ctx
+	b.ctx, b.work, b.setUp = ctx, ctx, ctx
+	if signal := mpi.SignalOf(ctx); signal != nil {
+		b.ctx, b.work, b.setUp = signal.Shared, context.Background(), signal.Own
+	}
 	for _, part := range b.parts {
-		part.Watch(b.world.Early(ctx))
+		part.Watch(b.work)
 	}
 }
 
@@ -128,9 +136,5 @@ func (b *Backend) each(body func(i int)) {
 func (b *Backend) try(body func(i int) error) error {
 	errs := make([]error, len(b.parts))
 	b.each(func(i int) { errs[i] = body(i) })
-	i := slices.IndexFunc(errs, func(err error) bool { return err != nil })
-	if i < 0 {
-		return nil
-	}
-	return errs[i]
+	return cmp.Or(errs...)
 }

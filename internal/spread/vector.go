@@ -2,7 +2,6 @@ package spread
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/backend/expr"
@@ -20,6 +19,7 @@ type vector struct {
 
 // NewVector implements backend.Backend.
 func (b *Backend) NewVector(n, width int) backend.Vector {
+	b.fail(backend.CheckShape(n, width))
 	v := &vector{shape: shape{N: n, W: width}, parts: make([]backend.Vector, len(b.parts))}
 	b.each(func(i int) { v.parts[i] = b.parts[i].NewVector(n, width) })
 	return v
@@ -48,8 +48,8 @@ func (b *Backend) own(v expr.Expr) *vector {
 // span is own, and also checks that n values from at lie within v.
 func (b *Backend) span(v backend.Vector, at, n int) *vector {
 	own := b.own(v)
-	if own != nil && (at < 0 || at+n > own.N*own.W) {
-		b.fail(fmt.Errorf("%d values at %d do not fit a vector of %d x %d", n, at, own.N, own.W))
+	if own != nil {
+		b.fail(backend.CheckRange(own, at, n))
 	}
 	if b.err != nil {
 		return nil
