@@ -73,7 +73,7 @@ func (r *run) newRoundingWatch(first Vector) roundingWatch {
 
 func (w roundingWatch) reached(gamma Vector) Expr {
 	eps := w.epsilon()
-	noise := Mul(Const(eps), Sqrt(w.norm), Sqrt(Max(w.misfit, Mul(Const(eps), w.first))))
+	noise := Mul(Const(8*eps), Sqrt(w.norm), Sqrt(Max(w.misfit, Mul(Const(eps), w.first))))
 	return If(Less(noise, Sqrt(gamma)), w.settled, Less(gamma, Const(math.Inf(1))))
 }
 

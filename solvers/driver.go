@@ -248,6 +248,9 @@ func (d *driver) readImage(sink problem.Sink) error {
 	for k, v := range []Vector{d.x, d.final} {
 		here := func(i int) bool { return i < len(d.Slices) && (d.Slices[i].Stop != "") == (k == 1) }
 		if slices.ContainsFunc(natural(len(d.Slices)), here) {
+			var p program
+			v = d.original(&p, v)
+			p.run()
 			if err := d.unload(v, sink, here); err != nil {
 				return err
 			}
@@ -262,6 +265,8 @@ func (d *driver) finish() ([]Result, error) {
 	if err != nil && !cancelled {
 		return nil, err
 	}
+	d.be.Watch(context.WithoutCancel(d.ctx))
+	defer d.be.Watch(d.ctx)
 	if failure := d.readImage(d.batch.X); failure != nil {
 		return nil, errors.Join(err, failure)
 	}

@@ -44,7 +44,7 @@ func (m *model) newExact(damping float64) *exact {
 		e.ranges[i], factors[i] = gram.Range(cutoff), gram.Factor(raise, damping*gram.Largest())
 	})
 	for i := 0; i < len(factors) && m.ok(); i++ {
-		solver, err := m.be.(backend.Sequential).NewBand(m.blocks[i].Operator, factors[i])
+		solver, err := m.be.(backend.Sequential).NewBand(factors[i])
 		if m.fail(err); err == nil {
 			m.bands = append(m.bands, solver)
 		}

@@ -37,14 +37,19 @@ func newGauges(r *run) *gauges {
 	if set.History || r.drifts || set.has(Residual) || set.has(Discrepancy) || set.has(NCP) || set.has(Normal) || set.has(KKT) {
 		g.watchResidual()
 	}
+	errors := set.has(Error) || set.History && set.Truth != nil
+	if !errors && !set.has(Step) {
+		return g
+	}
+	x := r.original(&g.after, r.x)
 	if set.has(Step) {
 		previous := r.columns()
-		g.before.assign(r.be, Set(previous, r.x))
-		g.watchNorm(stepGauge, Sub(r.x, previous), nil)
+		g.before.assign(r.be, Set(previous, r.original(&g.before, r.x)))
+		g.watchNorm(stepGauge, Sub(x, previous), nil)
 	}
-	if set.has(Error) || set.History && set.Truth != nil {
+	if errors {
 		truth := r.overColumns(set.Truth)
-		g.watchNorm(errorGauge, Sub(r.x, truth), r.fold(backend.FoldSum, Square(r.everywhere(truth))))
+		g.watchNorm(errorGauge, Sub(x, truth), r.fold(backend.FoldSum, Square(r.everywhere(truth))))
 	}
 	return g
 }

@@ -18,6 +18,7 @@ type run struct {
 	model *model
 
 	x      Vector
+	mapped Vector   // room for x in the caller's variables, where those differ
 	b      []Vector // for each block; 0 on masked rays
 	lo, hi Expr     // nil where there is no bound; 0 on masked unknowns
 	// atLeast and atMost are each block's interval, where that replaces b.
@@ -65,6 +66,9 @@ func (s *Solver) newRun(batch problem.Batch, width int) *run {
 	r.lo = only(r.model.volumeMask, r.overColumns(s.set.Min))
 	r.hi = only(r.model.volumeMask, r.overColumns(s.set.Max))
 	r.x = r.keep(r.columns())
+	if s.sys.Original != nil {
+		r.mapped = r.columns()
+	}
 	if s.ok() {
 		r.model.record(r)
 	}
@@ -83,6 +87,15 @@ func forAllSlices(source problem.Source) problem.Source {
 		return nil
 	}
 	return func(_, at int, dst []float64) { source(0, at, dst) }
+}
+
+// original returns an iterate in the caller's variables, after the steps that it adds to p.
+func (r *run) original(p *program, x Vector) Vector {
+	if r.mapped == nil {
+		return x
+	}
+	p.then(func() { r.sys.Original(r.mapped, x) })
+	return r.mapped
 }
 
 // keep marks v as part of the state.

@@ -102,6 +102,8 @@ func (s *Solver) checkSystem() error {
 		return usage.Errorf("%s needs the stored matrix, and cannot run matrix-free: give --operator stored, or change the method; %s", name, instead)
 	case s.method.is(stored) && !sequential && !estimating:
 		return usage.Errorf("%s works in sequence, and cannot split one problem over several devices: use one, or change the method; %s", name, instead)
+	case s.sys.Original != nil && (s.method.is(positive|interior|weight) || s.set.Min != nil || s.set.Max != nil || s.set.Reduce):
+		return usage.Errorf("a preconditioner changes the variables, which bounds, signs, sparsity and --reduce do not survive; use it without them, with a method such as cgls, cimmino, ce or art")
 	case s.method.is(gridded) && grid[0]*grid[1]*grid[2] != s.n:
 		return usage.Errorf("%s needs to know which unknowns are neighbours, and a bare matrix does not say: use recon with a geometry, or bregman for a sparse solution", name)
 	}

@@ -1,12 +1,14 @@
 package backend
 
+import "fmt"
+
 // Sequential is what a Backend offers for steps that must follow one another.
 // A backend spread over several devices lacks it.
 type Sequential interface {
 	// NewSweeper prepares row-by-row steps on m, in the given order of its rows.
 	NewSweeper(m Matrix, order []int) (Sweeper, error)
-	// NewBand prepares solves with a banded factorisation, for vectors over op's rows.
-	NewBand(op Operator, f BandFactor) (Band, error)
+	// NewBand prepares solves with a banded factorisation.
+	NewBand(f BandFactor) (Band, error)
 }
 
 // Sweeper visits a matrix's rows in turn. Rows that share no column run in
@@ -34,4 +36,12 @@ type Band interface {
 	// Solve replaces v by L⁻ᵀ D⁻¹ L⁻¹ v.
 	Solve(v Vector)
 	Close()
+}
+
+// CheckSweep refuses an operand of a sweep or a solve that lacks n elements or x's width.
+func CheckSweep(v Vector, n int, x Vector) error {
+	if v.Len() != n || v.Width() != x.Width() {
+		return fmt.Errorf("a sequential step needs a vector of %d x %d, and was given one of %d x %d", n, x.Width(), v.Len(), v.Width())
+	}
+	return nil
 }

@@ -26,6 +26,11 @@ type System struct {
 	// c s_j. A few columns that some blocks miss then do not shorten every step.
 	BlockSums bool
 
+	// Original, if set, says that the matrix is preconditioned, and maps its unknowns x to the
+	// caller's in dst. Results, iterates and the step and error rules are then in those. Whatever
+	// does not survive a change of variables, such as bounds, is refused.
+	Original func(dst, x backend.Vector)
+
 	// Masks for every slice, read as slice 0. A row whose mask is 0 takes no part,
 	// and an unknown whose mask is 0 is 0.
 	RayMask, VolumeMask Source
