@@ -136,5 +136,5 @@ func isHeading(fields []string, width int) bool {
 	case len(fields) != width:
 		return true
 	}
-	return !startsNumber(fields[0]) && (2*words >= width || strings.Count(strings.Join(fields, ""), ".") == 0 && words > 1)
+	return !startsNumber(fields[0]) && (2*words >= width || words > 1)
 }

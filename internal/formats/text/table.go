@@ -122,7 +122,7 @@ func parseLines(lines []line, sep byte) (*Table, error) {
 		return nil, errNoNumbers
 	}
 	t := &Table{}
-	width := len(split(lines[len(lines)-1].text, sep))
+	width := len(split(lines[len(lines)-1].text, sep)) // the last line is no title
 	for len(lines) > 0 && isHeading(split(lines[0].text, sep), width) {
 		t.Header, lines = split(lines[0].text, sep), lines[1:]
 	}
