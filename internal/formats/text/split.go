@@ -2,6 +2,7 @@ package text
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -133,7 +134,7 @@ func isHeading(fields []string, width int) bool {
 	switch {
 	case words == 0:
 		return false
-	case len(fields) != width:
+	case len(fields) != width, !slices.ContainsFunc(fields, startsNumber):
 		return true
 	}
 	return !startsNumber(fields[0]) && (2*words >= width || words > 1)
