@@ -111,7 +111,8 @@ func (b *clBackend) runFormula(p *expr.Program, how backend.Fold, product *packe
 		n := min(window, size-first)
 		code, buffers := b.bind(p, first, n)
 		args := []any{
-			code, len(p.Code), b.reals(constants[:]), n, int64(first), log2(p.W), rounds, int(how), int(p.Result), partial, first / window * items,
+			code, len(p.Code), b.reals(constants[:4]), b.reals(constants[4:8]), b.reals(constants[8:12]), b.reals(constants[12:]),
+			n, int64(first), log2(p.W), rounds, int(how), int(p.Result), partial, first / window * items,
 			product.buffer, product.table, product.table != nil, product.describe(),
 		}
 		for _, buffer := range buffers {

@@ -184,12 +184,8 @@ func (p *packedVector) numbers() int { return p.lanes.Numbers(p.order.Slots, p.w
 
 // describe returns packed.cl's Lanes.
 func (p *packedVector) describe() []byte {
-	fields := make([]int, 4+backend.MaxWidth)
-	if p.order != nil {
-		copy(fields, []int{log2(p.lanes.Symmetries), log2(p.lanes.Run), log2(p.lanes.Size), p.order.Slots * p.lanes.Size})
-		for slice := range p.width {
-			fields[4+slice] = p.lanes.Offset(p.order.Slots, slice)
-		}
+	if p.order == nil {
+		return ints(0, 0, 0, 0)
 	}
-	return ints(fields...)
+	return ints(log2(p.lanes.Symmetries), log2(p.lanes.Run), log2(p.lanes.Size), p.order.Slots*p.lanes.Size)
 }

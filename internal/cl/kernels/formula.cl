@@ -22,10 +22,6 @@ typedef struct {
   long period, leaveFrom, leaveTo;
 } Instruction;
 
-typedef struct {
-  real at[16];
-} Constants;
-
 typedef union {
   vec vectors[SPAN];
   real numbers[STRIP];
@@ -60,25 +56,24 @@ ALWAYS_INLINE void inside(Register *to, int count, constant Instruction *in, lon
 
 // unpack loads a stored operator's product, in the vector's own order.
 ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBits,
-                          global const real *restrict product, global const int *restrict table, int hasTable, const Lanes *l) {
+                          global const real *product, global const int *table, int hasTable, Lanes l) {
   to->vectors[count - 1] = (vec)0;
-  if (!hasTable && l->size == widthBits) {
+  if (!hasTable && l.size == widthBits) {
     for (int i = 0; i < live; i++) to->numbers[i] = product[at + i];
-  } else if (hasTable && l->size == l->symmetries) {
+  } else if (hasTable && l.size == l.symmetries) {
     for (int i = 0; i < live; i++) to->numbers[i] = product[table[at + i]];
   } else {
     for (int i = 0; i < live; i++) {
       const int element = (at + i) >> widthBits;
-      const int start = laneStart(l, hasTable ? table[element] : element);
-      to->numbers[i] = product[start + l->offsets[(at + i) & ((1 << widthBits) - 1)]];
+      to->numbers[i] = product[packedPlace(l, hasTable ? table[element] : element, LOW_BITS(at + i, widthBits))];
     }
   }
 }
 
-#define VECTOR(i)                                                                  \
-  ((i) < 4   ? ((i) == 0 ? v0 : (i) == 1 ? v1 : (i) == 2 ? v2 : v3)                \
-   : (i) < 8 ? ((i) == 4 ? v4 : (i) == 5 ? v5 : (i) == 6 ? v6 : v7)                \
-             : ((i) == 8 ? v8 : (i) == 9 ? v9 : (i) == 10 ? v10 : v11))
+// Arguments are picked by comparisons: an array of them would live in slow memory on a GPU.
+#define ONE_OF(i, a, b, c, d) ((i) == 0 ? (a) : (i) == 1 ? (b) : (i) == 2 ? (c) : (d))
+#define VECTOR(i) \
+  ((i) < 4 ? ONE_OF(i, v0, v1, v2, v3) : (i) < 8 ? ONE_OF((i) - 4, v4, v5, v6, v7) : ONE_OF((i) - 8, v8, v9, v10, v11))
 
 #define A r[in->a].vectors[s]
 #define B r[in->b].vectors[s]
@@ -93,7 +88,7 @@ ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBi
 // formula runs a program on n positions, which start at position first of the
 // whole vectors. Buffers are padded to whole vecs. With a fold, each item
 // leaves one vec of partial results, whose numbers keep their slices' places.
-kernel void formula(constant Instruction *code, int length, Constants constants, int n, long first, int widthBits,
+kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, real4 c2, real4 c3, int n, long first, int widthBits,
                     int rounds, int how, int result, global vec *partial, int firstPartial,
                     global const real *product, global const int *table, int hasTable, Lanes lanes,
                     global real *v0, global real *v1, global real *v2, global real *v3,
@@ -111,18 +106,23 @@ kernel void formula(constant Instruction *code, int length, Constants constants,
     const int live = min(STRIP, n - at);
     for (constant Instruction *in = code; in < code + length; in++) {
       Register *to = r + in->to;
-      global real *v = VECTOR(in->op == OP_STORE ? in->b : in->a);
+      const int place = in->op == OP_STORE ? in->b : in->a;
+      global real *v = VECTOR(place);
       switch (in->op) {
-        case OP_CONST: EACH_VECTOR((vec)constants.at[in->a]);
+        case OP_CONST: {
+          const real4 four = ONE_OF(in->a >> 2, c0, c1, c2, c3);
+          const real number = ONE_OF(in->a & 3, four.x, four.y, four.z, four.w);
+          EACH_VECTOR((vec)number);
+        }
         case OP_LOAD: EACH_VECTOR(((global const vec *)(v + in->offset + at))[s]);
         case OP_SHARED: EACH_NUMBER(v[in->offset + ((at + i) >> widthBits)]);
         case OP_SCALAR:
-          for (int i = 0; i < VEC; i++) to->numbers[i] = v[(at + i) & ((1 << widthBits) - 1)];
+          for (int i = 0; i < VEC; i++) to->numbers[i] = v[LOW_BITS(at + i, widthBits)];
           EACH_VECTOR(to->vectors[0]);
         case OP_UNIFORM: EACH_VECTOR((vec)v[0]);
         case OP_SHIFT: shifted(to, count, v, at + in->offset, n); break;
         case OP_INSIDE: inside(to, count, in, first + at); break;
-        case OP_PRODUCT: unpack(to, live, count, (int)first + at, widthBits, product, table, hasTable, &lanes); break;
+        case OP_PRODUCT: unpack(to, live, count, (int)first + at, widthBits, product, table, hasTable, lanes); break;
         case OP_STORE:
           for (int s = 0; s < count; s++) ((global vec *)(v + in->offset + at))[s] = A;
           break;

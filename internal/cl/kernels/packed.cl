@@ -3,13 +3,16 @@
 // Sizes are powers of two, given by their logarithms.
 typedef struct {
   int symmetries, run, size;
-  int passLength;   // numbers in one pass
-  int offsets[16];  // of each slice from slice 0
+  int passLength;  // numbers in one pass
 } Lanes;
 
-// laneStart gives where slice 0 of the lane slot*symmetries+k lies.
-ALWAYS_INLINE int laneStart(const Lanes *l, int lane) {
-  return (lane >> l->symmetries << l->size) + ((lane & ((1 << l->symmetries) - 1)) << l->run);
+#define LOW_BITS(n, bits) ((n) & ((1 << (bits)) - 1))
+
+// packedPlace gives where a slice of the lane slot*symmetries+k lies.
+ALWAYS_INLINE int packedPlace(Lanes l, int lane, int slice) {
+  const int sliceBits = l.size - l.symmetries, pack = LOW_BITS(slice, sliceBits) >> l.run;
+  return (slice >> sliceBits) * l.passLength + (lane >> l.symmetries << l.size) +
+         (((pack << l.symmetries) + LOW_BITS(lane, l.symmetries)) << l.run) + LOW_BITS(slice, l.run);
 }
 
 #if GPU_LAYOUT
@@ -35,12 +38,11 @@ kernel void pack(global real *restrict packed, global const real *restrict vecto
     }
     return;
   }
-  const int inRun = (1 << l.run) - 1, inSlot = (1 << l.size) - 1, inGroup = (1 << l.symmetries) - 1;
   for (int pass = 0; pass < passes; pass++) {
     const int firstSlice = pass << (l.size - l.symmetries);
     for (int i = from; i < to; i++) {
-      const int lane = (i >> l.size << l.symmetries) + (i >> l.run & inGroup);
-      const int slice = firstSlice + ((i & inSlot) >> (l.run + l.symmetries) << l.run) + (i & inRun);
+      const int lane = (i >> l.size << l.symmetries) + LOW_BITS(i >> l.run, l.symmetries);
+      const int slice = firstSlice + (LOW_BITS(i, l.size) >> (l.run + l.symmetries) << l.run) + LOW_BITS(i, l.run);
       const int element = hasTable ? table[lane] : lane;
       const bool used = element >= 0 && slice < width;
       const real number = vector[used ? element * width + slice : 0];

@@ -37,9 +37,9 @@ typedef real real1;
 #define SIZED(name) PASTE(name, SIZE)
 
 // cell multiplies by the bundles from head to end: forward it adds to rows, and back to tile.
-ALWAYS_INLINE void SIZED(cell)(bool forward, int form, global const uint *restrict head, global const uint *end,
-                               global const uint *restrict index, global const real *restrict value,
-                               global slot *restrict tile, global slot *restrict rows, uint8 turn) {
+ALWAYS_INLINE void SIZED(cell)(bool forward, int form, global const uint *head, global const uint *end,
+                               global const uint *index, global const real *value,
+                               global slot *tile, global slot *rows, uint8 turn) {
   for (; head < end; head += 5) {
     slot s0 = 0, s1 = 0, s2 = 0, s3 = 0;
     if (!forward) {
