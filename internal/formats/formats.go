@@ -109,6 +109,8 @@ type Options struct {
 	// Raw is the layout of a file without a header, as in "181x2x640,uint16,big,offset=512".
 	// It may follow the file's name and a colon instead.
 	Raw string
+	// KeepRow, if set, makes ReadMatrix leave empty the rows that it rejects.
+	KeepRow func(row int) bool
 	// Warn receives each warning. It may be nil.
 	Warn func(message string)
 }

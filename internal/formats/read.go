@@ -58,6 +58,35 @@ func Read(spec string, o Options) (*array.Array, error) {
 // ReadMatrix returns the matrix that spec names, from a sparse or a dense file.
 // All its values are finite.
 func ReadMatrix(spec string, o Options) (*sparse.CSR, error) {
+	m, err := readMatrix(spec, o)
+	if err == nil && o.KeepRow != nil {
+		m = keepRows(m, o.KeepRow)
+	}
+	return m, err
+}
+
+// keepRows returns m with the rejected rows empty, and without their memory.
+func keepRows(m *sparse.CSR, keep func(int) bool) *sparse.CSR {
+	starts := make([]int64, m.Rows+1)
+	for i := range m.Rows {
+		if starts[i+1] = starts[i]; keep(i) {
+			starts[i+1] += m.Start[i+1] - m.Start[i]
+		}
+	}
+	n := starts[m.Rows]
+	if n == m.Start[m.Rows] {
+		return m
+	}
+	kept := &sparse.CSR{Rows: m.Rows, Cols: m.Cols, Start: starts, Index: make([]int32, 0, n), Value: make([]float64, 0, n)}
+	for i := range m.Rows {
+		if starts[i+1] > starts[i] {
+			kept.Index, kept.Value = m.AppendRow(i, kept.Index, kept.Value)
+		}
+	}
+	return kept
+}
+
+func readMatrix(spec string, o Options) (*sparse.CSR, error) {
 	path, name := Split(spec)
 	if isSeries(path) {
 		return nil, usage.Errorf("%s is a folder or a pattern, but a matrix is one file", path)
@@ -199,7 +228,7 @@ func decode(f *os.File, size int64, name string, o Options) (contents, error) {
 	case PNG:
 		return dense(picture.Read(f, size))
 	case MatrixMarket:
-		c, err := mtx.Read(f, size)
+		c, err := mtx.Read(f, size, o.KeepRow)
 		if c.Dense != nil {
 			return dense(c.Dense, err)
 		}

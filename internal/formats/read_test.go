@@ -150,6 +150,15 @@ func TestSciPysMatrices(t *testing.T) {
 	}
 }
 
+func TestKeepRow(t *testing.T) {
+	want := mat.NewDense(4, 4, []float64{8: -3, 9: 4, 15: 0})
+	for _, name := range []string{"general.mtx.gz", "csc.npz"} {
+		if got, err := ReadMatrix("testdata/"+name, Options{KeepRow: func(i int) bool { return i == 2 }}); err != nil || !mat.Equal(got, want) {
+			t.Errorf("%s: got %v, %v", name, got, err)
+		}
+	}
+}
+
 // A file cut short is an error that names it, or lacks only bytes that hold no data.
 func TestTruncatedFiles(t *testing.T) {
 	dir := t.TempDir()

@@ -4,14 +4,18 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
+
+	"github.com/gpurecon/gpurecon/internal/hostmem"
+	"github.com/gpurecon/gpurecon/internal/units"
 )
 
 // The limits that every reader applies to what a header claims, before it allocates.
 const (
 	MaxAxes     = 8
-	MaxElements = 1 << 44  // in one array, read a box at a time
-	MaxMemory   = 64 << 30 // bytes of an array or matrix that is read whole
-	MaxNesting  = 32       // levels of structs, cells, groups or links
+	MaxElements = 1 << 44 // in one array, read a box at a time
+	MaxMemory   = 1 << 40 // bytes of an array or matrix that is read whole, if the machine has them
+	MaxNesting  = 32      // levels of structs, cells, groups or links
 	// MaxDensified is the most elements of a sparse matrix that is read as a dense array.
 	MaxDensified = 1 << 28
 	// MaxExpansion is the most bytes that one compressed byte may stand for.
@@ -44,10 +48,12 @@ func CheckShape(shape []int) error {
 	return nil
 }
 
+var machineMemory = sync.OnceValue(hostmem.Total)
+
 // CheckMemory refuses an allocation that is too large to hold.
 func CheckMemory(bytes int64) error {
-	if bytes < 0 || bytes > MaxMemory {
-		return fmt.Errorf("reading it whole needs %.1f GiB of memory, and the limit is %d GiB", float64(bytes)/(1<<30), MaxMemory>>30)
+	if limit := min(MaxMemory, machineMemory()); bytes < 0 || bytes > limit {
+		return fmt.Errorf("holding it needs %s of memory, and the limit on this machine is %s", units.Bytes(bytes), units.Bytes(limit))
 	}
 	return nil
 }

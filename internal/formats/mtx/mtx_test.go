@@ -11,7 +11,7 @@ import (
 
 const banner = "%%MatrixMarket matrix coordinate real general\n"
 
-func read(s string) (Contents, error) { return Read(strings.NewReader(s), int64(len(s))) }
+func read(s string) (Contents, error) { return Read(strings.NewReader(s), int64(len(s)), nil) }
 
 func TestAsPeopleSaveIt(t *testing.T) {
 	want := mat.NewDense(2, 3, []float64{0, 1.5, 0, 0, 0, -20})

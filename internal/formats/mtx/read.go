@@ -29,8 +29,9 @@ type header struct {
 	rows, cols, count  int64   // count is the number of entries or values listed
 }
 
-// Read reads a file of the given size.
-func Read(r io.Reader, size int64) (Contents, error) {
+// Read reads a file of the given size. If keep is not nil, a coordinate file's
+// rows that it rejects are never held, and stay empty.
+func Read(r io.Reader, size int64, keep func(row int) bool) (Contents, error) {
 	in := bufio.NewReader(r)
 	room := size // the most text that the file can hold
 	r = in
@@ -53,7 +54,7 @@ func Read(r io.Reader, size int64) (Contents, error) {
 	capacity := int(min(h.count, size/2+1))
 	var c Contents
 	if h.coordinate {
-		c.Sparse, err = readCoordinates(s, h, capacity)
+		c.Sparse, err = readCoordinates(s, h, capacity, keep)
 	} else {
 		c.Dense, err = readValues(s, h, capacity)
 	}
@@ -155,7 +156,7 @@ func finish(s *scanner, h header, read int64) error {
 	return s.err
 }
 
-func readCoordinates(s *scanner, h header, capacity int) (*sparse.CSR, error) {
+func readCoordinates(s *scanner, h header, capacity int, keep func(int) bool) (*sparse.CSR, error) {
 	want := 3
 	if h.vector {
 		want--
@@ -164,13 +165,18 @@ func readCoordinates(s *scanner, h header, capacity int) (*sparse.CSR, error) {
 		want--
 	}
 	row, col, value := make([]int32, 0, capacity), make([]int32, 0, capacity), make([]float64, 0, capacity)
+	add := func(i, j int32, v float64) {
+		if s.err == nil && (keep == nil || keep(int(i))) {
+			row, col, value = append(row, i), append(col, j), append(value, v)
+		}
+	}
 	var read int64
 	var above, below bool
 	for ; read < h.count && s.next(want); read++ {
 		i, j, v := readEntry(s, h, want)
-		row, col, value = append(row, i), append(col, j), append(value, v)
+		add(i, j, v)
 		if h.mirror != 0 && i != j {
-			row, col, value = append(row, j), append(col, i), append(value, h.mirror*v)
+			add(j, i, h.mirror*v)
 			if above, below = above || i < j, below || i > j; above && below {
 				s.fail("a symmetric file must list one side of the diagonal only; if this one lists every entry, call it general in its first line")
 			}
