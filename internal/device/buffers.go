@@ -14,7 +14,7 @@ import (
 // inPlace reports whether a buffer of this size should live in memory from
 // hostmem, which has huge pages and needs no copy.
 func (b *clBackend) inPlace(bytes int64) bool {
-	return b.device.Type == cl.CPU && !Emulated(b.device) && hostmem.Mapped(int(bytes))
+	return nativeCPU(b.device) && hostmem.Mapped(int(bytes))
 }
 
 func (b *clBackend) admit(bytes int64) bool {

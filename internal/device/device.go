@@ -103,8 +103,10 @@ func Emulated(d *cl.Device) bool {
 	return strings.Contains(d.Name, "llvmpipe") || strings.Contains(d.Platform.Name, "Oclgrind")
 }
 
+func nativeCPU(d *cl.Device) bool { return d.Type == cl.CPU && !Emulated(d) }
+
 func defaultLayout(d *cl.Device) string {
-	if d.Type == cl.CPU && !Emulated(d) {
+	if nativeCPU(d) {
 		return "cpu"
 	}
 	return "gpu"

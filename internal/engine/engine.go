@@ -88,6 +88,9 @@ func OpenAll(o Options) ([]backend.Backend, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(chosen) > 1 && o.Of > 1 {
+		chosen = o.ownShare(chosen)
+	}
 	o.Of = max(o.Of, 1) * len(chosen)
 	var all []backend.Backend
 	for _, d := range chosen {
@@ -99,6 +102,14 @@ func OpenAll(o Options) ([]backend.Backend, error) {
 		all = append(all, be)
 	}
 	return all, nil
+}
+
+// ownShare deals the devices out among the machine's processes. Each gets at least one.
+func (o Options) ownShare(devices []Device) (own []Device) {
+	for i := o.Turn % len(devices); i < len(devices); i += o.Of {
+		own = append(own, devices[i])
+	}
+	return own
 }
 
 func closeAll(all []backend.Backend) {

@@ -3,12 +3,18 @@
 
 // An item runs each instruction on a strip of SPAN vectors. A CPU takes a long
 // strip to hide the dispatch. On a GPU, neighbouring items take neighbouring vectors.
-#if GPU_LAYOUT
-#define VEC 4
-#define SPAN 1
-#else
+// Wide vectors are for real CPUs only: a compiler that scalarises them takes minutes.
+#if NATIVE_CPU && !GPU_LAYOUT
 #define VEC 16
-#define SPAN 32
+#else
+#define VEC 4
+#endif
+#if GPU_LAYOUT
+#define SPAN 1
+#define PARTIALS 1
+#else
+#define SPAN (512 / VEC)
+#define PARTIALS (16 / VEC)
 #endif
 #define STRIP (VEC * SPAN)
 
@@ -57,7 +63,7 @@ ALWAYS_INLINE void inside(Register *to, int count, constant Instruction *in, lon
 // unpack loads a stored operator's product, in the vector's own order.
 ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBits,
                           global const real *product, global const int *table, int hasTable, Lanes l) {
-  to->vectors[count - 1] = (vec)0;
+  for (int i = live; i < count * VEC; i++) to->numbers[i] = 0;
   if (!hasTable && l.size == widthBits) {
     for (int i = 0; i < live; i++) to->numbers[i] = product[at + i];
   } else if (hasTable && l.size == l.symmetries) {
@@ -86,8 +92,8 @@ ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBi
   break
 
 // formula runs a program on n positions, which start at position first of the
-// whole vectors. Buffers are padded to whole vecs. With a fold, each item
-// leaves one vec of partial results, whose numbers keep their slices' places.
+// whole vectors. Buffers are padded to 16 numbers. With a fold, each item
+// leaves PARTIALS vecs of partial results, whose numbers keep their slices' places.
 kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, real4 c2, real4 c3, int n, long first, int widthBits,
                     int rounds, int how, int result, global vec *partial, int firstPartial,
                     global const real *product, global const int *table, int hasTable, Lanes lanes,
@@ -95,12 +101,13 @@ kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, 
                     global real *v4, global real *v5, global real *v6, global real *v7,
                     global real *v8, global real *v9, global real *v10, global real *v11) {
   Register r[REGISTERS];
-  vec total = (vec)FOLD_START(how);
+  vec total[PARTIALS];
+  for (int p = 0; p < PARTIALS; p++) total[p] = (vec)FOLD_START(how);
   for (int round = 0; round < rounds; round++) {
 #if GPU_LAYOUT
     const int at = (round * get_global_size(0) + get_global_id(0)) * STRIP, count = 1;
 #else
-    const int at = (get_global_id(0) * rounds + round) * STRIP, count = min(SPAN, (n - at + VEC - 1) / VEC);
+    const int at = (get_global_id(0) * rounds + round) * STRIP, count = min(SPAN, (n - at + 15) / 16 * PARTIALS);
 #endif
     if (at >= n) break;
     const int live = min(STRIP, n - at);
@@ -117,8 +124,8 @@ kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, 
         case OP_LOAD: EACH_VECTOR(((global const vec *)(v + in->offset + at))[s]);
         case OP_SHARED: EACH_NUMBER(v[in->offset + ((at + i) >> widthBits)]);
         case OP_SCALAR:
-          for (int i = 0; i < VEC; i++) to->numbers[i] = v[LOW_BITS(at + i, widthBits)];
-          EACH_VECTOR(to->vectors[0]);
+          for (int i = 0; i < VEC * PARTIALS; i++) to->numbers[i] = v[LOW_BITS(at + i, widthBits)];
+          EACH_VECTOR(to->vectors[s % PARTIALS]);
         case OP_UNIFORM: EACH_VECTOR((vec)v[0]);
         case OP_SHIFT: shifted(to, count, v, at + in->offset, n); break;
         case OP_INSIDE: inside(to, count, in, first + at); break;
@@ -142,12 +149,15 @@ kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, 
     }
     if (how != FOLD_NONE) {
       for (int i = live; i < count * VEC; i++) r[result].numbers[i] = FOLD_START(how);
-      vec strip = r[result].vectors[0];
-      for (int s = 1; s < count; s++) strip = FOLD(how, strip, r[result].vectors[s]);
-      total = FOLD(how, total, strip);
+      for (int p = 0; p < PARTIALS; p++) {
+        vec strip = r[result].vectors[p];
+        for (int s = p + PARTIALS; s < count; s += PARTIALS) strip = FOLD(how, strip, r[result].vectors[s]);
+        total[p] = FOLD(how, total[p], strip);
+      }
     }
   }
-  if (how != FOLD_NONE) partial[firstPartial + get_global_id(0)] = total;
+  if (how == FOLD_NONE) return;
+  for (int p = 0; p < PARTIALS; p++) partial[(firstPartial + get_global_id(0)) * PARTIALS + p] = total[p];
 }
 
 // fold is one level of a reduction's tree: out[j] folds in[j], in[j + outputs], and so on.
