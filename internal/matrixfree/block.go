@@ -76,6 +76,9 @@ func NewBlock(m backend.Matrix, rows []int) (*Block, error) {
 	return b, nil
 }
 
+// Entries estimates the block's non-zeros.
+func (b *Block) Entries() int64 { return b.entries }
+
 // Sides returns the lengths of a product's input and output.
 func (b *Block) Sides(forward bool) (inputs, outputs int) {
 	rows, cols := b.Dims()
@@ -132,17 +135,8 @@ func (b *Block) axesOf(v projector.View) (axes int) {
 	return axes
 }
 
-// Faint returns the share below which a Pattern product takes an entry for
-// rounding, as where a ray passes exactly through a cell's corner.
-func (b *Block) Faint(double bool) float64 {
-	if double {
-		return projector.Negligible
-	}
-	return float64(max(b.Size[0], b.Size[1], b.Size[2])+8) / (1 << 23)
-}
-
 // Table returns the kernels' Scan, followed by a View for each view.
-func (b *Block) Table(double bool) []float64 {
+func (b *Block) Table() []float64 {
 	row, column := math.Floor(b.Row0), math.Floor(b.Column0)
 	spread := 0.0
 	if b.Diverging {
@@ -152,7 +146,7 @@ func (b *Block) Table(double bool) []float64 {
 		float64(b.Size[0]), float64(b.Size[1]), float64(b.Size[2]),
 		1, b.Spacing[1] / b.Spacing[0], b.Spacing[2] / b.Spacing[0], b.Spacing[0],
 		float64(b.Rows), float64(b.Columns), row, b.Row0 - row, column, b.Column0 - column,
-		spread, projector.LevelSlope, projector.OnBorder, b.Bias(), b.Faint(double),
+		spread, projector.LevelSlope, projector.OnBorder, b.Bias(),
 	}
 	for i, v := range b.Views {
 		if !b.Diverging { // any length will do, and this one cannot overflow

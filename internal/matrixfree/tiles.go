@@ -39,6 +39,13 @@ func (b *Block) Tilings(most [3]int) (tilings []Tiling) {
 
 func divideUp(a, b int) int { return (a + b - 1) / b }
 
+// Halved returns the tiling with its tiles' longest side cut in two.
+func (t Tiling) Halved() Tiling {
+	i := slices.Index(t.Shape[:], slices.Max(t.Shape[:]))
+	t.Shape[i] = divideUp(t.Shape[i], 2)
+	return t
+}
+
 // Len returns the number of tiles.
 func (t Tiling) Len() int {
 	return divideUp(t.size[0], t.Shape[0]) * divideUp(t.size[1], t.Shape[1]) * divideUp(t.size[2], t.Shape[2])

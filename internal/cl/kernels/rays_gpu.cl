@@ -7,120 +7,120 @@
 #define ALONG_Q(ray, x, y, z) MAIN(ray, z, z, y)
 
 // narrow limits the planes, counted from the grid's centre, to those where a ray is near the grid.
-INLINE real2 narrow(real2 planes, Course c, int size) {
-	real reach = size * (real)0.5f + 2;
-	if (c.slope == 0)
-		return fabs(c.middle) < reach ? planes : (real2)(1, 0);
-	real a = (-reach - c.middle) / c.slope, b = (reach - c.middle) / c.slope;
-	return (real2)(fmax(planes.x, fmin(a, b)), fmin(planes.y, fmax(a, b)));
+ALWAYS_INLINE real2 narrow(real2 planes, Course c, int size) {
+  real reach = size * (real)0.5f + 2;
+  if (c.slope == 0)
+    return fabs(c.middle) < reach ? planes : (real2)(1, 0);
+  real a = (-reach - c.middle) / c.slope, b = (reach - c.middle) / c.slope;
+  return (real2)(fmax(planes.x, fmin(a, b)), fmin(planes.y, fmax(a, b)));
 }
 
 // forwardRays takes the rays [from, to).
 __kernel void forwardRays(PRODUCT) {
-	long i = from + get_global_id(0);
-	if (i >= to)
-		return;
-	int nx = (int)scan->size[0], ny = (int)scan->size[1], nz = (int)scan->size[2];
-	long line = i / (int)scan->columns, layer = (long)nx * ny;
-	Ray ray = aim(scan, viewsOf(scan) + line / (int)scan->rows, (int)(line % (int)scan->rows), (real)(i % (int)scan->columns));
-	int size = MAIN(ray, nx, ny, nz), sizeP = ALONG_P(ray, nx, ny, nz), sizeQ = ALONG_Q(ray, nx, ny, nz);
-	long stride = MAIN(ray, 1L, (long)nx, layer), strideP = ALONG_P(ray, 1L, (long)nx, layer), strideQ = ALONG_Q(ray, 1L, (long)nx, layer);
-	real middle = (size - 1) * (real)0.5f, faint = scan->faint;
-	real2 planes = narrow((real2)(-middle, middle), ray.p, sizeP);
-	if (!FLAT)
-		planes = narrow(planes, ray.q, sizeQ);
-	if (!(planes.x <= planes.y))
-		return;
-	batch sum = 0;
-	for (int k = (int)(planes.x + middle), last = (int)(planes.y + middle); k <= last; k++) {
-		real share[CORNERS], borderP, borderQ;
-		weigh(&ray, k - middle, form, faint, share, &borderP, &borderQ);
-		int p = (int)(borderP - ROUNDER) + sizeP / 2 - 1, q = FLAT ? 0 : (int)(borderQ - ROUNDER) + sizeQ / 2 - 1;
-		long cell = k * stride + p * strideP + q * strideQ - cellFrom;
+  long i = from + get_global_id(0);
+  if (i >= to)
+    return;
+  int nx = (int)scan->size[0], ny = (int)scan->size[1], nz = (int)scan->size[2];
+  long line = i / (int)scan->columns, layer = (long)nx * ny;
+  Ray ray = aim(scan, viewsOf(scan) + line / (int)scan->rows, (int)(line % (int)scan->rows), (real)(i % (int)scan->columns));
+  int size = MAIN(ray, nx, ny, nz), sizeP = ALONG_P(ray, nx, ny, nz), sizeQ = ALONG_Q(ray, nx, ny, nz);
+  long stride = MAIN(ray, 1L, (long)nx, layer), strideP = ALONG_P(ray, 1L, (long)nx, layer), strideQ = ALONG_Q(ray, 1L, (long)nx, layer);
+  real middle = (size - 1) * (real)0.5f;
+  real2 planes = narrow((real2)(-middle, middle), ray.p, sizeP);
+  if (!FLAT)
+    planes = narrow(planes, ray.q, sizeQ);
+  if (!(planes.x <= planes.y))
+    return;
+  batch sum = 0;
+  for (int k = (int)(planes.x + middle), last = (int)(planes.y + middle); k <= last; k++) {
+    real share[CORNERS], borderP, borderQ;
+    weigh(&ray, k - middle, squared, share, &borderP, &borderQ);
+    int p = (int)(borderP - ROUNDER) + sizeP / 2 - 1, q = FLAT ? 0 : (int)(borderQ - ROUNDER) + sizeQ / 2 - 1;
+    long cell = k * stride + p * strideP + q * strideQ - cellFrom;
 #pragma unroll
-		for (int c = 0; c < CORNERS; c++) {
-			long at = cell + c % 2 * strideP + c / 2 * strideQ;
-			if (share[c] > 0 && (uint)(p + c % 2) < (uint)sizeP && (uint)(q + c / 2) < (uint)sizeQ && (ulong)at < (ulong)(cellTo - cellFrom))
-				sum += share[c] * x[at];
-		}
-	}
-	y[i - rayFrom] += sum * scaleOf(&ray, form);
+    for (int c = 0; c < CORNERS; c++) {
+      long at = cell + c % 2 * strideP + c / 2 * strideQ;
+      if (share[c] > 0 && (uint)(p + c % 2) < (uint)sizeP && (uint)(q + c / 2) < (uint)sizeQ && (ulong)at < (ulong)(cellTo - cellFrom))
+        sum += share[c] * x[at];
+    }
+  }
+  y[i - rayFrom] += sum * scaleOf(&ray, squared);
 }
 
 // locate gives a cell's centre, and returns the border below it along each axis, as a Course counts them.
-INLINE real4 locate(__global const Scan *scan, long cell, real centre[3]) {
-	real below[3];
+ALWAYS_INLINE real4 locate(__global const Scan *scan, long cell, real centre[3]) {
+  real below[3];
 #pragma unroll
-	for (int a = 0; a < 3; a++) {
-		int size = (int)scan->size[a], index = (int)(cell % size);
-		cell /= size;
-		centre[a] = index - (size - 1) * (real)0.5f;
-		below[a] = index - size / 2;
-	}
-	return (real4)(below[0], below[1], below[2], 0);
+  for (int a = 0; a < 3; a++) {
+    int size = (int)scan->size[a], index = (int)(cell % size);
+    cell /= size;
+    centre[a] = index - (size - 1) * (real)0.5f;
+    below[a] = index - size / 2;
+  }
+  return (real4)(below[0], below[1], below[2], 0);
 }
 
 // weightOn returns a ray's entry in one cell's column.
-INLINE real weightOn(const Ray *ray, const real centre[3], real4 below, int form, real faint) {
-	real share[CORNERS], p, q;
-	weigh(ray, MAIN(*ray, centre[0], centre[1], centre[2]), form, faint, share, &p, &q);
-	p = (p - ROUNDER) - ALONG_P(*ray, below.x, below.y, below.z);
-	real weight = p == 0 ? share[1] : p == 1 ? share[0] : 0;
+ALWAYS_INLINE real weightOn(const Ray *ray, const real centre[3], real4 below, int squared) {
+  real share[CORNERS], p, q;
+  weigh(ray, MAIN(*ray, centre[0], centre[1], centre[2]), squared, share, &p, &q);
+  p = (p - ROUNDER) - ALONG_P(*ray, below.x, below.y, below.z);
+  real weight = p == 0 ? share[1] : p == 1 ? share[0] : 0;
 #if !FLAT
-	q = (q - ROUNDER) - ALONG_Q(*ray, below.x, below.y, below.z);
-	weight = q == 1 ? weight : q != 0 ? 0 : p == 0 ? share[3] : p == 1 ? share[2] : 0;
+  q = (q - ROUNDER) - ALONG_Q(*ray, below.x, below.y, below.z);
+  weight = q == 1 ? weight : q != 0 ? 0 : p == 0 ? share[3] : p == 1 ? share[2] : 0;
 #endif
-	return weight * scaleOf(ray, form);
+  return weight * scaleOf(ray, squared);
 }
 
 // backCells gathers into the cells [from, to), from the rays in their shadows.
 __kernel void backCells(PRODUCT) {
-	long cell = from + get_global_id(0);
-	if (cell >= to)
-		return;
-	real centre[3], faint = scan->faint;
-	real4 below = locate(scan, cell, centre);
-	batch sum = 0;
-	for (int v = viewFrom; v < viewTo; v++) {
-		__global const View *view = viewsOf(scan) + v;
-		// Joseph's weights reach a whole cell across the main axis, and nothing along it.
-		int axes = (int)view->axes;
-		real reach[3];
+  long cell = from + get_global_id(0);
+  if (cell >= to)
+    return;
+  real centre[3];
+  real4 below = locate(scan, cell, centre);
+  batch sum = 0;
+  for (int v = viewFrom; v < viewTo; v++) {
+    __global const View *view = viewsOf(scan) + v;
+    // Joseph's weights reach a whole cell across the main axis, and nothing along it.
+    int axes = (int)view->axes;
+    real reach[3];
 #pragma unroll
-		for (int a = 0; a < 3; a++)
-			reach[a] = !JOSEPH ? (real)0.5f : axes == 1 << a ? 0 : 1;
-		int4 pixels = shadow(scan, view, centre, reach);
-		for (int row = FLAT ? 0 : pixels.z; row <= (FLAT ? 0 : pixels.w); row++) {
-			long first = (v * (long)scan->rows + row) * (long)scan->columns - rayFrom;
-			for (int column = pixels.x; column <= pixels.y; column++) {
-				Ray ray = aim(scan, view, row, (real)column);
-				real weight = weightOn(&ray, centre, below, form, faint);
-				if (weight > 0 && (ulong)(first + column) < (ulong)(rayTo - rayFrom))
-					sum += weight * y[first + column];
-			}
-		}
-	}
-	x[cell - cellFrom] += sum;
+    for (int a = 0; a < 3; a++)
+      reach[a] = !JOSEPH ? (real)0.5f : axes == 1 << a ? 0 : 1;
+    int4 pixels = shadow(scan, view, centre, reach);
+    for (int row = FLAT ? 0 : pixels.z; row <= (FLAT ? 0 : pixels.w); row++) {
+      long first = (v * (long)scan->rows + row) * (long)scan->columns - rayFrom;
+      for (int column = pixels.x; column <= pixels.y; column++) {
+        Ray ray = aim(scan, view, row, (real)column);
+        real weight = weightOn(&ray, centre, below, squared);
+        if (weight > 0 && (ulong)(first + column) < (ulong)(rayTo - rayFrom))
+          sum += weight * y[first + column];
+      }
+    }
+  }
+  x[cell - cellFrom] += sum;
 }
 
 // smearCells adds to each cell the projections' values at the images of its centre.
 __kernel void smearCells(PRODUCT) {
-	long cell = from + get_global_id(0), columns = (long)scan->columns;
-	if (cell >= to)
-		return;
-	real centre[3];
-	locate(scan, cell, centre);
-	batch sum = 0;
-	for (int v = viewFrom; v < viewTo; v++) {
-		real column, row, share[CORNERS];
-		interpolate(scan, viewsOf(scan) + v, centre[0], centre[1], centre[2], &column, &row, share);
-		long pixel = (v * (long)scan->rows + (int)row) * columns + (int)column - rayFrom;
+  long cell = from + get_global_id(0), columns = (long)scan->columns;
+  if (cell >= to)
+    return;
+  real centre[3];
+  locate(scan, cell, centre);
+  batch sum = 0;
+  for (int v = viewFrom; v < viewTo; v++) {
+    real column, row, share[CORNERS];
+    interpolate(scan, viewsOf(scan) + v, centre[0], centre[1], centre[2], &column, &row, share);
+    long pixel = (v * (long)scan->rows + (int)row) * columns + (int)column - rayFrom;
 #pragma unroll
-		for (int c = 0; c < CORNERS; c++) {
-			long at = pixel + c % 2 + c / 2 * columns;
-			if ((ulong)at < (ulong)(rayTo - rayFrom))
-				sum += share[c] * y[at];
-		}
-	}
-	x[cell - cellFrom] += sum;
+    for (int c = 0; c < CORNERS; c++) {
+      long at = pixel + c % 2 + c / 2 * columns;
+      if ((ulong)at < (ulong)(rayTo - rayFrom))
+        sum += share[c] * y[at];
+    }
+  }
+  x[cell - cellFrom] += sum;
 }

@@ -161,8 +161,13 @@ func (p *Projector) AppendRow(i int, index []int32, value []float64) ([]int32, [
 	if p.Blobs {
 		return p.appendBlobs(i, index, value)
 	}
-	t := p.track(p.Pixel(i))
-	if p.Flat {
+	return p.Scan.AppendRow(i, index, value)
+}
+
+// AppendRow appends row i's non-zeros in the line or Joseph model.
+func (s *Scan) AppendRow(i int, index []int32, value []float64) ([]int32, []float64) {
+	t := s.track(s.Pixel(i))
+	if s.Flat {
 		return t.appendSlice(index, value)
 	}
 	return t.appendVolume(index, value)
