@@ -21,9 +21,12 @@ type Center struct {
 
 // Below this confidence, or above this uncertainty, an estimate is in doubt.
 const (
-	leastConfidence = 0.2
-	mostUncertainty = 0.4
+	leastConfidence = 0.4
+	mostUncertainty = 0.3
 )
+
+// goodConfidence needs no second, coarser look.
+const goodConfidence = 0.7
 
 // FindCenter finds the axis in a sinogram of line integrals. The angles are in
 // radians, in any order. focal is the distance from source to detector over the
@@ -62,7 +65,9 @@ func FindCenter(s Sinogram, angles []float64, focal float64) Center {
 	switch {
 	case c.Doubt != "":
 	case !(c.Confidence >= leastConfidence):
-		c.Confidence, c.Doubt = 0, "other columns fit nearly as well"
+		c.Doubt = "other columns fit nearly as well"
+	case c.Uncertainty == middle.Uncertainty:
+		c.Uncertainty, c.Doubt = 1, "the two ends of the scan do not join clearly"
 	case c.Uncertainty > mostUncertainty:
 		c.Doubt = fmt.Sprintf("the data fix it only to about %.1f columns", 2*c.Uncertainty)
 	}

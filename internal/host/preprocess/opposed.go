@@ -9,62 +9,77 @@ import (
 // opposed compares each ray with the one that runs the other way. The ray at
 // angle t and fan angle γ comes back at t + π − 2γ and −γ.
 type opposed struct {
-	*turn
 	slopes [][]float64 // of each view, binned
-	bin    int
-	focal  float64 // in binned columns; negative if the scan turns the other way
-	sample []int   // the views that are compared with their opposites
+	sample []int       // the views that are compared with their opposites
+	// opposite[i][n+h] is where the ray of view sample[i], h half columns from the axis, comes back; n is the columns.
+	opposite [][]place
 }
 
-func (t *turn) newOpposed(bin int, focal float64, samples int) opposed {
-	o := opposed{turn: t, slopes: make([][]float64, len(t.views)), bin: bin, focal: focal / float64(bin)}
-	parallel.For(len(t.views), func(_, v int) { o.slopes[v] = edges(t.views[v], bin, 1) })
-	reach := 0.0
-	if focal > 0 {
-		reach = 2 * math.Atan(float64(t.columns)/focal)
+// place lies between two views.
+type place struct {
+	a, b   int32
+	share  float32 // of b
+	inside bool
+}
+
+// slopes returns the edges of every view.
+func (t *turn) slopes(bin int, sigma float64) [][]float64 {
+	slopes := make([][]float64, len(t.views))
+	parallel.Ranges(len(slopes), 16, func(_, from, to int) {
+		for v := from; v < to; v++ {
+			slopes[v] = edges(t.views[v], bin, sigma)
+		}
+	})
+	return slopes
+}
+
+// newOpposed samples the views that have opposites. focal is in the slopes'
+// columns: 0 for a parallel beam, and negative for a scan that turns the other way.
+func (t *turn) newOpposed(slopes [][]float64, focal float64, samples int) opposed {
+	n := len(slopes[0])
+	turns := make([]float64, 2*n+1)
+	for i := range turns {
+		if turns[i] = math.Pi; focal != 0 {
+			turns[i] -= 2 * math.Atan(float64(i-n)/2/focal)
+		}
 	}
+	least := min(turns[0], turns[2*n])
 	var paired []int
 	for v, angle := range t.angles {
-		if angle+math.Pi-reach <= t.span() || angle-math.Pi+reach >= 0 {
+		if angle+least <= t.span() || angle >= least {
 			paired = append(paired, v)
 		}
 	}
 	samples = min(samples, len(paired))
-	for i := range samples {
-		o.sample = append(o.sample, paired[i*len(paired)/samples])
-	}
+	o := opposed{slopes, make([]int, samples), make([][]place, samples)}
+	parallel.For(samples, func(_, i int) {
+		v, places := paired[i*len(paired)/samples], make([]place, len(turns))
+		for h, turn := range turns {
+			if h > 0 && turn == turns[h-1] {
+				places[h] = places[h-1]
+				continue
+			}
+			a, b, share, inside := t.between(t.angles[v] + turn)
+			places[h] = place{int32(a), int32(b), float32(share), inside}
+		}
+		o.sample[i], o.opposite[i] = v, places
+	})
 	return o
 }
 
 // about returns the match about the column twice/2, where every column's mirror image is a column too.
 func (o opposed) about(twice int) (m match) {
-	last := len(o.slopes[0]) - 2
-	from, to := max(1, twice-last), min(last, twice-1)
-	const run = 4 // columns that share a search for the opposite view
-	for start := from; start <= to; start += run {
-		for _, v := range o.sample {
-			var a, b int
-			var share float64
-			var inside bool
-			for u := start; u <= min(to, start+run-1); u++ {
-				if u == start || o.focal != 0 {
-					a, b, share, inside = o.between(o.angles[v] + o.turnTo(float64(2*u-twice)/2))
-				}
-				if inside {
-					m.add(o.slopes[v][u], (1-share)*o.slopes[a][twice-u]+share*o.slopes[b][twice-u])
-				}
+	n := len(o.slopes[0])
+	for i, v := range o.sample {
+		view, places := o.slopes[v], o.opposite[i]
+		for u := max(1, twice-n+2); u <= min(n-2, twice-1); u++ {
+			if p := places[n+2*u-twice]; p.inside {
+				a, b := o.slopes[p.a][twice-u], o.slopes[p.b][twice-u]
+				m.add(view[u], a+float64(p.share)*(b-a))
 			}
 		}
 	}
 	return m
-}
-
-// turnTo returns the angle to the view that holds the opposite of the ray at an offset from the axis.
-func (o opposed) turnTo(offset float64) float64 {
-	if o.focal == 0 {
-		return math.Pi
-	}
-	return math.Pi - 2*math.Atan(offset/o.focal)
 }
 
 // search returns the matches about each half column from first/2 on.
@@ -74,27 +89,33 @@ func (o opposed) search(first, count int) []match {
 	return matches
 }
 
-// byOpposedRays searches the whole detector coarsely, then the best place in full.
+// byOpposedRays smooths the views more if noise leaves it unsure.
 func (t *turn) byOpposedRays(focal float64) Center {
+	c := t.matchOpposed(focal, 1)
+	if c.Confidence < goodConfidence {
+		if again := t.matchOpposed(focal, 4); again.Confidence > c.Confidence {
+			again.Uncertainty *= 2 // fewer pairs are independent
+			return again
+		}
+	}
+	return c
+}
+
+// matchOpposed searches the whole detector coarsely, then the best place in full.
+func (t *turn) matchOpposed(focal, sigma float64) Center {
 	bin := (t.columns + 127) / 128
-	coarse := t.newOpposed(bin, focal, 48)
-	count := 2*(t.columns/bin) - 1
-	matches := coarse.search(0, count)
+	coarse, count := t.slopes(bin, sigma), 2*(t.columns/bin)-1
+	matches := t.newOpposed(coarse, focal/float64(bin), 48).search(0, count)
 	best, confidence := bestMatch(matches, 0.02)
 	c := Center{Confidence: confidence}
 	if focal > 0 {
-		coarse.focal = -coarse.focal
-		others := coarse.search(0, count)
+		others := t.newOpposed(coarse, -focal/float64(bin), 48).search(0, count)
 		other, sure := bestMatch(others, 0.02)
-		if sure > leastConfidence && others[other].cost() < matches[best].cost()/2 {
-			best, c.Confidence, c.Reversed = other, sure, true
+		if sure > leastConfidence && others[other].cost() < matches[best].cost()/2-0.002 {
+			best, c.Confidence, c.Reversed, focal = other, sure, true, -focal
 		}
 	}
-	fine := t.newOpposed(1, focal, 120)
-	if c.Reversed {
-		fine.focal = -fine.focal
-	}
-	c.Column, c.Uncertainty = fine.refine(best*bin+bin-1, bin+3)
+	c.Column, c.Uncertainty = t.newOpposed(t.slopes(1, sigma), focal, 120).refine(best*bin+bin-1, int(sigma)*bin+3)
 	return c
 }
 

@@ -13,7 +13,14 @@ import (
 // ends, which nearly mirror each other, and then from all of them.
 func (t *turn) bySeam() Center {
 	half := t.halfTurn()
-	c, reach := matchEnds(half)
+	c, reach := matchEnds(half, 1)
+	for _, coarseness := range []int{3, 6} {
+		if c.Confidence < goodConfidence {
+			if again, further := matchEnds(half, coarseness); again.Confidence > c.Confidence {
+				c, reach = again, further
+			}
+		}
+	}
 	first, last := t.columns, -1
 	for _, shadow := range FindShadows(half) {
 		first, last = min(first, shadow.First), max(last, shadow.Last)
@@ -24,11 +31,14 @@ func (t *turn) bySeam() Center {
 		if first == 0 || last == t.columns-1 || last < first {
 			radius = float64(t.columns)
 		}
-		shift, uncertainty := newSeam(half, c.Column, radius).smoothest(reach)
+		shift, uncertainty := newSeam(half, c.Column, radius).best(reach)
 		c.Column, c.Uncertainty = c.Column+shift, uncertainty
 		if math.Abs(shift) < 0.1 || c.Column < 0 || c.Column > float64(t.columns-1) {
 			break
 		}
+	}
+	if min(c.Column, float64(t.columns-1)-c.Column) < max(8, float64(t.columns)/10) {
+		c.Doubt = "too few columns have a mirror image about it"
 	}
 	return c
 }
@@ -61,9 +71,10 @@ func isSmooth(n int) bool {
 }
 
 // matchEnds returns the column about which the first and last views mirror each
-// other best, and how far the turn between them may have moved it.
-func matchEnds(half Sinogram) (c Center, reach float64) {
-	run := max(1, half.Views/90)
+// other best, and how far the turn between them may have moved it. A coarser look
+// averages more noise away.
+func matchEnds(half Sinogram, coarseness int) (c Center, reach float64) {
+	run := max(1, coarseness*half.Views/90)
 	n, size := half.Columns, run*half.Columns
 	travel := float64(n) / 2 * math.Pi * float64(run) / float64(half.Views)
 	sigma := max(1, travel/2)
@@ -158,17 +169,47 @@ func (s seam) at(shift float64) (energy, bend, scatter float64) {
 	return energy, bend, scatter
 }
 
+// best returns the smoothest shift. Noise swamps the high frequencies first, and a
+// drifting beam the low ones, so it gives up the high ones only where that clearly helps.
+func (s seam) best(reach float64) (shift, uncertainty float64) {
+	shift, uncertainty = s.smoothest(reach)
+	for cutoff := float64(len(s.cross)) / 2; cutoff >= 8; cutoff /= 1.5 {
+		low := seam{make([]complex128, min(len(s.cross), int(2.5*cutoff))), s.step}
+		for j := range low.cross {
+			low.cross[j] = s.cross[j] * complex(math.Exp(-float64(j*j)/(cutoff*cutoff)), 0)
+		}
+		// Few frequencies understate their own scatter.
+		if d, u := low.smoothest(reach); u*(1+6/cutoff) < 0.8*uncertainty || math.IsInf(uncertainty, 1) {
+			shift, uncertainty = d, u*(1+6/cutoff)
+		}
+	}
+	return shift, uncertainty
+}
+
 // smoothest returns the shift within reach that leaves the least energy, and its standard error.
 func (s seam) smoothest(reach float64) (shift, uncertainty float64) {
 	least, _, _ := s.at(0)
-	for d := -reach; d <= reach; d += 0.02 {
-		if energy, _, _ := s.at(d); energy < least {
-			least, shift = energy, d
+	for _, step := range []float64{0.25, 0.01} {
+		for d, end := shift-reach, shift+reach; d <= end; d += step {
+			if energy, _, _ := s.at(d); energy < least {
+				least, shift = energy, d
+			}
 		}
+		reach = step
 	}
 	_, bend, scatter := s.at(shift)
-	if bend <= 0 {
-		return shift, reach
+	if bend <= 0 || s.clarity(shift) < 7 {
+		return shift, math.Inf(1)
 	}
 	return shift, math.Sqrt(2*scatter) / bend
+}
+
+// clarity returns the depth of the energy's dip at a shift, in units of what chance gives.
+func (s seam) clarity(shift float64) float64 {
+	depth, chance := 0.0, 0.0
+	for j, x := range s.cross {
+		term := x * cmplx.Rect(1, 2*s.step*shift*float64(j))
+		depth, chance = depth-real(term), chance+imag(term)*imag(term)
+	}
+	return depth / math.Sqrt(chance)
 }
