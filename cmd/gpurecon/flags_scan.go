@@ -1,9 +1,6 @@
 package main
 
 import (
-	"strconv"
-	"strings"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/formats"
@@ -21,7 +18,6 @@ func scanFlags() []cli.Flag {
 		&cli.StringFlag{Name: "data", Category: category, DefaultText: "counts if they have a flat or are integers", Usage: "the `KIND` of data: counts, or attenuation (line integrals)"},
 		&cli.StringFlag{Name: "axes", Category: category, DefaultText: "view,row,column", Usage: "the `ORDER` of the file's axes, slowest first"},
 		&cli.StringFlag{Name: "raw", Category: category, Usage: "a raw file's `LAYOUT`, such as " + raw.Example + ",big,offset=512"},
-		&cli.StringFlag{Name: "view-range", Category: category, Usage: "use only the views `A:B`, counted from 0 and without B"},
 		&cli.IntFlag{Name: "bin", Category: category, Value: 1, Usage: "join squares of `N` x N pixels; the geometry stays that of the file"},
 		&cli.BoolFlag{Name: "rings", Aliases: []string{"remove-rings"}, Category: category, Usage: "remove the stripes that become rings"},
 		&cli.IntFlag{Name: "ring-width", Category: category, Value: 5, Usage: "the widest stripe that --rings removes, in `COLUMNS`"},
@@ -43,23 +39,7 @@ func scanOptions(c *cli.Context) (o scan.Options, err error) {
 	if o.Bin < 1 || c.Int("ring-width") < 1 {
 		return o, usage.Errorf("--bin and --ring-width must be at least 1")
 	}
-	if c.IsSet("view-range") {
-		o.FirstView, o.EndView, err = parseViews(c.String("view-range"))
-	}
+	o.FirstView, o.EndView, err = viewRange(c)
 	return o, err
 }
 
-// parseViews reads A:B, where either may be left out. An open end is 0.
-func parseViews(text string) (first, end int, err error) {
-	a, b, isRange := strings.Cut(text, ":")
-	if a != "" {
-		first, err = strconv.Atoi(a)
-	}
-	if b != "" && err == nil {
-		end, err = strconv.Atoi(b)
-	}
-	if err != nil || !isRange || first < 0 || b != "" && end <= first {
-		return 0, 0, usage.Errorf("--view-range takes A:B, counted from 0 and without B, such as 0:180, not %q", text)
-	}
-	return first, end, nil
-}

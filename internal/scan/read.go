@@ -48,7 +48,7 @@ func (t Tally) Warnings() (warnings []string) {
 	add(t.Dead, "dead pixel", "filled %s from the neighbours: stuck, or with a flat at or below the dark")
 	add(t.Outliers, "outlier", "replaced %s by the neighbours' median; --keep-outliers turns this off")
 	add(t.Unlit, "detector row", "the beam does not reach %s, taken as empty")
-	add(t.Blank, "row", "there are no counts at all in %s of single views: frames may be missing, or the shutter closed; --view-range selects a range")
+	add(t.Blank, "row", "there are no counts at all in %s of single views: frames may be missing, or the shutter closed; --views selects a range")
 	return warnings
 }
 

@@ -159,7 +159,7 @@ func (s *Scan) settle() error {
 func (s *Scan) selectViews() error {
 	o, views := &s.options, len(s.data.index)
 	if o.EndView = cmp.Or(o.EndView, views); o.FirstView < 0 || o.FirstView >= o.EndView || o.EndView > views {
-		return usage.Errorf("%s has %d views, so --view-range %d:%d cannot be selected: they count from 0, and the last is left out", s.Name, views, o.FirstView, o.EndView)
+		return usage.Errorf("%s has %d views, so --views %d:%d cannot be selected: they count from 0, and the last is left out", s.Name, views, o.FirstView, o.EndView)
 	}
 	s.data.index, s.Views = s.data.index[o.FirstView:o.EndView], o.EndView-o.FirstView
 	return nil

@@ -20,7 +20,7 @@ func FindShadows(s Sinogram) (shadows []Shadow) {
 	var noise []float64
 	top := 0.0
 	for v := 0; v+run <= s.Views; v += run {
-		means := Sinogram{run, s.Columns, s.Data[v*s.Columns : (v+run)*s.Columns]}.profile()
+		means := s.Part(v, v+run).profile()
 		smooth := medianFilter(means, 2)
 		profiles, top = append(profiles, smooth), max(top, floats.Max(smooth))
 		noise = append(noise, floats.Distance(means, smooth, 1)/float64(s.Columns))

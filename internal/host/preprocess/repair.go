@@ -165,25 +165,6 @@ func outlier(before, view, after []float64, u int, noise float64) (usual float64
 	return (around[3] + around[4]) / 2, x-high > gap
 }
 
-// Stripes returns what each column of the line integrals adds in every view,
-// judged against the columns within width of it. Stripes become rings.
-func Stripes(s Sinogram, width int) []float64 {
-	rest := s.profile()
-	// A median alone does not see a small step on a slope, so the slope goes first.
-	floats.Sub(rest, blur(medianFilter(rest, width), float64(width)/2))
-	floats.Sub(rest, medianFilter(rest, width))
-	return rest
-}
-
-// RemoveStripes subtracts the Stripes from the line integrals, and returns them.
-func RemoveStripes(s Sinogram, width int) []float64 {
-	stripes := Stripes(s, width)
-	for v := range s.Views {
-		floats.Sub(s.View(v), stripes)
-	}
-	return stripes
-}
-
 // Blank returns the number of views in which every count is zero.
 func Blank(counts Sinogram) (views int) {
 	for v := range counts.Views {

@@ -75,11 +75,11 @@ func isSmooth(n int) bool {
 // averages more noise away.
 func matchEnds(half Sinogram, coarseness int) (c Center, reach float64) {
 	run := max(1, coarseness*half.Views/90)
-	n, size := half.Columns, run*half.Columns
+	n := half.Columns
 	travel := float64(n) / 2 * math.Pi * float64(run) / float64(half.Views)
 	sigma := max(1, travel/2)
-	first := edges(Sinogram{run, n, half.Data[:size]}.profile(), 1, sigma)
-	last := edges(Sinogram{run, n, half.Data[len(half.Data)-size:]}.profile(), 1, sigma)
+	first := edges(half.Part(0, run).profile(), 1, sigma)
+	last := edges(half.Part(half.Views-run, half.Views).profile(), 1, sigma)
 	matches := make([]match, 2*n-1)
 	for twice := range matches {
 		for u := max(0, twice-n+1); u <= min(n-1, twice); u++ {

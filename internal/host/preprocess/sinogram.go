@@ -24,6 +24,11 @@ func NewSinogram(views, columns int) Sinogram {
 // View returns the values of view v.
 func (s Sinogram) View(v int) []float64 { return s.Data[v*s.Columns : (v+1)*s.Columns] }
 
+// Part returns the views [from, to), without copying.
+func (s Sinogram) Part(from, to int) Sinogram {
+	return Sinogram{to - from, s.Columns, s.Data[from*s.Columns : to*s.Columns]}
+}
+
 // Clone returns a copy.
 func (s Sinogram) Clone() Sinogram { return Sinogram{s.Views, s.Columns, slices.Clone(s.Data)} }
 
