@@ -125,6 +125,13 @@ func printable(text string, most int) string {
 	return string(runes)
 }
 
+func sureness(s *scan.Scan) string {
+	if s.Center.Doubt != "" {
+		return "unsure"
+	}
+	return fmt.Sprintf("confidence %.2f", s.Center.Confidence)
+}
+
 func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geometry) error {
 	line := func(name, format string, args ...any) {
 		fmt.Fprintf(w, "  %s\t%s\n", name, printable(fmt.Sprintf(format, args...), 1000))
@@ -138,8 +145,8 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 	} else {
 		line("data", "attenuation, %s", s.Why)
 	}
-	if _, err := s.Fit(stated); err != nil {
-		line("still needed", "%v", err)
+	if _, err := s.Fit(stated); err != nil && stated.Over(s.Metadata).Views() == 0 {
+		line("angles", "not in the file: give them with --degrees, as a file or a range such as 0:180")
 		return nil
 	}
 	g, err := s.Resolve(c.Context, stated)
@@ -164,7 +171,7 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 		line("pitch", "%g%s", g.Detector.Spacing, unit)
 		switch center := s.FileColumn(*g.Detector.Center); {
 		case s.Center != nil:
-			line("centre", "%g, found from the data (confidence %.2f)", s.Center.Column, s.Center.Confidence)
+			line("centre", "%g, found from the data (%s)", s.Center.Column, sureness(s))
 		case stated.Detector.Center != nil:
 			line("centre", "%g, as stated", center)
 		default:

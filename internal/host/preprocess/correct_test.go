@@ -117,17 +117,23 @@ func TestSoundDataAreLeftAlone(t *testing.T) {
 	}
 }
 
+// Detail near the axis hardly moves and passes for stripes, so this judges several objects together.
 func TestRemoveStripes(t *testing.T) {
-	clean := integrals(trial{radius: 0.8})
-	s := clean.Clone()
-	for v := range s.Views {
-		for u, stripe := range map[int]float64{10: 0.05, 38: -0.03, 60: 0.04, 61: 0.04, 90: 0.02} {
-			s.View(v)[u] += stripe
+	var before, after float64
+	for seed := range uint64(8) {
+		clean, _, _, _ := trial{views: 90, columns: 128, step: 2, radius: 0.8}.scan(seed)
+		s := clean.Clone()
+		for v := range s.Views {
+			for u, stripe := range map[int]float64{10: 0.05, 38: -0.03, 60: 0.04, 61: 0.04, 90: 0.02} {
+				s.View(v)[u] += stripe
+			}
 		}
+		before += floats.Distance(s.Data, clean.Data, 2)
+		RemoveStripes(s, 3)
+		after += floats.Distance(s.Data, clean.Data, 2)
 	}
-	before := floats.Distance(s.Data, clean.Data, 2)
-	if RemoveStripes(s, 3); floats.Distance(s.Data, clean.Data, 2) > before/3 {
-		t.Errorf("the error falls only from %g to %g", before, floats.Distance(s.Data, clean.Data, 2))
+	if t.Logf("%.2f of the error is left", after/before); after > before/3 {
+		t.Fail()
 	}
 }
 

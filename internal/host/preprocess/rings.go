@@ -9,21 +9,16 @@ import "gonum.org/v1/gonum/floats"
 // the median of what fifteen parts of the scan each take for stripes.
 func Stripes(s Sinogram, width int) []float64 {
 	parts := min(15, s.Views)
-	profiles, estimates := make([][]float64, parts), make([][]float64, parts)
+	estimates := make([][]float64, parts)
 	for i := range parts {
-		profiles[i] = s.Part(i*s.Views/parts, (i+1)*s.Views/parts).profile()
+		estimates[i] = steps(s.Part(i*s.Views/parts, (i+1)*s.Views/parts).profile(), width)
 	}
-	stripes, rest, column := make([]float64, s.Columns), make([]float64, s.Columns), make([]float64, parts)
-	for range 2 { // stripes bias the medians around them, so a second look sees more
-		for i, profile := range profiles {
-			estimates[i] = steps(floats.SubTo(rest, profile, stripes), width)
+	stripes, column := make([]float64, s.Columns), make([]float64, parts)
+	for u := range stripes {
+		for i, estimate := range estimates {
+			column[i] = estimate[u]
 		}
-		for u := range stripes {
-			for i, estimate := range estimates {
-				column[i] = estimate[u]
-			}
-			stripes[u] += quantile(column, 0.5)
-		}
+		stripes[u] = quantile(column, 0.5)
 	}
 	return stripes
 }
