@@ -33,7 +33,8 @@ func (b *Backend) NewOperator(m backend.Matrix, rows []int, o backend.Options) (
 		return nil, fmt.Errorf("row %d is outside a matrix of %d rows", rows[i], height)
 	}
 	op := &operator{b: b, parts: make([]backend.Operator, len(b.parts)), stats: backend.Stats{Rows: len(rows), Cols: width}}
-	op.split = newSplit(deal(m, rows, b.total), b.first, len(b.parts))
+	owners, m := b.deal(m, rows)
+	op.split = newSplit(owners, b.first, len(b.parts))
 	err := b.try(func(i int) error {
 		if !op.split.holds(i) {
 			return nil

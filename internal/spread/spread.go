@@ -61,9 +61,6 @@ func New(world *mpi.World, parts ...backend.Backend) *Backend {
 	return b
 }
 
-// Parts returns the number of backends that share the rows, over all the ranks.
-func (b *Backend) Parts() int { return b.total }
-
 // Info describes the whole. Memory is what equal shares can fill; Used and Peak are this rank's.
 func (b *Backend) Info() backend.Info {
 	info := Describe(b.world, b.parts)

@@ -2,6 +2,7 @@ package spread
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/backend/expr"
@@ -66,10 +67,8 @@ func (b *Backend) Write(to backend.Vector, at int, data []float64) {
 	b.each(func(i int) {
 		if v.split == nil {
 			b.parts[i].Write(v.parts[i], at, data)
-			return
-		}
-		for start, values := range v.split.pieces(i, v.W, at, data) {
-			b.parts[i].Write(v.parts[i], start, values)
+		} else if start, pieces := v.split.pieces(i, v.W, at, data); pieces != nil {
+			b.parts[i].Write(v.parts[i], start, slices.Concat(pieces...))
 		}
 	})
 }
@@ -89,12 +88,16 @@ func (b *Backend) Read(from backend.Vector, at int, data []float64) error {
 	default:
 		clear(data)
 		b.err = mpi.Sum(b.world, data, b.try(func(i int) error {
-			for start, values := range v.split.pieces(i, v.W, at, data) {
-				if err := b.parts[i].Read(v.parts[i], start, values); err != nil {
-					return err
-				}
+			start, pieces := v.split.pieces(i, v.W, at, data)
+			if pieces == nil {
+				return b.parts[i].Wait()
 			}
-			return b.parts[i].Wait()
+			share := slices.Concat(pieces...)
+			err := b.parts[i].Read(v.parts[i], start, share)
+			for _, piece := range pieces {
+				share = share[copy(piece, share):]
+			}
+			return err
 		}))
 	}
 	return b.err
