@@ -71,13 +71,19 @@ func (s *Solver) partition() [][]span {
 		return [][]span{{{0, s.m}}}
 	}
 	parts := make([][]span, count)
+	class := natural(len(s.views))
+	if s.method.is(momentum) {
+		class = s.directionClasses(count)
+	}
 	for place, k := range s.ordered(count) {
 		if !s.scan() {
 			first := func(k int) int { return (k*s.m + count - 1) / count }
 			parts[place] = []span{{first(k), first(k + 1)}}
 		}
-		for v := k; v < len(s.views); v += count {
-			parts[place] = append(parts[place], s.views[v])
+		for v, view := range s.views {
+			if class[v]%count == k {
+				parts[place] = append(parts[place], view)
+			}
 		}
 	}
 	return parts

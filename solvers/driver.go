@@ -285,7 +285,7 @@ func (d *driver) finish() ([]Result, error) {
 func (d *driver) result(i int, cancelled bool) Result {
 	s := d.Slices[i]
 	r := Result{Method: d.method.Name, Iterations: s.Iterations, Stop: s.Stop, Blocks: len(d.blocks),
-		Relax: d.model.relaxed[min(i, d.model.width-1)], Floored: d.floored[i],
+		Relax: d.model.relaxed[min(i, d.model.width-1)], Floored: d.floored[i], NonNegative: d.nonNegative[i],
 		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Clone(d.model.warnings)}
 	warn := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
 	switch {

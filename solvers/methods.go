@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"math"
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/usage"
@@ -45,7 +46,7 @@ func methods() []method {
 	)
 	about := func(name, summary string) Method { return Method{Name: name, Summary: summary} }
 	return []method{
-		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum, 4, 32, fista},
+		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum, 4, 28, fista},
 		{about("tv", "least squares with total variation, for few views, limited angles or much noise"), bounds | start | weight | gridded, 1, 200, totalVariation},
 
 		{about("sirt", "simultaneous, weighted by row and column sums; smooth and slow"), weighs, 1, 100, sirt},
@@ -69,9 +70,9 @@ func methods() []method {
 		{about("ipa-kl", "interior point: Kullback-Leibler distance, strictly between bounds"), split | interior | positive, 10, 100, interiorKL},
 		{Method{"ipa-tab", "interior point: Poisson likelihood of raw transmission counts", true}, split | interior | positive | incident, 20, 600, interiorTransmission},
 
-		{about("cgls", "conjugate gradients for least squares; fast, but takes no bounds"), start | gradient | settles, 1, 20, cgls},
-		{about("quad", "cgls with the columns scaled to unit norm"), start | gradient | settles, 1, 20, quad},
-		{about("nquad", "quad with the rows scaled first; suits few views"), start | gradient | settles, 1, 20, nquad},
+		{about("cgls", "conjugate gradients for least squares; fast, but takes no bounds"), start | gradient | settles, 1, 16, cgls},
+		{about("quad", "cgls with the columns scaled to unit norm"), start | gradient | settles, 1, 16, quad},
+		{about("nquad", "quad with the rows scaled first; suits few views"), start | gradient | settles, 1, 16, nquad},
 
 		{about("block-kaczmarz", "projects exactly onto one block after another"), weighs | stored | factored, eachView, 1800, blockKaczmarz},
 		{about("row-jacobi", "averages the exact projections onto all blocks"), weighs&^order | stored | factored, eachView, 0, rowJacobi},
@@ -114,8 +115,10 @@ func (m method) defaultBlocks(views, rows int) int {
 		return 1
 	case m.blocks == eachView:
 		return views
+	case m.is(momentum) && views >= 2*leastViews*m.blocks:
+		return m.blocks
 	case m.is(momentum):
-		return momentumBlocks(views, m.blocks)
+		return 1 + min(views/(3*leastViews), 1)
 	case m.is(alwaysSplit):
 		return min(views, max(2, symmetricBlocks(views, min(m.blocks, views/leastViews))))
 	}
@@ -141,7 +144,8 @@ func symmetricBlocks(views, want int) int {
 }
 
 // defaultIterations chooses the limit where the settings give none.
-func (m method) defaultIterations(s Settings, scan bool, blocks int) int {
+// side is the longest of the grid, or 0.
+func (m method) defaultIterations(s Settings, scan bool, blocks, side int) int {
 	switch {
 	case len(s.Stop) > 0 && (scan || m.is(prelude)):
 		return 1000
@@ -156,5 +160,10 @@ func (m method) defaultIterations(s Settings, scan bool, blocks int) int {
 	case m.blocks == eachView:
 		return min(max(m.steps/blocks, 3), 20)
 	}
-	return max((m.steps+blocks-1)/blocks, 3)
+	steps := m.steps
+	if m.is(momentum | settles) {
+		// Finer grids need more steps to resolve their cells, and these methods' steps count squared.
+		steps = int(float64(steps) * math.Sqrt(max(float64(side)/512, 1)))
+	}
+	return max((steps+blocks-1)/blocks, 3)
 }

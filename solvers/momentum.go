@@ -2,66 +2,107 @@ package solvers
 
 import (
 	"cmp"
+	"math"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	. "github.com/gpurecon/gpurecon/internal/backend/expr"
 )
 
-func momentumBlocks(views, want int) int { return symmetricBlocks(views, min(want, views/30)) }
-
-// fista minimises ‖A x − b‖² within the bounds. Each block does
-// x⁺ = clip(z + L D Aᵀ(b − A z)) and z = x⁺ + β (x⁺ − x), with β growing towards 1.
+// fista minimises ‖A x − b‖²_M within the bounds, by steps x⁺ = clip(z + L D AᵀM (b − A z))
+// from a point z that momentum carries ahead of x. M is sirt's on a scan, and else 1.
+// 1/D bounds the curvature of every block.
 func fista(m *model) func(*run) {
-	h := m.curvature(m.columns(), m.unknowns(), m.temp.allRows(), unweighted)
-	d := m.holding(h, Div(Const(cmp.Or(m.set.Relax, 1)), h))
-	m.relaxTo(cmp.Or(m.set.Relax, 1))
-	return func(r *run) {
-		r.startClipped()
-		x, y, z := r.x, r.y(), r.keep(r.holding(r.columns(), r.x))
-		k, beta := r.keep(r.scalar()), r.scalar()
-		for i, b := range r.blocks {
-			next := r.clip(Add(z, Mul(Product, d)))
-			r.assign(Set(k, Add(k, One)), Set(beta, Div(k, Add(k, Const(3)))))
-			r.forward(b, z, Set(y[i], r.residual(b, Product)))
-			r.back(b, y[i], Set(x, next), Set(z, Add(next, Mul(beta, Sub(next, x)))))
+	copy(m.weight, m.rayMask)
+	if m.scan() {
+		for i, b := range m.blocks {
+			m.weight[i] = m.overRowSums(b, backend.Absolute, m.unknowns())
 		}
 	}
-}
-
-// bregman finds the x of least 1-norm among those that fit the data best. It takes
-// one thresholded sirt step on μ ‖x‖₁ + ½ ‖A x − b − c‖²_M at a time, and adds a share θ of the residual to c.
-func bregman(m *model) func(*run) {
-	a := m.blocks[0]
-	weight := m.overRowSums(a, backend.Absolute, m.unknowns())
-	m.weight[0] = weight
-	d := m.holding(m.columns(), Div(One, m.columnSums(backend.Absolute)))
-	// A scan is noisy, and is stopped long before the residual has all been added back.
-	theta, mu := 0.5, 0.1
-	if m.scan() {
-		theta, mu = 0.02, 0.01
+	d := m.columns()
+	if m.scan() { // M |A| 1 is then 1, which saves a product
+		for _, b := range m.blocks {
+			b.Back(backend.Absolute, m.rays(b), Set(d, Max(only(m.volumeMask, Product), d)))
+		}
+	} else {
+		m.curvature(d, m.unknowns(), m.temp.allRows(), unweighted)
 	}
-	// This is the primal-dual scheme of Condat and Vũ, which converges for steps below 1 / (½ + θ).
-	m.holding(d, Mul(d, Const(0.95/(0.5+theta))))
+	relax := cmp.Or(m.set.Relax, 1)
+	m.relaxTo(relax)
+	m.holding(d, Div(Const(relax), d))
+	if relax > 1 {
+		m.doubt = wandering
+		m.beyond(2)
+	}
 	return func(r *run) {
+		r.assumeAttenuation()
 		r.startClipped()
-		x, y, c := r.x, r.y()[0], r.keepRows()[0]
-		threshold := r.dataScale(r.holding(y, Mul(r.b[0], weight)))
-		r.holding(threshold, Mul(threshold, Const(cmp.Or(m.set.Weight, mu))))
-
-		residual := Mul(r.gap(a, Product), weight)
-		added := Add(c, Mul(Const(theta), residual))
-		r.forward(a, x, Set(c, added), Set(y, Add(added, Mul(Const(1+theta), residual))))
-		moved, limit := Add(x, Mul(Product, d)), Mul(threshold, d)
-		shrunk := Sub(moved, Clip(moved, Neg(limit), limit))
-		r.back(a, y, Set(x, r.clip(If(d, shrunk, Zero))))
+		z := r.keep(r.holding(r.columns(), r.x))
+		next := r.clip(Add(z, Mul(Product, d)))
+		if len(r.blocks) > 1 {
+			r.orderedSubsets(z, next)
+			return
+		}
+		a, y, moved := r.blocks[0], r.y()[0], r.columns()
+		r.forward(a, z, Set(y, Mul(r.gap(a, Product), m.weight[0])))
+		r.back(a, y, Set(moved, next))
+		r.accelerate(z, moved, d)
 	}
 }
 
-// dataScale returns max |Aᵀy| for each slice. There must be one block.
-func (r *run) dataScale(y Vector) Vector {
-	temp := r.newScope(r.width)
-	defer temp.free()
-	t := temp.columns()
-	r.blocks[0].Back(backend.Plain, y, Set(t, only(r.model.volumeMask, Abs(Product))))
-	return r.fold(backend.FoldMax, t)
+// accelerate records x = next and z = next + β (next − x). β grows towards 1, and
+// starts again from 0 when the momentum points uphill, as O'Donoghue and Candès propose.
+// d is the steps' diagonal scaling, or nil.
+func (r *run) accelerate(z, next, d Vector) {
+	k, uphill, beta := r.keep(r.scalar()), r.scalar(), r.scalar()
+	move := Sub(next, r.x)
+	var slope Expr = Sub(z, next)
+	if d != nil {
+		slope = Div(slope, d)
+	}
+	r.sum(uphill, Mul(slope, move))
+	count := If(uphill, Zero, k)
+	r.assign(Set(k, Add(count, One)), Set(beta, Div(count, Add(count, Const(3)))))
+	r.assign(Set(r.x, next), Set(z, Add(next, Mul(beta, move))))
+}
+
+// orderedSubsets records a step for each block, with Kim and Fessler's optimised momentum:
+// z = x⁺ + β (x⁺ − x) + γ (x⁺ − z), where β = (t − 1) / t⁺, γ = t / t⁺ and t⁺ = ½ + √(¼ + t²).
+//
+// Momentum also piles up the differences between the blocks. So whenever a pass's
+// misfit has risen, t starts again from 1 and may grow only half as far, down to no momentum at all.
+func (r *run) orderedSubsets(z Vector, next Expr) {
+	const longest = 64 // the first limit on t
+	x, y := r.x, r.y()
+	t, limit := r.keep(r.holding(r.scalar(), One)), r.keep(r.holding(r.scalar(), Const(longest)))
+	misfit, previous := r.scalar(), r.keep(r.holding(r.scalar(), Const(math.Inf(1))))
+	beta, gamma := r.scalar(), r.scalar()
+	grown := Min(Add(Const(0.5), Sqrt(Add(Const(0.25), Square(t)))), limit)
+	for i, b := range r.blocks {
+		r.assign(Set(t, grown), Set(beta, Div(Sub(t, One), grown)), Set(gamma, If(Less(grown, limit), Div(t, grown), Zero)))
+		r.forward(b, z, Set(y[i], Mul(r.gap(b, Product), r.model.weight[i])))
+		r.back(b, y[i], Set(x, next), Set(z, Add(next, Mul(beta, Sub(next, x)), Mul(gamma, Sub(next, z)))))
+	}
+	r.iteration.then(r.blockSum(misfit, func(b *block) Expr {
+		return Mul(y[b.index], Div(y[b.index], cmp.Or[Expr](r.model.weight[b.index], One)))
+	})...)
+	rose := Less(previous, misfit)
+	r.assign(Set(previous, If(rose, Const(math.Inf(1)), misfit)), Set(t, If(rose, One, t)),
+		Set(limit, If(rose, Max(Mul(t, Const(0.5)), One), limit)))
+}
+
+// assumeAttenuation keeps the image of a scan at 0 or above, if no lower bound was
+// given. It leaves alone a slice whose data are more negative than noise would make them.
+func (r *run) assumeAttenuation() {
+	if !r.sys.Measured || !r.scan() || r.set.Min != nil || slices.ContainsFunc(r.set.Max, func(v float64) bool { return v < 0 }) {
+		return
+	}
+	const noise = 0.05 // the negative data's share of the positive
+	below := r.sumBlocks(r.scalar(), func(b *block) Expr { return Max(Neg(r.b[b.index]), Zero) })
+	above := r.sumBlocks(r.scalar(), func(b *block) Expr { return Max(r.b[b.index], Zero) })
+	r.holding(below, If(Less(Mul(above, Const(noise)), below), Const(math.Inf(-1)), Zero))
+	for i, lo := range r.fetch(below) {
+		r.nonNegative[i] = lo == 0
+	}
+	r.lo = below
 }

@@ -40,7 +40,8 @@ type run struct {
 	// drifts says that the method runs away on inconsistent data, so that its best iterate is to be kept.
 	drifts bool
 
-	floored [backend.MaxWidth]int
+	floored     [backend.MaxWidth]int
+	nonNegative [backend.MaxWidth]bool // a lower bound of 0 was assumed
 }
 
 // newRun loads a batch and records the method's iteration for it.

@@ -75,6 +75,9 @@ type Result struct {
 	Blocks  int
 	Relax   float64 // 0 where the method has none
 	Floored int     // negative data that were raised to a floor
+	// NonNegative says that x was kept at 0 or above though no Min was given, as fista
+	// and tv do on a scan. A Min of −Inf lifts that.
+	NonNegative bool
 	// Residuals has ‖b − Ax‖ / ‖b‖ and Errors ‖x − truth‖ / ‖truth‖ after iterations
 	// 1, 2 and so on, if the settings ask for a history.
 	Residuals, Errors []float64
@@ -127,7 +130,7 @@ const (
 	factored    // solves with each block's factors
 	gridded     // needs the unknowns on a grid
 	alwaysSplit // has blocks on a bare matrix too
-	momentum    // grows unstable if its blocks are thin
+	momentum    // needs blocks that each see every direction
 	prelude     // does half of its work before the first iteration
 	settles     // knows when rounding ends its progress
 )

@@ -3,6 +3,7 @@ package solvers
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/problem"
@@ -83,7 +84,7 @@ func (s *Solver) fillDefaults() {
 		}
 	}
 	if s.set.Iterations == 0 {
-		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks)
+		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks, slices.Max(s.sys.Grid[:]))
 		s.untilSettled = !s.scan() && len(s.set.Stop) == 0 && s.method.is(settles)
 	}
 }

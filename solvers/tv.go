@@ -22,6 +22,7 @@ func totalVariation(m *model) func(*run) {
 	m.holding(step, Div(One, step))
 	side := float64(max(m.sys.Grid[0], m.sys.Grid[1], m.sys.Grid[2]))
 	return func(r *run) {
+		r.assumeAttenuation()
 		r.startClipped()
 		a, x, y := r.blocks[0], r.x, r.y()[0]
 		z, v := r.keep(r.holding(r.columns(), x)), r.columns()
@@ -32,19 +33,8 @@ func totalVariation(m *model) func(*run) {
 		r.back(a, y, Set(v, Add(z, Product)))
 		next := r.columns()
 		r.denoise(next, v, radius)
-		r.accelerate(z, next)
+		r.accelerate(z, next, nil)
 	}
-}
-
-// accelerate records x = next and z = next + β (next − x). β grows towards 1, and
-// starts again from 0 when the momentum points uphill, as O'Donoghue and Candès propose.
-func (r *run) accelerate(z, next Vector) {
-	k, uphill, beta := r.keep(r.scalar()), r.scalar(), r.scalar()
-	move := Sub(next, r.x)
-	r.sum(uphill, Mul(Sub(z, next), move))
-	count := If(uphill, Zero, k)
-	r.assign(Set(k, Add(count, One)), Set(beta, Div(count, Add(count, Const(3)))))
-	r.assign(Set(r.x, next), Set(z, Add(next, Mul(beta, move))))
 }
 
 // denoise records steps towards u = argmin ½ ‖u − v‖² + radius · TV(u) within the bounds.

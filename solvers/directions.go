@@ -1,0 +1,80 @@
+package solvers
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+)
+
+// directionClasses numbers the views by direction, so that every count-th class
+// makes a block that sees all directions, in whatever order they were scanned. Views
+// that the grid's symmetries map onto each other share a class, and so a stored operator
+// keeps those symmetries. Where directions are not known, each view is its own class.
+func (s *Solver) directionClasses(count int) []int {
+	angles := s.directions()
+	if angles == nil {
+		return natural(len(s.views))
+	}
+	const half, quarter = math.Pi, math.Pi / 2
+	plain, distinct := classify(angles, func(a float64) float64 { return wrap(a, half) })
+	for _, symmetry := range []struct {
+		order int
+		fold  func(float64) float64
+	}{
+		{4, func(a float64) float64 { return min(wrap(a, quarter), wrap(-a, quarter)) }},
+		{2, func(a float64) float64 { return wrap(a, quarter) }},
+		{2, func(a float64) float64 { return min(wrap(a, half), wrap(-a, half)) }},
+		{2, func(a float64) float64 { return min(wrap(a-quarter/2, half), wrap(quarter/2-a, half)) }},
+	} {
+		if class, n := classify(angles, symmetry.fold); n <= distinct/symmetry.order+2 && n >= 2*count {
+			return class
+		}
+	}
+	if distinct >= count {
+		return plain
+	}
+	return natural(len(s.views))
+}
+
+// sameAngle is wide enough for angles that were stored in single precision.
+const sameAngle = 1e-5
+
+// wrap reduces an angle to one period, whose ends are shifted off the multiples at which views tend to lie.
+func wrap(a, period float64) float64 { return a - period*math.Floor((a+sameAngle)/period) }
+
+// directions returns the angle that halves each view's outer rays, or nil.
+func (s *Solver) directions() []float64 {
+	planar, ok := s.sys.Matrix.(backend.Planar)
+	if !ok {
+		return nil
+	}
+	var angles []float64
+	for _, v := range s.views {
+		var sum complex128 // of the doubled angles, since a normal may point either way
+		for _, i := range []int{v.from, v.to - 1} {
+			nx, ny, _, ok := planar.Line(i)
+			if !ok {
+				return nil
+			}
+			sum += complex(nx, ny) * complex(nx, ny)
+		}
+		angles = append(angles, math.Atan2(imag(sum), real(sum))/2)
+	}
+	return angles
+}
+
+// classify ranks the angles by their folded values, equal ones alike, and counts the ranks.
+func classify(angles []float64, fold func(float64) float64) (class []int, n int) {
+	sorted, class := natural(len(angles)), make([]int, len(angles))
+	slices.SortFunc(sorted, func(a, b int) int { return cmp.Compare(fold(angles[a]), fold(angles[b])) })
+	last := math.Inf(-1)
+	for _, v := range sorted {
+		if fold(angles[v]) > last+sameAngle {
+			n++
+		}
+		class[v], last = n-1, fold(angles[v])
+	}
+	return class, n
+}
