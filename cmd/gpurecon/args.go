@@ -60,7 +60,7 @@ func flagsFirst(top []*cli.Command, args []string) ([]string, error) {
 // checkCommand refuses a first argument that is neither a command nor a request for help.
 func checkCommand(top []*cli.Command, word string) error {
 	switch {
-	case slices.Contains([]string{"help", "h", "version", "v"}, strings.TrimLeft(word, "-")) && word != "version" && word != "v":
+	case slices.Contains([]string{"help", "h", "--help", "-help", "-h", "--version", "-version", "-v"}, word):
 		return nil
 	case strings.HasPrefix(word, "-"):
 		return usage.Errorf("%s comes before the command: put the command first, as in 'gpurecon recon SCAN -o OUT'", word)
@@ -75,6 +75,12 @@ func commandNames(list []*cli.Command) (names []string) {
 		}
 	}
 	return names
+}
+
+// optionalValues holds the flags that mean auto when they stand alone, with what their values look like.
+var optionalValues = map[string]*regexp.Regexp{
+	"pad":          regexp.MustCompile(`^(auto|-?[\d.]+)$`),
+	"center-sweep": regexp.MustCompile(`^(auto|-?[\d.][\d.:,-]*)$`),
 }
 
 // splitFlags separates flags, each as --name or --name=value, from inputs.
@@ -98,6 +104,10 @@ func splitFlags(known []cli.Flag, args []string) (flags, inputs []string, err er
 			return nil, nil, fmt.Errorf("unknown flag %s%s", written, suggestion(name, "--", flagNames(known)))
 		}
 		if doc, ok := f.(cli.DocGenerationFlag); ok && doc.TakesValue() && !hasValue {
+			if want := optionalValues[f.Names()[0]]; want != nil && (i+1 == len(args) || !want.MatchString(args[i+1])) {
+				flags = append(flags, "--"+f.Names()[0]+"=auto")
+				continue
+			}
 			if i++; i == len(args) || strings.HasPrefix(args[i], "--") {
 				return nil, nil, fmt.Errorf("%s needs a value", written)
 			}

@@ -1,6 +1,12 @@
 package main
 
-import "github.com/urfave/cli/v2"
+import (
+	"github.com/urfave/cli/v2"
+
+	"github.com/gpurecon/gpurecon/internal/engine"
+	"github.com/gpurecon/gpurecon/internal/units"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
 
 // backendFlags returns the flags of every command that computes.
 func backendFlags() []cli.Flag {
@@ -13,6 +19,18 @@ func backendFlags() []cli.Flag {
 		&cli.StringFlag{Name: "operator", Category: category, Value: "auto", Usage: "`KIND` of operator: auto, stored or matrix-free"},
 		&cli.StringFlag{Name: "memory", Category: category, DefaultText: "most of what is free", Usage: "the most memory to use, as a `SIZE` such as 2GiB"},
 	}
+}
+
+// backendOptions reads backendFlags, apart from --operator.
+func backendOptions(c *cli.Context) (o engine.Options, err error) {
+	o = engine.Options{Backend: c.String("backend"), Device: c.String("device"), Precision: c.String("precision"), Kernels: c.String("kernels"),
+		Say: func(sentence string) { notef(c, "%s", sentence) }}
+	if c.IsSet("memory") {
+		if o.Memory, err = units.ParseBytes(c.String("memory")); err != nil {
+			return o, usage.Errorf("--memory: %w", err)
+		}
+	}
+	return o, o.Check()
 }
 
 // outputFlag returns -o, whose value is c.String("output").

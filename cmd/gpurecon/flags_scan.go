@@ -42,4 +42,3 @@ func scanOptions(c *cli.Context) (o scan.Options, err error) {
 	o.FirstView, o.EndView, err = viewRange(c)
 	return o, err
 }
-

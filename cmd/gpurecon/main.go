@@ -139,16 +139,17 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		return rank(a) - rank(b)
 	})
 	return &cli.App{
-		Name:                 "gpurecon",
-		HelpName:             "gpurecon",
-		Usage:                "iterative tomographic reconstruction, on any OpenCL device or in plain Go",
-		UsageText:            "gpurecon COMMAND [INPUT] [FLAGS]\ngpurecon COMMAND --help",
-		Version:              version(),
-		Commands:             sorted,
-		Writer:               stdout,
-		ErrWriter:            stderr,
-		EnableBashCompletion: true,
-		OnUsageError:         onUsageError,
-		ExitErrHandler:       func(*cli.Context, error) {},
+		Name:                      "gpurecon",
+		HelpName:                  "gpurecon",
+		Usage:                     "iterative tomographic reconstruction, on any OpenCL device or in plain Go",
+		UsageText:                 "gpurecon COMMAND [INPUT] [FLAGS]\ngpurecon COMMAND --help",
+		Version:                   version(),
+		Commands:                  sorted,
+		Writer:                    stdout,
+		ErrWriter:                 stderr,
+		EnableBashCompletion:      true,
+		DisableSliceFlagSeparator: true, // a file's name may have a comma
+		OnUsageError:              onUsageError,
+		ExitErrHandler:            func(*cli.Context, error) {},
 	}
 }

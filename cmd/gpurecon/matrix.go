@@ -1,0 +1,47 @@
+package main
+
+import (
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/gpurecon/gpurecon/internal/job"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
+
+func init() {
+	register(&cli.Command{
+		Name:      "matrix",
+		Usage:     "write a geometry's sparse matrix",
+		UsageText: "gpurecon matrix --geometry G.yaml -o A.mtx [FLAGS]",
+		Description: `Rows are (view, row, column) and columns (z, y, x), each with its last index fastest. A parallel
+or fan beam gives the matrix of one slice, which all its slices share. The entries are computed
+on the host in double precision, whatever the backend.
+
+  gpurecon matrix --size 64 --views 90 -o A.npz`,
+		Flags:  slices.Concat([]cli.Flag{outputFlag("write the matrix to `FILE`: .mtx, .mtx.gz or .npz")}, geometryFlags(), backendFlags()),
+		Action: runMatrix,
+	})
+}
+
+func runMatrix(c *cli.Context) error {
+	if c.Args().Present() {
+		return usage.Errorf("unexpected argument %q; name a geometry file with --geometry", c.Args().First())
+	}
+	if c.String("operator") != "auto" && c.String("operator") != "stored" {
+		return usage.Errorf("matrix writes the stored matrix, and cannot honour --operator %s", c.String("operator"))
+	}
+	o, err := jobOptions(c)
+	if err != nil {
+		return err
+	}
+	g, err := geometryFromFlags(c)
+	if err != nil {
+		return err
+	}
+	rows, cols, err := job.WriteMatrix(c.Context, g, o)
+	if err == nil {
+		notef(c, "wrote %s: %d x %d", o.Output, rows, cols)
+	}
+	return err
+}

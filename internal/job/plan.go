@@ -1,0 +1,219 @@
+package job
+
+import (
+	"cmp"
+	"fmt"
+	"math/bits"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/engine"
+	"github.com/gpurecon/gpurecon/internal/host/projector"
+	"github.com/gpurecon/gpurecon/internal/hostmem"
+	"github.com/gpurecon/gpurecon/internal/matrixfree"
+	"github.com/gpurecon/gpurecon/internal/units"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
+
+// The kinds of operator.
+const (
+	stored     = "stored"
+	matrixFree = "matrix-free"
+)
+
+// Plan is how a job fits into memory. Sizes are estimates, in bytes, for each device.
+type Plan struct {
+	Operator   string `json:"operator"`
+	Why        string `json:"why"`
+	Symmetries int    `json:"symmetries,omitempty"`
+	Slabs      int    `json:"slabs"`
+	Width      int    `json:"slices_per_slab"`
+
+	OperatorBytes int64 `json:"operator_bytes"`
+	VectorBytes   int64 `json:"vector_bytes"`
+	HostBytes     int64 `json:"host_bytes"` // the slabs on their way in and out, and whole inputs
+	Bytes         int64 `json:"bytes"`      // on the device, and with the host's if that is the same memory
+	Limit         int64 `json:"limit_bytes"`
+
+	seconds float64 // expected, on two cores
+	fits    bool
+	need    need
+}
+
+func (p Plan) options() backend.Options {
+	return backend.Options{Width: p.Width, MatrixFree: p.Operator == matrixFree}
+}
+
+// need is what a task takes for batches of some width, besides the operator.
+type need struct {
+	method     string
+	iterations int
+	blocks     int     // 0 if the task builds no operator
+	products   float64 // of the whole matrix, for each slab
+	maxWidth   int
+	stored     bool  // it cannot run matrix-free
+	vectors    int64 // bytes on the backend
+	setup      int64 // on the host, for a while
+	held       int64 // on the host, throughout
+	in, out    int64 // on the host, for each slice on its way
+}
+
+// choose returns the plan that fits and is expected to finish first.
+func (r *run) choose() (Plan, error) {
+	free := matrixfree.Supports(r.task.matrix)
+	if r.Operator == matrixFree {
+		if free != nil {
+			return Plan{}, usage.Errorf("--operator matrix-free: %w", free)
+		}
+		return r.only(matrixFree, "as asked")
+	}
+	first, err := r.widest(stored)
+	switch {
+	case err != nil:
+		return Plan{}, err
+	case first.need.blocks == 0 && r.Operator == stored:
+		return Plan{}, usage.Errorf("%s stores no matrix, so it cannot honour --operator stored; leave that out", first.need.method)
+	case first.need.blocks == 0:
+		first.Operator = matrixFree
+		return r.accept(first, first.need.method+" stores no matrix")
+	case r.Operator == stored:
+		return r.accept(first, "as asked")
+	case first.need.stored:
+		return r.accept(first, first.need.method+" needs the entries themselves")
+	case free != nil:
+		return r.accept(first, "this matrix has no other form")
+	}
+	second, err := r.widest(matrixFree)
+	switch {
+	case err != nil:
+		return Plan{}, err
+	case !first.fits && (second.fits || second.Bytes < first.Bytes):
+		return r.accept(second, "the stored matrix would take "+units.Bytes(first.OperatorBytes))
+	case !second.fits || first.seconds <= second.seconds:
+		return r.accept(first, "it fits, and is expected to be the faster")
+	}
+	return r.accept(second, "it is expected to be the faster")
+}
+
+func (r *run) only(operator, why string) (Plan, error) {
+	p, err := r.widest(operator)
+	if err != nil {
+		return p, err
+	}
+	return r.accept(p, why)
+}
+
+// accept returns the plan, or says why it does not fit.
+func (r *run) accept(p Plan, why string) (Plan, error) {
+	if p.Why = why; p.fits {
+		return p, nil
+	}
+	remedy := "a smaller --size, or --bin"
+	switch {
+	case r.task.views == 0:
+		remedy = "more devices or ranks"
+	case p.Operator == stored && r.Operator == stored && !p.need.stored:
+		remedy = "--operator matrix-free"
+	case p.Operator == stored && p.need.stored:
+		remedy = "a method that runs matrix-free, such as sart"
+	}
+	if r.Engine.Memory > 0 && p.Bytes <= hostmem.Total() {
+		remedy = "a larger --memory, or " + remedy
+	}
+	total, limit := p.Bytes, p.Limit
+	if total <= limit {
+		total, limit = p.HostBytes, r.hostLimit()
+	}
+	return p, fmt.Errorf("the problem does not fit in memory: it needs %s (%s for the %s operator, %s for vectors, %s for data), and the limit is %s; try %s",
+		units.Bytes(total), units.Bytes(p.OperatorBytes), p.Operator, units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes), units.Bytes(limit), remedy)
+}
+
+func (r *run) hostLimit() int64 {
+	return min(cmp.Or(r.Engine.Memory, hostmem.Total()/10*8), hostmem.Total())
+}
+
+// widest returns the plan with the widest slabs that fit, or else that with the narrowest.
+func (r *run) widest(operator string) (p Plan, err error) {
+	width := 1 << bits.Len(uint(min(r.task.out.slices(), backend.MaxWidth)-1))
+	for ; width >= 1; width /= 2 {
+		if p, err = r.estimate(operator, width); err != nil || p.fits {
+			break
+		}
+	}
+	return p, err
+}
+
+// estimate works out what one choice of operator and width would take.
+func (r *run) estimate(operator string, width int) (p Plan, err error) {
+	info, slices := r.pool.Info(), r.task.out.slices()
+	p = Plan{Operator: operator, Width: width, Slabs: (slices + width - 1) / width, Limit: info.Memory}
+	if p.need, err = r.task.need(info, p.options()); err != nil {
+		return p, err
+	}
+	n := p.need
+	cost, err := r.operatorCost(p, info)
+	if err != nil {
+		return p, err
+	}
+	if r.coupled() {
+		cost.Bytes /= int64(r.pool.Devices() * r.world.Size())
+	}
+	p.OperatorBytes, p.VectorBytes, p.Symmetries = cost.Bytes, n.vectors, cost.Symmetries
+	p.seconds = cost.SetupSeconds + float64(p.Slabs)*n.products/2*cost.IterationSeconds
+	// While one slab is solved, the next is read and the last is written.
+	p.HostBytes = n.held + (n.in+n.out)*int64(min(slices, 2*width))
+	if r.Output == "" || r.task.gathered {
+		p.HostBytes += 8 * int64(r.task.output.Len())
+	}
+	if info.GPU {
+		p.Bytes, p.HostBytes = p.OperatorBytes+p.VectorBytes, p.HostBytes+max(n.setup, cost.HostBytes)
+	} else {
+		p.Bytes, p.Limit = p.OperatorBytes+max(cost.HostBytes, p.VectorBytes+n.setup)+p.HostBytes, min(p.Limit, hostmem.Total())
+	}
+	p.fits = width <= n.maxWidth && p.Bytes <= p.Limit && p.HostBytes <= r.hostLimit()
+	return p, nil
+}
+
+func (r *run) operatorCost(p Plan, info backend.Info) (engine.Stored, error) {
+	m := r.task.matrix
+	scan, isScan := m.(*projector.Projector)
+	switch {
+	case p.need.blocks == 0:
+		return engine.Stored{}, nil
+	case p.Operator == matrixFree:
+		cost := struct {
+			Bytes   int64
+			Seconds float64
+		}{0, 4e-9 * float64(scan.Entries())}
+		return engine.Stored{Bytes: cost.Bytes, IterationSeconds: cost.Seconds}, nil
+	case isScan:
+		// Looking for symmetries takes time and memory, so a hopeless matrix is spared it.
+		least := scan.Entries() * int64(2+info.RealBytes())
+		if scan.Flat {
+			least /= 8
+		}
+		if !r.coupled() && least > 2*info.Memory || scan.Storable() != nil {
+			return engine.Stored{Bytes: max(least, info.Memory+1)}, nil
+		}
+	}
+	return engine.Estimate(m, blockRows(m, r.task.views, p.need.blocks), p.options(), info)
+}
+
+// blockRows returns the rows of each block, or nil if there is only one.
+func blockRows(m backend.Matrix, views, count int) [][]int {
+	if count == 1 {
+		return nil
+	}
+	rows, _ := m.Dims()
+	blocks := make([][]int, count)
+	for k := range blocks {
+		blocks[k] = make([]int, 0, rows/count+1)
+	}
+	for i := range rows {
+		k := i * count / rows
+		if views > 0 {
+			k = i / (rows / views) % count
+		}
+		blocks[k] = append(blocks[k], i)
+	}
+	return blocks
+}

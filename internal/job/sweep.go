@@ -1,0 +1,160 @@
+package job
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
+	"github.com/gpurecon/gpurecon/internal/pool"
+	"github.com/gpurecon/gpurecon/internal/report"
+	"github.com/gpurecon/gpurecon/internal/usage"
+)
+
+const mostTrials = 64
+
+// ParseCenters reads a sweep's trial centres: A:B[:STEP] with both ends, or a list. "auto" gives nil.
+func ParseCenters(text string) (centers []float64, err error) {
+	if text == "auto" {
+		return nil, nil
+	}
+	wrong := usage.Errorf("--center-sweep takes columns as A:B, A:B:STEP or a list, with B above A and at most %d trials, not %q", mostTrials, text)
+	for field := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ':' || r == ',' }) {
+		value, err := strconv.ParseFloat(field, 64)
+		if err != nil || !(math.Abs(value) < 1e9) {
+			return nil, wrong
+		}
+		centers = append(centers, value)
+	}
+	if colons := strings.Count(text, ":"); colons > 0 {
+		if colons > 2 || len(centers) != colons+1 || centers[1] <= centers[0] {
+			return nil, wrong
+		}
+		from, span := centers[0], centers[1]-centers[0]
+		step := append(centers, max(0.25, math.Exp2(math.Ceil(math.Log2(span/11)))))[2]
+		if !(step > 0 && span/step < mostTrials) {
+			return nil, wrong
+		}
+		centers = make([]float64, int(span/step+1e-9)+1)
+		for i := range centers {
+			centers[i] = from + float64(i)*step
+		}
+	}
+	if len(centers) == 0 || len(centers) > mostTrials {
+		return nil, wrong
+	}
+	return centers, nil
+}
+
+// drawing starts a job that runs others in memory, and draws their results in its output.
+func drawing(ctx context.Context, o Options, describe func(*run) error) (*run, error) {
+	r := newRun(ctx, o)
+	var err error
+	if !hasEnding(o.Output, ".png") {
+		err = usage.Errorf("cannot draw the picture in %q: end it in .png", o.Output)
+	} else if err = r.check(); err == nil {
+		err = describe(r)
+	}
+	if err == nil {
+		err = r.checkOutputs()
+	}
+	if err := r.world.Check(err); err != nil {
+		return nil, err
+	}
+	r.Engine.Say = r.note
+	r.pool, err = pool.Open(ctx, r.Engine)
+	return r, err
+}
+
+// part returns the options of the i-th of a drawing's n jobs.
+func (r *run) part(i, n int, name string) Options {
+	o := Options{Engine: r.Engine, Operator: r.Operator, pool: r.pool}
+	if r.Progress != nil {
+		o.Progress = func(share float64, _ string) { r.Progress((float64(i)+share)/float64(n), name) }
+	}
+	return o
+}
+
+func (r *run) draw(sheet report.Sheet) error {
+	return r.onLeader(func() error { return atomicfile.Write(r.Output, sheet.WritePNG) })
+}
+
+func imageOf(a *array.Array) report.Image { return report.NewImage(a.Shape[1], a.Shape[0], a.Data) }
+
+// Sweep reconstructs the middle slice with each trial centre, by filtered back
+// projection unless a method is named, and draws them all in one picture. No
+// centres means some around the stated one, or around that found in the data.
+func Sweep(ctx context.Context, s Scan, centers []float64, o Options) (*Report, error) {
+	o.Inputs = append(slices.Clip(o.Inputs), s.Input)
+	s.Settings.Method = cmp.Or(s.Settings.Method, FBP)
+	s.Geometry.Detector.AutoCenter = s.Geometry.Detector.Center == nil
+	c := &reconstruction{Scan: s, it: &iteration{Solving: s.Solving}}
+	defer c.it.close()
+	var trial Scan
+	r, err := drawing(ctx, o, func(r *run) (err error) {
+		c.it.run = r
+		trial, err = c.middleSlice(ctx)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer r.pool.Close()
+	if centers == nil {
+		middle := math.Round(2*c.scan.FileColumn(*c.geometry.Detector.Center)) / 2
+		for _, offset := range []float64{-8, -4, -2, -1, 0, 1, 2, 4, 8} {
+			centers = append(centers, middle+offset*float64(max(1, s.Read.Bin)))
+		}
+	}
+	sheet := report.Sheet{Title: fmt.Sprintf("Trial centres, detector row %d", c.middleRow()), Shared: true}
+	for i, center := range centers {
+		label := fmt.Sprintf("center %.6g", center)
+		trial.Geometry.Detector.Center = new(c.scan.BinnedColumn(center))
+		result, err := Reconstruct(ctx, trial, r.part(i, len(centers), label))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", label, err)
+		}
+		if r.report.Method, r.report.Shape = result.Method, result.Shape; result.Values != nil {
+			sheet.Panels = append(sheet.Panels, report.Panel{Image: imageOf(result.Values), Label: label})
+		}
+	}
+	r.report.Method += fmt.Sprintf(" with %s from %g to %g", countOf(len(centers), "centre"), slices.Min(centers), slices.Max(centers))
+	r.report.Stop, r.report.Seconds.Total = "done", time.Since(r.began).Seconds()
+	return r.report, r.draw(sheet)
+}
+
+// middleSlice opens the scan, and returns its middle row as a scan of its own. That of a cone is a fan.
+func (c *reconstruction) middleSlice(ctx context.Context) (Scan, error) {
+	if err := c.checkMethod(); err != nil {
+		return Scan{}, err
+	}
+	if c.counts {
+		return Scan{}, usage.Errorf("--center-sweep works on line integrals, and %s on counts: name another method, or none", c.Settings.Method)
+	}
+	if err := c.open(ctx); err != nil {
+		return Scan{}, err
+	}
+	g := c.geometry
+	if g.Beam == geometry.Vectors {
+		return Scan{}, usage.Errorf("a beam of vectors has no centre to sweep: its rows place the detector")
+	}
+	if err := c.selectSlices(); err != nil {
+		return Scan{}, err
+	}
+	row, err := c.sinogram(ctx, c.middleRow())
+	if g.Beam == geometry.Cone {
+		g.Beam = geometry.Fan
+	}
+	_, ny, nx := g.Grid()
+	g.Detector = geometry.Detector{Spacing: g.Detector.Spacing}
+	g.Volume = geometry.Volume{Size: []int{ny, nx}, Spacing: g.Volume.Spacing}
+	return Scan{Projections: &array.Array{Shape: []int{row.Views, row.Columns}, Data: row.Data}, Geometry: g,
+		Pad: c.Pad, Solving: c.Solving, Filter: c.Filter, Cutoff: c.Cutoff}, err
+}
