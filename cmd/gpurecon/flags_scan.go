@@ -20,7 +20,7 @@ func scanFlags() []cli.Flag {
 		&cli.StringFlag{Name: "raw", Category: category, Usage: "a raw file's `LAYOUT`, such as " + raw.Example + ",big,offset=512"},
 		&cli.IntFlag{Name: "bin", Category: category, Value: 1, Usage: "join squares of `N` x N pixels; the geometry stays that of the file"},
 		&cli.BoolFlag{Name: "rings", Aliases: []string{"remove-rings"}, Category: category, Usage: "remove the stripes that become rings"},
-		&cli.IntFlag{Name: "ring-width", Category: category, Value: 5, Usage: "the widest stripe that --rings removes, in `COLUMNS`"},
+		&cli.IntFlag{Name: "ring-width", Category: category, Value: 4, Usage: "the widest stripe that --rings removes, in `COLUMNS`"},
 		&cli.BoolFlag{Name: "keep-outliers", Category: category, Usage: "leave stuck pixels and outliers in counts as they are"},
 	}
 }

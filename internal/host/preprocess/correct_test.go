@@ -27,12 +27,12 @@ func transmitted(s Sinogram, beam float64) Sinogram {
 
 func TestLogIsExact(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
-	values := []float64{1, 2, math.Nextafter(1, 0), math.Nextafter(2, 0), math.MaxFloat64, math.SmallestNonzeroFloat64}
+	values := []float64{1, 2, math.Nextafter(1, 0), math.Nextafter(2, 0), math.MaxFloat64, leastNormal}
 	for range 10000 {
 		values = append(values, math.Exp(10*r.NormFloat64()))
 	}
 	for _, x := range values {
-		if got, want := log(x), math.Log(x); math.Abs(got-want) > 1e-14*max(1, math.Abs(want)) || x == 1 && got != 0 {
+		if got, want := log(math.Float64bits(x)), math.Log(x); math.Abs(got-want) > 1e-14*max(1, math.Abs(want)) || x == 1 && got != 0 {
 			t.Fatalf("log(%v) = %v, want %v", x, got, want)
 		}
 	}

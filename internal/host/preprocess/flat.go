@@ -147,25 +147,33 @@ const leastTransmission = 1e-6
 // Logarithm turns transmission into line integrals. A value that is not
 // positive is first raised to the sinogram's least positive one, and counted.
 func Logarithm(s Sinogram) (floored int) {
-	floor := 0.0
-	for _, t := range s.Data {
-		if t <= 0 {
-			floored++
-		} else if t < floor || floor == 0 {
-			floor = t
-		}
-	}
-	if floor == 0 {
-		floor = leastTransmission
-	}
 	for i, t := range s.Data {
-		if t <= 0 {
-			t = floor
+		if t >= leastNormal {
+			s.Data[i] = 0 - log(math.Float64bits(t))
+		} else {
+			s.Data[i] = math.Inf(1)
+			floored++
 		}
-		s.Data[i] = 0 - log(t)
+	}
+	if floored == 0 {
+		return 0
+	}
+	most := math.Inf(-1)
+	for _, p := range s.Data {
+		if p > most && !math.IsInf(p, 1) {
+			most = p
+		}
+	}
+	if floored == len(s.Data) {
+		most = -math.Log(leastTransmission)
+	}
+	for i, p := range s.Data {
+		s.Data[i] = min(p, most)
 	}
 	return floored
 }
+
+const leastNormal = 0x1p-1022
 
 // logTable holds 1/m and log m for 257 values of m from 1 to 2.
 var logTable = func() (table [257]struct{ inverse, log float64 }) {
@@ -176,15 +184,9 @@ var logTable = func() (table [257]struct{ inverse, log float64 }) {
 	return table
 }()
 
-// log is math.Log of a positive, finite x, to within 1e-14 and several times sooner.
-func log(x float64) float64 {
-	const fractionBits, bias = 52, 1023
-	bits := math.Float64bits(x)
-	if bits>>fractionBits == 0 {
-		return math.Log(x) // subnormal
-	}
-	fraction := bits & (1<<fractionBits - 1)
-	near := &logTable[(fraction>>(fractionBits-9)+1)>>1]
-	r := math.Float64frombits(fraction|bias<<fractionBits)*near.inverse - 1
-	return float64(int(bits>>fractionBits)-bias)*math.Ln2 + near.log + r*(1-r*(0.5-r*(1.0/3-r*0.25)))
+// log is math.Log of the positive, normal number with the given bits, to within 1e-14. It inlines.
+func log(bits uint64) float64 {
+	near := &logTable[(bits>>43&511+1)>>1]
+	r := math.Float64frombits(bits&(1<<52-1)|1023<<52)*near.inverse - 1
+	return float64(int(bits>>52)-1023)*math.Ln2 + near.log + r*(1-r*(0.5-r*(1.0/3-r*0.25)))
 }

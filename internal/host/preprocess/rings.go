@@ -5,33 +5,26 @@ import "gonum.org/v1/gonum/floats"
 // Stripes returns what each column of the line integrals adds in every view,
 // judged against the columns within width of it. Stripes become rings.
 //
-// The object's own edges move from view to view and stripes do not, so this is
-// the median of what fifteen parts of the scan each take for stripes.
+// A stripe is a step from one column to the next beyond the usual slope there.
+// The object's own edges move from view to view and stripes do not, so each step
+// is the median over fifteen parts of the scan.
 func Stripes(s Sinogram, width int) []float64 {
-	parts := min(15, s.Views)
-	estimates := make([][]float64, parts)
-	for i := range parts {
-		estimates[i] = steps(s.Part(i*s.Views/parts, (i+1)*s.Views/parts).profile(), width)
+	parts := NewSinogram(min(15, s.Views), s.Columns)
+	for i := range parts.Views {
+		profile, steps := s.Part(i*s.Views/parts.Views, (i+1)*s.Views/parts.Views).profile(), parts.View(i)
+		floats.SubTo(steps[1:], profile[1:], profile[:s.Columns-1])
+		floats.Sub(steps, blur(medianFilter(steps, width), 1))
 	}
-	stripes, column := make([]float64, s.Columns), make([]float64, parts)
+	stripes, column := make([]float64, s.Columns), make([]float64, parts.Views)
 	for u := range stripes {
-		for i, estimate := range estimates {
-			column[i] = estimate[u]
+		for i := range column {
+			column[i] = parts.View(i)[u]
 		}
 		stripes[u] = quantile(column, 0.5)
 	}
+	floats.CumSum(stripes, stripes)
+	floats.Sub(stripes, medianFilter(stripes, width)) // the sum drifts
 	return stripes
-}
-
-// steps returns the narrow features of a profile. A median alone does not see a
-// small step on a slope, so it first takes the usual slope out of the differences.
-func steps(profile []float64, width int) []float64 {
-	rest := make([]float64, len(profile))
-	floats.SubTo(rest[1:], profile[1:], profile[:len(profile)-1])
-	floats.Sub(rest, blur(medianFilter(rest, width), 1))
-	floats.CumSum(rest, rest)
-	floats.Sub(rest, medianFilter(rest, width))
-	return rest
 }
 
 // RemoveStripes subtracts the Stripes from the line integrals.
