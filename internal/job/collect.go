@@ -170,6 +170,14 @@ func (c *collector) inOrder() (pieces []*piece) {
 	return pieces
 }
 
+// gathered returns the result where it is held in memory, and otherwise nil.
+func (c *collector) gathered() *array.Array {
+	if im := c.images[0]; im != nil {
+		return im.values
+	}
+	return nil
+}
+
 // commit makes the result appear, and then its reports.
 func (c *collector) commit() error {
 	c.summarize(c.inOrder())
@@ -177,9 +185,6 @@ func (c *collector) commit() error {
 		if im := c.images[iteration]; im == nil || !im.written {
 			c.warn(fmt.Sprintf("iterate %d was not saved, since the run ended before it", iteration))
 		}
-	}
-	if c.task.after != nil {
-		c.task.after(c.images[0].values)
 	}
 	began := time.Now()
 	if err := c.images[0].commit(c.Output); err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/host/projector"
 	"github.com/gpurecon/gpurecon/internal/hostmem"
 	"github.com/gpurecon/gpurecon/internal/matrixfree"
+	"github.com/gpurecon/gpurecon/internal/spread"
 	"github.com/gpurecon/gpurecon/internal/units"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
@@ -154,7 +155,9 @@ func (r *run) estimate(operator string, width int) (p Plan, err error) {
 	if err != nil {
 		return p, err
 	}
-	if r.coupled() {
+	if _, shared := r.task.matrix.(spread.OwnRows); shared {
+		cost.Bytes /= int64(r.pool.Devices())
+	} else if r.coupled() {
 		cost.Bytes /= int64(r.pool.Devices() * r.world.Size())
 	}
 	p.OperatorBytes, p.VectorBytes, p.Symmetries = cost.Bytes, n.vectors, cost.Symmetries

@@ -32,7 +32,7 @@ type task struct {
 	need  func(backend.Info, backend.Options) (need, error)
 	read  func(context.Context, *slab) error // may be called from several goroutines
 	open  func(context.Context, backend.Backend, backend.Options) (stage, error)
-	after func(result *array.Array) // may add to the report of a gathered result
+	after func(result *array.Array) error // may add to the report of a gathered result, which only the leading rank has
 	close func()
 }
 
@@ -111,6 +111,9 @@ func (r *run) execute(ctx context.Context, agreed agreement) error {
 		err = r.workTogether(ctx, todo, c)
 	} else if err == nil {
 		err = r.workApart(ctx, todo, c)
+	}
+	if err == nil && r.task.after != nil {
+		err = r.task.after(c.gathered())
 	}
 	switch {
 	case err == nil:

@@ -13,8 +13,8 @@ import (
 	"github.com/gpurecon/gpurecon/internal/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/mpi"
 	"github.com/gpurecon/gpurecon/internal/parallel"
-	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/internal/usage"
 	"github.com/gpurecon/gpurecon/solvers"
 )
@@ -42,15 +42,16 @@ func Solve(ctx context.Context, s System, o Options) (*Report, error) {
 		if err := e.load(); err != nil {
 			return task{close: e.it.close}, err
 		}
-		return e.newTask(), nil
+		return e.newTask()
 	})
 }
 
 // equations is a system that has been read.
 type equations struct {
 	System
-	it *iteration
-	b  *field // nil where there are intervals
+	it    *iteration
+	b     *field             // nil where there are intervals
+	keeps func(row int) bool // which rows this rank has read; nil if all
 }
 
 func (e *equations) load() (err error) {
@@ -66,18 +67,21 @@ func (e *equations) load() (err error) {
 		return set.Check()
 	case e.Matrix == nil:
 		it.report.Input = e.MatrixFile
-		e.Matrix, err = formats.ReadMatrix(e.MatrixFile, it.fileOptions(formats.Options{}))
+		err = e.readMatrix(e.Preconditioner != nil)
 	default:
 		err = e.Matrix.Check()
 	}
 	if err != nil {
 		return err
 	}
-	it.system, it.held = problem.System{Matrix: e.Matrix}, 12*int64(len(e.Matrix.Value))+8*int64(e.Matrix.Rows)
 	rows, err := e.loadRHS()
+	if err == nil {
+		it.system.Matrix, err = e.shareMatrix(rows.slices())
+	}
 	if err != nil {
 		return err
 	}
+	it.held += 12*int64(len(e.Matrix.Value)) + 8*int64(e.Matrix.Rows)
 	columns := layout{[]int{e.Matrix.Cols}, oneSlice}
 	if rows.axis != oneSlice {
 		columns = layout{slices.Insert(columns.shape, rows.axis, rows.slices()), rows.axis}
@@ -148,7 +152,7 @@ func (e *equations) intervalLayout() layout {
 	return layout{shape, 1}
 }
 
-func (e *equations) newTask() task {
+func (e *equations) newTask() (task, error) {
 	it := e.it
 	t := it.newTask()
 	t.out, t.output, t.gathered, t.after = it.columns.layout, array.Info{Shape: it.columns.shape}, true, e.measure
@@ -165,28 +169,40 @@ func (e *equations) newTask() task {
 		return it.open(ctx, be, o)
 	}
 	if a := e.Matrix; it.Checkpoint.Dir != "" {
-		t.identity["matrix"] = checkpoint.Digest(array.Bytes(a.Start), array.Bytes(a.Index), array.Bytes(a.Value), fmt.Append(nil, a.Cols, e.Shape, t.out))
+		entries, err := e.digestMatrix()
+		if err != nil {
+			return t, err
+		}
+		t.identity["matrix"] = checkpoint.Digest(entries, fmt.Append(nil, a.Rows, a.Cols, e.Shape, t.out))
 		if t.identity["preconditioner"] = "none"; e.Preconditioner != nil {
 			t.identity["preconditioner"] = e.Preconditioner.Name
 		}
 	}
-	return t
+	return t, nil
 }
 
 // measure works out the result's residual on the host, in double precision.
-func (e *equations) measure(result *array.Array) {
+func (e *equations) measure(result *array.Array) error {
 	a, it := e.Matrix, e.it
-	if e.b == nil || it.Settings.Incident != nil || e.Lists.RayMask != "" {
-		return
+	if e.b == nil || it.Settings.Incident != nil || e.Lists.RayMask != "" || result == nil && e.keeps == nil {
+		return nil
 	}
 	data := e.b.array.(*array.Array).Data
 	b, x := make([]float64, a.Rows), make([]float64, a.Cols)
 	var norm float64
 	for slice := range it.rows.slices() {
 		it.rows.source(numbers{Double: data})(slice, 0, b)
-		it.columns.source(numbers{Double: result.Data})(slice, 0, x)
+		if result != nil {
+			it.columns.source(numbers{Double: result.Data})(slice, 0, x)
+		}
+		if err := mpi.Broadcast(e.holders(), x, nil); err != nil {
+			return err
+		}
 		parallel.Ranges(a.Rows, 4096, func(_, from, to int) {
 			for i := from; i < to; i++ {
+				if e.keeps != nil && !e.keeps(i) {
+					b[i] = 0
+				}
 				for k := a.Start[i]; k < a.Start[i+1]; k++ {
 					b[i] -= a.Value[k] * x[a.Index[k]]
 				}
@@ -194,7 +210,10 @@ func (e *equations) measure(result *array.Array) {
 		})
 		norm = math.Hypot(norm, floats.Norm(b, 2))
 	}
+	norms, err := mpi.Gather(e.holders(), []float64{norm}, nil)
+	norm = floats.Norm(norms, 2)
 	if it.report.Residual = (&Residual{Norm: norm}); norm > 0 {
 		it.report.Residual.Relative = min(norm/floats.Norm(data, 2), math.MaxFloat64)
 	}
+	return err
 }
