@@ -23,18 +23,48 @@ type container struct {
 // openHDF5 reads NeXus if the file has image keys for the data, and otherwise
 // takes a dataset with whichever of Data Exchange's neighbours it has.
 func (s *Scan) openHDF5(file, name string) error {
-	f, err := hdf5.Open(file)
+	c, err := s.container(file)
 	if err != nil {
 		return err
 	}
-	s.closers = append(s.closers, f)
-	c := container{s, f, file}
-	if _, err := f.Find("/exchange/data"); errors.Is(err, hdf5.ErrAbsent) {
+	if !c.has("/exchange/data") {
 		if found, err := c.openNexus(name); found || err != nil {
 			return err
 		}
 	}
 	return c.openExchange(name)
+}
+
+func (s *Scan) container(file string) (container, error) {
+	f, err := hdf5.Open(file)
+	if err == nil {
+		s.closers = append(s.closers, f)
+	}
+	return container{s, f, file}, err
+}
+
+// has reports whether the file has an item, or a broken link in its place.
+func (c container) has(name string) bool {
+	_, err := c.file.Find(name)
+	return !errors.Is(err, hdf5.ErrAbsent)
+}
+
+// openHDF5Field is openField for a file that may be a whole scan: its projections must not pass for flats.
+func (s *Scan) openHDF5Field(file, name string, key float64) (source array.Source, index []int, err error) {
+	c, err := s.container(file)
+	if err != nil {
+		return nil, nil, err
+	}
+	if own := map[float64]string{keyFlat: "/exchange/data_white", keyDark: "/exchange/data_dark"}[key]; name == "" && c.has(own) {
+		name = own
+	} else if source, index, err = c.keyedField(name, key); source != nil || err != nil {
+		return source, index, err
+	}
+	d, err := c.dataset(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	return s.likeData(d), nil, nil
 }
 
 // dataset opens an array that lasts as long as the scan.

@@ -62,18 +62,18 @@ func (s *Scan) overrideFields() (err error) {
 	if flat := s.options.Flat; flat == fromAir {
 		s.flats = nil
 	} else if flat != "" {
-		if s.flats, err = s.statedField("--flat", flat); err != nil {
+		if s.flats, err = s.statedField("--flat", flat, keyFlat); err != nil {
 			return err
 		}
 	}
 	if dark := s.options.Dark; dark != "" {
-		s.darks, err = s.statedField("--dark", dark)
+		s.darks, err = s.statedField("--dark", dark, keyDark)
 	}
 	return err
 }
 
 // statedField opens a value, a file, or two files with a comma between them.
-func (s *Scan) statedField(flag, spec string) (fields []field, err error) {
+func (s *Scan) statedField(flag, spec string, key float64) (fields []field, err error) {
 	if value, err := text.ParseFloat(spec); err == nil {
 		return []field{{frames: frames{name: flag + " " + spec}, value: value, view: beforeAll}}, nil
 	}
@@ -85,13 +85,16 @@ func (s *Scan) statedField(flag, spec string) (fields []field, err error) {
 		if _, err := text.ParseFloat(spec); err == nil || spec == "" {
 			return nil, usage.Errorf("%s takes a number with a point for decimals, a file, or two files as BEFORE,AFTER", flag)
 		}
-		source, err := s.openField(spec)
+		source, index, err := s.openField(spec, key)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", flag, err)
 		}
 		run, err := s.fieldOf(spec, source, beforeAll+float64(i*s.Stored.Shape[0]))
 		if err != nil {
 			return nil, err
+		}
+		if index != nil && run[0].stacked {
+			run[0].index = index
 		}
 		fields = append(fields, run...)
 	}

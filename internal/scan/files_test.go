@@ -121,6 +121,14 @@ func TestFilesThatDescribeThemselves(t *testing.T) {
 	}
 }
 
+func TestFlatsFromAnotherScan(t *testing.T) {
+	for file, flat := range map[string]float64{"testdata/nexus.nxs": 9500, "testdata/exchange.h5": 9700} {
+		open(t, file, Options{}) // or skip
+		counts := save(t, "counts.npy", ramp(func(_ int, p float64) float64 { return 100 + (flat-100)*math.Exp(-p) }))
+		open(t, counts, Options{Flat: file, Dark: file}).checkRamp(t, 0)
+	}
+}
+
 func save(t *testing.T, name string, s array.Source) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)

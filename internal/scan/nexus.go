@@ -27,23 +27,47 @@ type detector struct{ data, keys string }
 // openNexus opens the detector with the given name, or within the group with that name.
 // It reports whether the file has one.
 func (c container) openNexus(name string) (found bool, err error) {
-	entries, err := c.file.Entries(false)
-	if err != nil && name != "" {
-		return false, nil // a file too large to search can still be read by name
-	} else if err != nil {
+	entries, d, data, err := c.findDetector(name)
+	if data == nil {
 		return false, err
 	}
-	var failure error
+	c.warnOfOthers(entries, d, name)
+	return true, c.takeDetector(entries, d, data)
+}
+
+// findDetector returns the file's items, and the first detector whose frames can be read, if there is one.
+func (c container) findDetector(name string) (entries []array.Entry, _ detector, _ *hdf5.Dataset, failure error) {
+	if entries, failure = c.file.Entries(false); failure != nil && name != "" {
+		return nil, detector{}, nil, nil // a file too large to search can still be read by name
+	}
 	for _, d := range detectors(entries, path.Join("/", name)) {
 		data, err := c.dataset(d.data)
-		if err != nil {
-			failure = cmp.Or(failure, err)
-		} else if len(data.Info().Shape) >= 2 {
-			c.warnOfOthers(entries, d, name)
-			return true, c.takeDetector(entries, d, data)
+		if err == nil && len(data.Info().Shape) >= 2 {
+			return entries, d, data, nil
+		}
+		failure = cmp.Or(failure, err)
+	}
+	return entries, detector{}, nil, failure
+}
+
+// keyedField returns a detector's frames that have a key, or if none has, its projections.
+// It returns nil if the file has no detector.
+func (c container) keyedField(name string, key float64) (array.Source, []int, error) {
+	_, d, data, err := c.findDetector(name)
+	if data == nil {
+		return nil, nil, err
+	}
+	source := c.likeData(data)
+	keys, err := c.imageKeys(d, source.Info().Shape[0])
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, wanted := range []float64{key, keyProjection} {
+		if index, _ := floats.Find(nil, func(k float64) bool { return k == wanted }, keys, -1); len(index) > 0 {
+			return source, index, nil
 		}
 	}
-	return false, failure
+	return nil, nil, fmt.Errorf("%s marks no frame with the key %g: check that --flat and --dark are not swapped", d.keys, key)
 }
 
 // detectors pairs each image_key with data, the likeliest first. The data lie

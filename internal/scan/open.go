@@ -79,32 +79,41 @@ func (s *Scan) reorder(data array.Source) (array.Source, error) {
 	return formats.Reorder(data, s.options.File.Axes)
 }
 
-// openField opens a flat or a dark whose axes are in the projections' order.
-func (s *Scan) openField(spec string) (array.Source, error) {
+// openField opens flats or darks, which key stands for. index says which of the frames they are, or is nil for all.
+func (s *Scan) openField(spec string, key float64) (source array.Source, index []int, err error) {
 	files, err := formats.Files(spec)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
+	}
+	s.files = append(s.files, files...)
+	if path, name := formats.Split(spec); formats.Detect(spec) == formats.HDF5 && files[0] == path {
+		source, index, err = s.openHDF5Field(path, name, key)
+		return source, index, named(path, err)
 	}
 	o := s.options.File
 	o.Axes = ""
-	source, err := formats.Open(spec, o)
-	if err != nil {
-		return nil, err
+	if source, err = formats.Open(spec, o); err != nil {
+		return nil, nil, err
 	}
-	s.closers, s.files = append(s.closers, source), append(s.files, files...)
+	s.closers = append(s.closers, source)
+	return s.likeData(source), nil, nil
+}
+
+// likeData applies the projections' stated order of axes to flats or darks, where it fits them.
+func (s *Scan) likeData(source array.Source) array.Source {
 	shape := source.Info().Shape
 	rows, columns := s.stored()
 	axes, err := formats.ParseAxes(s.options.File.Axes)
 	switch {
 	case err != nil: // no order is stated
 	case len(shape) == 2 && len(axes) == 3 && axes[1] > axes[2] && shape[0] == columns && shape[1] == rows:
-		return array.Reverse(source), nil
+		return array.Reverse(source)
 	case len(shape) == len(axes):
 		if ordered := array.Permute(source, axes); slices.Equal(ordered.Info().Shape[1:], s.Stored.Shape[1:]) {
-			return ordered, nil
+			return ordered
 		}
 	}
-	return source, nil
+	return source
 }
 
 // Unreadable reports whether an error from Open means that data are missing or

@@ -92,8 +92,8 @@ func matchEnds(half Sinogram, coarseness int) (c Center, reach float64) {
 
 // seam measures how smoothly a half turn joins its mirror image. Matter within
 // a radius R has, at k radians per column, no angular harmonic above k R. The
-// energy above that comes from the seam alone (Vo et al., Optics Express 22,
-// 19078, 2014). Moving the axis by d only turns the mirror image's phases, so
+// energy above that comes from the seam alone, which is the idea of Vo's
+// method. Moving the axis by d only turns the mirror image's phases, so
 // that energy is a constant plus 2 Re Σ cross[j] exp(2 i k d), for k = j step.
 type seam struct {
 	cross []complex128
