@@ -3,6 +3,7 @@ package device
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/backend/expr"
@@ -166,7 +167,9 @@ type pass struct {
 
 func (p *pass) run(forward bool) {
 	rows, _ := p.Dims()
-	switch gpu := p.b.target.GPU; {
+	// Tiles need a real core's cache and vector units. Oclgrind takes them too, to check them.
+	d := p.b.device
+	switch gpu := p.b.target.GPU || (d.Type != cl.CPU || Emulated(d)) && !strings.Contains(d.Platform.Name, "Oclgrind"); {
 	case p.Smear && !gpu && p.rays.to-p.rays.from == rows:
 		p.smearLines()
 	case p.Smear:

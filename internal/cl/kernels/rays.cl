@@ -61,10 +61,11 @@ typedef struct {
 typedef struct {
   Course p, q;
   lane length; // within one plane
-  mask alongY, alongZ; // the main axis; x if neither
+  mask alongX, alongY, alongZ; // the main axis
 } Ray;
 
-ALWAYS_INLINE Course course(__global const Scan *scan, lane place, lane mainPlace, lane slope, lane odd) {
+// Functions fill in structs and do not return them, which Oclgrind cannot inline.
+ALWAYS_INLINE void setCourse(Course *to, __global const Scan *scan, lane place, lane mainPlace, lane slope, lane odd) {
   Course c = {place - mainPlace * slope + odd, slope, ALL(1)};
   mask level = fabs(slope) <= ALL(scan->levelSlope);
   c.slope = level ? ALL(0) : slope;
@@ -73,11 +74,11 @@ ALWAYS_INLINE Course course(__global const Scan *scan, lane place, lane mainPlac
   c.middle = level && fabs(c.middle - border) <= ALL(scan->onBorder) ? border : c.middle;
   c.gain = ALL(1) / (level ? ALL(scan->onBorder) : fabs(slope));
 #endif
-  return c;
+  *to = c;
 }
 
-// aim returns the rays of a view's pixels.
-ALWAYS_INLINE Ray aim(__global const Scan *scan, __global const View *view, int row, lane column) {
+// aim finds the rays of a view's pixels.
+ALWAYS_INLINE void aim(Ray *ray, __global const Scan *scan, __global const View *view, int row, lane column) {
   lane c = (column - scan->column0) - scan->columnRest, at[3], d[3], odd[3], length = ALL(0);
   real r = (row - scan->row0) - scan->rowRest;
 #pragma unroll
@@ -89,20 +90,20 @@ ALWAYS_INLINE Ray aim(__global const Scan *scan, __global const View *view, int 
     lane part = d[a] * scan->aspect[a];
     length += part * part;
   }
-  Ray ray;
-  mask y = fabs(d[1]) > scan->bias * fabs(d[0]);
-  mask z = fabs(d[2]) > scan->bias * fabs(y ? d[1] : d[0]);
+  // Each opposite is a comparison of its own, as Oclgrind cannot negate a vector's.
+  lane barY = scan->bias * fabs(d[0]);
+  mask y = fabs(d[1]) > barY, notY = fabs(d[1]) <= barY;
+  lane barZ = scan->bias * fabs(y ? d[1] : d[0]);
+  mask z = fabs(d[2]) > barZ, notZ = fabs(d[2]) <= barZ;
   lane place = z ? at[2] : y ? at[1] : at[0], step = ALL(1) / (z ? d[2] : y ? d[1] : d[0]);
-  ray.alongY = y && !z;
-  ray.alongZ = z;
-  ray.length = sqrt(length) * fabs(step) * scan->spacing;
-  ray.p = course(scan, y || z ? at[0] : at[1], place, (y || z ? d[0] : d[1]) * step, y || z ? odd[0] : odd[1]);
+  ray->alongX = notY && notZ, ray->alongY = y && notZ, ray->alongZ = z;
+  ray->length = sqrt(length) * fabs(step) * scan->spacing;
+  setCourse(&ray->p, scan, y || z ? at[0] : at[1], place, (y || z ? d[0] : d[1]) * step, y || z ? odd[0] : odd[1]);
 #if FLAT
-  ray.q = ray.p;
+  ray->q = ray->p;
 #else
-  ray.q = course(scan, z ? at[1] : at[2], place, (z ? d[1] : d[2]) * step, z ? odd[1] : odd[2]);
+  setCourse(&ray->q, scan, z ? at[1] : at[2], place, (z ? d[1] : d[2]) * step, z ? odd[1] : odd[2]);
 #endif
-  return ray;
 }
 
 // upperShare returns the upper cell's share in a plane. It sets border to ROUNDER

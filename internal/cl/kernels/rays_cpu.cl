@@ -28,8 +28,8 @@ typedef struct {
   __global slot *slots;
 } Tile;
 
-// tileAt returns tile number n. shape holds a whole tile's cells along its axes, then the main axis.
-ALWAYS_INLINE Tile tileAt(__global const Scan *scan, int4 shape, long n, __global slot *slots) {
+// findTile finds tile number n. shape holds a whole tile's cells along its axes, then the main axis.
+ALWAYS_INLINE void findTile(Tile *to, __global const Scan *scan, int4 shape, long n, __global slot *slots) {
   Tile t = {{shape.w, shape.w == 0 ? 1 : 0, shape.w == 2 ? 1 : 2}};
   int most[3] = {shape.x, shape.y, shape.z};
   long strides[3] = {1, (long)scan->size[0], (long)scan->size[0] * (long)scan->size[1]};
@@ -50,7 +50,7 @@ ALWAYS_INLINE Tile tileAt(__global const Scan *scan, int4 shape, long n, __globa
   t.rowSlots = t.count[1] + 3;
   t.planeSlots = t.rowSlots * (FLAT ? 1 : t.count[2] + 2);
   t.slots = slots;
-  return t;
+  *to = t;
 }
 
 ALWAYS_INLINE bool overlaps(const Tile *t, long cellFrom, long cellTo) {
@@ -286,8 +286,9 @@ ALWAYS_INLINE void throughView(__global const Scan *scan, const Tile *t, int v, 
     int from = (int)clamp(-first, (long)pixels.x, columns), to = (int)clamp(rayTo - rayFrom - first, 0L, pixels.y + 1L);
     for (int column = from; column < to; column += 16) {
       lane these = ALL(column) + RAMP;
-      Ray ray = aim(scan, view, row, these);
-      mask live = t->axis[0] == 2 ? ray.alongZ : t->axis[0] == 1 ? ray.alongY : !(ray.alongY || ray.alongZ);
+      Ray ray;
+      aim(&ray, scan, view, row, these);
+      mask live = t->axis[0] == 2 ? ray.alongZ : t->axis[0] == 1 ? ray.alongY : ray.alongX;
       live = live && these < ALL(to) && meets(t, ray.p, 0);
 #if !FLAT
       live = live && meets(t, ray.q, 1);
@@ -305,7 +306,8 @@ __kernel void forwardTiles(PRODUCT, int4 shape, __global slot *restrict scratch,
   int item = get_global_id(0), teams = get_global_size(0) / bands, lines = (int)(FLAT ? scan->columns : scan->rows);
   int2 band = (int2)((long)lines * (item % bands) / bands, (long)lines * (item % bands + 1) / bands);
   for (long n = from; n < to; n++) {
-    Tile t = tileAt(scan, shape, n, scratch + (long)item * slots);
+    Tile t;
+    findTile(&t, scan, shape, n, scratch + (long)item * slots);
     if (!overlaps(&t, cellFrom, cellTo))
       continue;
     clearTile(&t);
@@ -320,7 +322,8 @@ __kernel void forwardTiles(PRODUCT, int4 shape, __global slot *restrict scratch,
 // backTiles shares the tiles [from, to) among the items.
 __kernel void backTiles(PRODUCT, int4 shape, __global slot *restrict scratch, int slots) {
   for (long n = from + get_global_id(0); n < to; n += get_global_size(0)) {
-    Tile t = tileAt(scan, shape, n, scratch + get_global_id(0) * slots);
+    Tile t;
+    findTile(&t, scan, shape, n, scratch + get_global_id(0) * slots);
     if (!overlaps(&t, cellFrom, cellTo))
       continue;
     for (int slice = 0; slice < SLICES; slice++) {

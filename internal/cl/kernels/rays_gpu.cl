@@ -22,7 +22,8 @@ __kernel void forwardRays(PRODUCT) {
     return;
   int nx = (int)scan->size[0], ny = (int)scan->size[1], nz = (int)scan->size[2];
   long line = i / (int)scan->columns, layer = (long)nx * ny;
-  Ray ray = aim(scan, viewsOf(scan) + line / (int)scan->rows, (int)(line % (int)scan->rows), (real)(i % (int)scan->columns));
+  Ray ray;
+  aim(&ray, scan, viewsOf(scan) + line / (int)scan->rows, (int)(line % (int)scan->rows), (real)(i % (int)scan->columns));
   int size = MAIN(ray, nx, ny, nz), sizeP = ALONG_P(ray, nx, ny, nz), sizeQ = ALONG_Q(ray, nx, ny, nz);
   long stride = MAIN(ray, 1L, (long)nx, layer), strideP = ALONG_P(ray, 1L, (long)nx, layer), strideQ = ALONG_Q(ray, 1L, (long)nx, layer);
   real middle = (size - 1) * (real)0.5f;
@@ -93,7 +94,8 @@ __kernel void backCells(PRODUCT) {
     for (int row = FLAT ? 0 : pixels.z; row <= (FLAT ? 0 : pixels.w); row++) {
       long first = (v * (long)scan->rows + row) * (long)scan->columns - rayFrom;
       for (int column = pixels.x; column <= pixels.y; column++) {
-        Ray ray = aim(scan, view, row, (real)column);
+        Ray ray;
+        aim(&ray, scan, view, row, (real)column);
         real weight = weightOn(&ray, centre, below, squared);
         if (weight > 0 && (ulong)(first + column) < (ulong)(rayTo - rayFrom))
           sum += weight * y[first + column];
