@@ -33,6 +33,7 @@ func bregman(m *model) func(*run) {
 		moved, limit := Add(x, Mul(Product, d)), Mul(threshold, d)
 		shrunk := Sub(moved, Clip(moved, Neg(limit), limit))
 		r.back(a, y, Set(x, r.clip(If(d, shrunk, Zero))))
+		r.settleWhenStill(c)
 	}
 }
 

@@ -162,6 +162,7 @@ func (d *driver) report() {
 // judge records the history, and stops the slices for which a rule holds.
 func (d *driver) judge() {
 	if d.untilSettled && d.Iteration%8 == 0 {
+		d.settling.run()
 		d.read(d.settled, &d.gauges.value[settledGauge])
 	}
 	if !d.ok() {

@@ -46,14 +46,14 @@ func methods() []method {
 	)
 	about := func(name, summary string) Method { return Method{Name: name, Summary: summary} }
 	return []method{
-		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum, 4, 28, fista},
+		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum | settles, 4, 28, fista},
 		{about("tv", "least squares with total variation, for few views, limited angles or much noise"), bounds | start | weight | gridded, 1, 200, totalVariation},
 
 		{about("sirt", "simultaneous, weighted by row and column sums; smooth and slow"), weighs, 1, 100, sirt},
 		{about("sart", "sirt in blocks of views: the same image in fewer iterations"), weighs | alwaysSplit, 10, 100, sirt},
 		{about("landweber", "gradient descent on the plain least-squares problem"), weighs, 1, 100, landweber},
 		{about("cimmino", "averages the projections onto all rows; takes row weights and intervals"), weighs | rowWeights | intervals, 1, 100, cimmino},
-		{about("ce", "Cimmino Extended: reaches the least-squares solution of inconsistent data"), weighs | rowWeights | columnWeights, 1, 150, cimminoExtended},
+		{about("ce", "Cimmino Extended: reaches the least-squares solution of inconsistent data"), weighs | rowWeights | columnWeights, 1, 200, cimminoExtended},
 		{about("cav", "component averaging: Cimmino weighted for sparse matrices; BICAV in blocks"), weighs, 1, 100, cav},
 		{about("drop", "diagonally relaxed orthogonal projections"), weighs, 1, 100, drop},
 
@@ -66,19 +66,19 @@ func methods() []method {
 		{about("smart", "simultaneous mart: keeps x positive and sparse images sharp"), weighs | positive, 10, 60, smart},
 		{about("mlem", "maximum likelihood for Poisson emission data; OSEM in blocks"), split | positive, 10, 60, mlem},
 
-		{about("ipa-ls", "interior point: least squares, strictly between --min and --max"), split | interior, 20, 400, interiorLeastSquares},
+		{about("ipa-ls", "interior point: least squares, strictly between --min and --max"), split | interior, 30, 600, interiorLeastSquares},
 		{about("ipa-kl", "interior point: Kullback-Leibler distance, strictly between bounds"), split | interior | positive, 10, 100, interiorKL},
-		{Method{"ipa-tab", "interior point: Poisson likelihood of raw transmission counts", true}, split | interior | positive | incident, 20, 600, interiorTransmission},
+		{Method{"ipa-tab", "interior point: Poisson likelihood of raw transmission counts", true}, split | interior | positive | incident, 30, 1200, interiorTransmission},
 
-		{about("cgls", "conjugate gradients for least squares; fast, but takes no bounds"), start | gradient | settles, 1, 16, cgls},
-		{about("quad", "cgls with the columns scaled to unit norm"), start | gradient | settles, 1, 16, quad},
-		{about("nquad", "quad with the rows scaled first; suits few views"), start | gradient | settles, 1, 16, nquad},
+		{about("cgls", "conjugate gradients for least squares; fast, but takes no bounds"), start | gradient | settles | conjugate, 1, 16, cgls},
+		{about("quad", "cgls with the columns scaled to unit norm"), start | gradient | settles | conjugate, 1, 16, quad},
+		{about("nquad", "quad with the rows scaled first; suits few views"), start | gradient | settles | conjugate, 1, 16, nquad},
 
 		{about("block-kaczmarz", "projects exactly onto one block after another"), weighs | stored | factored, eachView, 1800, blockKaczmarz},
-		{about("row-jacobi", "averages the exact projections onto all blocks"), weighs&^order | stored | factored, eachView, 0, rowJacobi},
-		{about("simbi", "combines the blocks' projections with optimal weights; for consistent data"), blocks | gradient | stored | factored, eachView, 0, simbi},
+		{about("row-jacobi", "averages the exact projections onto all blocks"), weighs&^order | stored | factored | sideBySide, eachView, 100, rowJacobi},
+		{about("simbi", "combines the blocks' projections with optimal weights; for consistent data"), blocks | gradient | stored | factored | sideBySide, eachView, 30, simbi},
 
-		{about("bregman", "the solution of least 1-norm, for sparse images"), bounds | start | weight, 1, 150, bregman},
+		{about("bregman", "the solution of least 1-norm, for sparse images"), bounds | start | weight | settles, 1, 150, bregman},
 	}
 }
 
@@ -151,17 +151,15 @@ func (m method) defaultIterations(s Settings, scan bool, blocks, side int) int {
 		return 1000
 	case len(s.Stop) > 0:
 		return 100_000
-	case !scan && m.Name == "bregman":
-		return 2000
 	case !scan:
 		return 100
-	case m.steps == 0: // the blocks work side by side, not in turn
-		return 60
+	case m.is(sideBySide):
+		return m.steps
 	case m.blocks == eachView:
 		return min(max(m.steps/blocks, 3), 20)
 	}
 	steps := m.steps
-	if m.is(momentum | settles) {
+	if m.is(momentum | conjugate) {
 		// Finer grids need more steps to resolve their cells, and these methods' steps count squared.
 		steps = int(float64(steps) * math.Sqrt(max(float64(side)/512, 1)))
 	}

@@ -2,7 +2,6 @@ package solvers
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	. "github.com/gpurecon/gpurecon/internal/backend/expr"
@@ -204,70 +203,4 @@ func (m *model) perSlice(values *lanes) Expr {
 	v := m.scalar()
 	m.be.Write(v, 0, values[:m.width])
 	return v
-}
-
-// rho returns the spectral radius of D AᵀM A over the given blocks together, by
-// a seeded power iteration. Nil weights are 1. If the matrix has no negative entry,
-// it goes on until the radius is also bounded from above, within 3%.
-func (m *model) rho(blocks []*block, weight []Vector, d Vector) *lanes {
-	c := m.newScope(m.width)
-	defer c.free()
-	v, u, norm, square, bound := c.columns(), c.columns(), c.scalar(), c.scalar(), c.scalar()
-	var p program
-	var sum Expr
-	for _, b := range blocks {
-		y := c.rows(b)
-		p.forward(b, backend.Plain, v, Set(y, only(m.rayMask[b.index], Mul(Product, weight[b.index]))))
-		p.back(b, backend.Plain, y, Set(u, Add(sum, only(m.volumeMask, Mul(Product, d)))))
-		sum = u
-	}
-	// Norms are those in which the matrix is symmetric.
-	squared := func(e Vector) Expr {
-		if d == nil {
-			return Square(e)
-		}
-		return Mul(e, Div(e, d))
-	}
-	p.reduce(m.be, square, backend.FoldSum, squared(v))
-	p.reduce(m.be, bound, backend.FoldMax, Abs(Div(u, v)))
-	p.reduce(m.be, norm, backend.FoldMax, Abs(u))
-	p.assign(m.be, Set(v, Div(u, norm)))
-	after := c.scalar()
-	p.reduce(m.be, after, backend.FoldSum, squared(v))
-	p.assign(m.be, Set(norm, Mul(norm, Sqrt(Div(after, square)))))
-
-	m.load(v, whole(v), m.randomStart(), 1)
-	var rho, now, above lanes
-	var done [backend.MaxWidth]bool
-	least, most, change := 2, 100, 1e-3
-	if m.negative {
-		least, most, change = 30, 300, 1e-5
-	}
-	for k, left := 1, m.width; k <= most && left > 0 && m.computing(); k++ {
-		p.run()
-		m.read(norm, &now)
-		m.read(bound, &above)
-		for i := range m.width {
-			if done[i] {
-				continue
-			}
-			steady := math.Abs(now[i]-rho[i]) <= change*now[i] && (m.negative || above[i] <= 1.03*now[i])
-			if rho[i] = now[i]; steady && k >= least || !finite(now[i]) {
-				done[i], left = true, left-1
-			}
-		}
-	}
-	return &rho
-}
-
-// randomStart is positive for a matrix with no negative entry, as its leading vector is.
-func (m *model) randomStart() problem.Source {
-	random := m.random()
-	return func(_, _ int, dst []float64) {
-		for i := range dst {
-			if dst[i] = 2*random.Float64() - 1; !m.negative {
-				dst[i] = 1 + dst[i]/4
-			}
-		}
-	}
 }

@@ -47,6 +47,7 @@ func fista(m *model) func(*run) {
 		r.forward(a, z, Set(y, Mul(r.gap(a, Product), m.weight[0])))
 		r.back(a, y, Set(moved, next))
 		r.accelerate(z, moved, d)
+		r.settleWhenStill(z)
 	}
 }
 
@@ -64,6 +65,23 @@ func (r *run) accelerate(z, next, d Vector) {
 	count := If(uphill, Zero, k)
 	r.assign(Set(k, Add(count, One)), Set(beta, Div(count, Add(count, Const(3)))))
 	r.assign(Set(r.x, next), Set(z, Add(next, Mul(beta, move))))
+}
+
+// settleWhenStill has the run settle when neither x nor the other vector has moved by more than rounding since the last look.
+func (r *run) settleWhenStill(other Vector) {
+	if !r.untilSettled {
+		return
+	}
+	move, size := r.scalar(), r.scalar()
+	r.settled = r.scalar()
+	r.settling.assign(r.be, Set(r.settled, One))
+	for _, v := range []Vector{r.x, other} {
+		last := r.keepLike(v)
+		r.settling.reduce(r.be, move, backend.FoldMax, Abs(Sub(v, last)))
+		r.settling.reduce(r.be, size, backend.FoldMax, Abs(v))
+		r.settling.assign(r.be, Set(last, v))
+		r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(32*r.epsilon())), move), Zero, r.settled)))
+	}
 }
 
 // orderedSubsets records a step for each block, with Kim and Fessler's optimised momentum:

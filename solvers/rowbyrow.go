@@ -99,7 +99,11 @@ func (m *model) extended(where func(*run) *program) func(*run) {
 	k := m.newKaczmarz()
 	m.weight[0] = nil // its limit is that of plain least squares
 	m.prepareColumnSweeps()
-	columnSteps := m.holding(m.columns(), Div(Const(cmp.Or(m.set.Relax, 1)), m.columnSums(backend.Squared)))
+	relax := cmp.Or(m.set.Relax, 1)
+	if m.damped() {
+		relax = 0.1 // full steps would leave each cell's share of the data to the luck of the order
+	}
+	columnSteps := m.holding(m.columns(), Div(Const(relax), m.columnSums(backend.Squared)))
 	return func(r *run) {
 		r.startClipped()
 		data := r.residual(r.blocks[0], Zero)

@@ -36,7 +36,8 @@ type run struct {
 	data  func(*block) Expr
 	slope func(b *block, ax Expr) Expr
 	// settled is positive where rounding has ended the progress of a method that settles.
-	settled Vector
+	settled  Vector
+	settling program // brings it up to date, if the iteration does not
 	// drifts says that the method runs away on inconsistent data, so that its best iterate is to be kept.
 	drifts bool
 

@@ -131,6 +131,8 @@ const (
 	gridded     // needs the unknowns on a grid
 	alwaysSplit // has blocks on a bare matrix too
 	momentum    // needs blocks that each see every direction
+	sideBySide  // its blocks all start from the same x
+	conjugate   // takes conjugate-gradient steps
 	prelude     // does half of its work before the first iteration
 	settles     // knows when rounding ends its progress
 )

@@ -18,15 +18,15 @@ type simultaneous struct {
 }
 
 // What is known beforehand of the spectral radius of D AᵀM A.
-type radius int
+type knowledge int
 
 const (
-	unknown radius = iota
+	unknown knowledge = iota
 	atMostOne
 	one
 )
 
-func (m *model) newSimultaneous(d columnWeight, known radius) *simultaneous {
+func (m *model) newSimultaneous(d columnWeight, known knowledge) *simultaneous {
 	s := &simultaneous{model: m, m: m.weight, d: d}
 	switch given := m.set.Relax; {
 	case known == one:
@@ -59,7 +59,7 @@ func (s *simultaneous) autoRelax() Expr {
 		var p program
 		d := s.d(&p, b)
 		p.run()
-		for i, rho := range s.rho([]*block{b}, s.m, d) {
+		for i, rho := range s.radius([]*block{b}, s.m, d) {
 			largest[i] = max(largest[i], rho)
 		}
 	}
@@ -169,7 +169,7 @@ func cimminoExtended(m *model) func(*run) {
 	m.share(v, given)
 	relax := s.relax
 	if m.set.Relax == 0 {
-		auto := relaxations(m.rho(m.blocks, m.weight, v))
+		auto := relaxations(m.radius(m.blocks, m.weight, v))
 		relax = m.perSlice(&auto)
 	}
 	m.holding(v, Mul(v, relax))

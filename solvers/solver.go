@@ -85,7 +85,7 @@ func (s *Solver) fillDefaults() {
 	}
 	if s.set.Iterations == 0 {
 		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks, slices.Max(s.sys.Grid[:]))
-		s.untilSettled = !s.scan() && len(s.set.Stop) == 0 && s.method.is(settles)
+		s.untilSettled = !s.scan() && len(s.set.Stop) == 0 && s.set.Blocks == 1 && s.method.is(settles)
 	}
 }
 

@@ -44,6 +44,13 @@ func (r *run) twin(v Vector) Vector {
 	return r.own(r.be.NewVector(v.Len(), v.Width()))
 }
 
+// keepLike returns a new vector like v, as part of the state.
+func (r *run) keepLike(v Vector) Vector {
+	twin := r.keep(r.twin(v))
+	r.blockOf[twin] = r.blockOf[v]
+	return twin
+}
+
 // guard makes the backend watch a context that never ends during a copy, until release is called.
 func (s *shadow) guard() (release func()) {
 	ctx, be := s.driver.ctx, s.driver.be

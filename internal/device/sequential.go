@@ -121,6 +121,9 @@ func (s *sweeper) sweep(name string, x backend.Vector, operands ...any) {
 	}
 	k := b.sequentialKernel(name, x.Width())
 	group := b.groupSize(k)
+	if b.target.GPU {
+		group = max(group, x.Width())
+	}
 	const leading = 7
 	args := append(make([]any, leading), operands...)
 	for _, l := range s.launches {
@@ -154,7 +157,11 @@ func (b *clBackend) NewBand(f backend.BandFactor) (backend.Band, error) {
 func (s *bandSolver) Solve(v backend.Vector) {
 	if buffer := s.b.sequentialOperand(v, s.rows, v); buffer != nil {
 		work := 8 * int64(s.rows) * int64(s.width+1)
-		s.b.launchInGroups(s.b.sequentialKernel("bandSolve", v.Width()), 1, 1, work, s.lower, s.inverse, s.rows, s.width, buffer)
+		items := 1
+		if s.b.target.GPU {
+			items = v.Width()
+		}
+		s.b.launchInGroups(s.b.sequentialKernel("bandSolve", v.Width()), items, items, work, s.lower, s.inverse, s.rows, s.width, buffer)
 	}
 }
 

@@ -30,6 +30,9 @@ type System struct {
 	// caller's in dst. Results, iterates and the step and error rules are then in those. Whatever
 	// does not survive a change of variables, such as bounds, is refused.
 	Original func(dst, x backend.Vector)
+	// Rank, if set, says that the matrix has that many singular values, all alike. The
+	// automatic relaxation then aims at their mean, which converges much sooner.
+	Rank int
 
 	// Masks for every slice, read as slice 0. A row whose mask is 0 takes no part,
 	// and an unknown whose mask is 0 is 0.

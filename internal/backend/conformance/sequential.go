@@ -21,15 +21,20 @@ func init() {
 			// The short rows are mostly apart, and each long one overlaps them all.
 			m := c.RandomMatrix(37, 83, func(i int) int { return i%3 + 70*(i%18/17) })
 			c.sweeps(s, m, 1)
-			c.sweeps(s, m, 4)
+			c.sweeps(s, m, 8)
 			c.sweeps(s, c.RandomMatrix(1, 1, func(int) int { return 1 }), 1)
 		}),
-		sequential("a sweep of one wide level, over several buffers", true, func(c *Check, s backend.Sequential) {
-			c.sweeps(s, c.stripes(7, 311), 1)
-			c.sweeps(s, c.RandomMatrix(23, 401, func(int) int { return 199 }), 1)
+		sequential("sweeps over several buffers", true, func(c *Check, s backend.Sequential) {
+			c.sweeps(s, c.stripes(17, 131), 1)
+			c.sweeps(s, c.RandomMatrix(11, 601, func(int) int { return 397 }), 1)
+		}),
+		sequential("a level that is wide enough for a processor's cores", false, func(c *Check, s backend.Sequential) {
+			if c.Backend.Info().Layout == "cpu" {
+				c.sweeps(s, c.stripes(5, 6561), 1)
+			}
 		}),
 		sequential("band solves", false, func(c *Check, s backend.Sequential) {
-			c.band(s, 13, 3, 4)
+			c.band(s, 13, 3, 8)
 			c.band(s, 5, 4, 1)
 			c.band(s, 1, 0, 1)
 		}),

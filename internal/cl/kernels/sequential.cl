@@ -1,21 +1,29 @@
 // Steps that follow one another: sweeps over a matrix's rows, and band solves.
 // The host defines WIDTH, the slices in a batch.
 
+// An item of the cpu layout takes all slices at once. In the gpu layout it takes
+// one, so that neighbouring items read neighbouring addresses.
+#if GPU_LAYOUT
+typedef real lanes;
+#define AT(v, i) v[(i) * WIDTH + get_local_id(0) % WIDTH]
+#else
 #if WIDTH == 1
 typedef real lanes;
 #else
 typedef PASTE(REAL, WIDTH) lanes;
 #endif
+#define AT(v, i) v[i]
+#endif
 
-// The most items in a work-group, which is a power of two.
+// The most items in a work-group, which has a power of two of them, and at least WIDTH.
 #define MOST_ITEMS 64
 // Keeps a ratio and its logarithm finite.
 #define RATIO_LIMIT ((real)1e25f)
 
-// In the gpu layout a work-group shares each row, so that neighbouring items read
-// neighbouring entries. In the cpu layout a group is one item.
+// In the gpu layout a work-group shares each row. In the cpu layout a group is one item.
 #if GPU_LAYOUT
-#define EACH_ENTRY(k, begin, end) for (int k = (begin) + get_local_id(0); k < (end); k += get_local_size(0))
+#define EACH_ENTRY(k, begin, end) \
+  for (int k = (begin) + get_local_id(0) / WIDTH; k < (end); k += get_local_size(0) / WIDTH)
 #define NEXT_ROW() barrier(CLK_LOCAL_MEM_FENCE | CLK_GLOBAL_MEM_FENCE)
 #define SHARED_SUMS(name) local lanes name[MOST_ITEMS]
 
@@ -23,14 +31,14 @@ ALWAYS_INLINE lanes rowDot(global const int *index, global const real *value, gl
                            int begin, int end, local lanes *sums) {
   int item = get_local_id(0);
   lanes sum = 0;
-  EACH_ENTRY(k, begin, end) sum += value[k] * x[index[k]];
+  EACH_ENTRY(k, begin, end) sum += value[k] * AT(x, index[k]);
   sums[item] = sum;
   barrier(CLK_LOCAL_MEM_FENCE);
-  for (int apart = get_local_size(0) / 2; apart > 0; apart /= 2) {
+  for (int apart = get_local_size(0) / 2; apart >= WIDTH; apart /= 2) {
     if (item < apart) sums[item] += sums[item + apart];
     barrier(CLK_LOCAL_MEM_FENCE);
   }
-  return sums[0];
+  return sums[item % WIDTH];
 }
 #else
 #define EACH_ENTRY(k, begin, end) for (int k = (begin); k < (end); k++)
@@ -65,11 +73,11 @@ kernel void sweepAdd(global const int *row, global const int *start, global cons
   EACH_ROW(r) {
     int i = row[r], begin = start[r], end = start[r + 1];
     lanes sum = rowDot(index, value, x, begin, end, sums);
-    lanes step = weight[i] * (fmin(fmax(sum, lo[i]), hi[i]) - sum);
+    lanes step = AT(weight, i) * (fmin(fmax(sum, AT(lo, i)), AT(hi, i)) - sum);
     if (masked) {
-      EACH_ENTRY(k, begin, end) x[index[k]] += step * mask[index[k]] * value[k];
+      EACH_ENTRY(k, begin, end) AT(x, index[k]) += step * AT(mask, index[k]) * value[k];
     } else {
-      EACH_ENTRY(k, begin, end) x[index[k]] += step * value[k];
+      EACH_ENTRY(k, begin, end) AT(x, index[k]) += step * value[k];
     }
     NEXT_ROW();
   }
@@ -83,8 +91,8 @@ kernel void sweepMultiply(global const int *row, global const int *start, global
   EACH_ROW(r) {
     int i = row[r], begin = start[r], end = start[r + 1];
     lanes sum = rowDot(index, value, x, begin, end, sums);
-    lanes ratio = sum > (lanes)0 ? fmin(b[i] / sum, (lanes)RATIO_LIMIT) : (lanes)1;
-    lanes power = weight[i] * fmax(log(ratio), (lanes)(-RATIO_LIMIT));
+    lanes ratio = sum > (lanes)0 ? fmin(AT(b, i) / sum, (lanes)RATIO_LIMIT) : (lanes)1;
+    lanes power = AT(weight, i) * fmax(log(ratio), (lanes)(-RATIO_LIMIT));
 #if !GPU_LAYOUT && WIDTH == 1
     // One slice leaves the vector unit to a row's own exponentials.
     for (; begin + 16 <= end; begin += 16) {
@@ -96,25 +104,25 @@ kernel void sweepMultiply(global const int *row, global const int *start, global
       real factor[16];
       for (int k = 0; k < 16; k++) factor[k] = value[min(begin + k, end - 1)];
       vstore16(exp(power * vload16(0, factor)), 0, factor);
-      for (int k = begin; k < end; k++) x[index[k]] *= factor[k - begin];
+      for (int k = begin; k < end; k++) AT(x, index[k]) *= factor[k - begin];
     }
 #else
-    EACH_ENTRY(k, begin, end) x[index[k]] *= exp(power * value[k]);
+    EACH_ENTRY(k, begin, end) AT(x, index[k]) *= exp(power * value[k]);
 #endif
     NEXT_ROW();
   }
 }
 
-// v = L^-T D^-1 L^-1 v, with L(i, i-1-k) at lower[i width + k]. Each row needs the one before, so one item does it all.
+// v = L^-T D^-1 L^-1 v, with L(i, i-1-k) at lower[i width + k]. Each row needs the one before, so only the slices run side by side.
 kernel void bandSolve(global const real *lower, global const real *inverse, int rows, int width, global lanes *v) {
   for (int i = 0; i < rows; i++) {
-    lanes sum = v[i];
-    for (int k = 0; k < min(width, i); k++) sum -= lower[i * width + k] * v[i - 1 - k];
-    v[i] = sum;
+    lanes sum = AT(v, i);
+    for (int k = 0; k < min(width, i); k++) sum -= lower[i * width + k] * AT(v, i - 1 - k);
+    AT(v, i) = sum;
   }
   for (int i = rows - 1; i >= 0; i--) {
-    lanes sum = v[i] * inverse[i];
-    for (int k = 0; k < min(width, rows - 1 - i); k++) sum -= lower[(i + 1 + k) * width + k] * v[i + 1 + k];
-    v[i] = sum;
+    lanes sum = AT(v, i) * inverse[i];
+    for (int k = 0; k < min(width, rows - 1 - i); k++) sum -= lower[(i + 1 + k) * width + k] * AT(v, i + 1 + k);
+    AT(v, i) = sum;
   }
 }
