@@ -268,8 +268,17 @@ func (d *driver) finish() ([]Result, error) {
 	}
 	d.be.Watch(context.WithoutCancel(d.ctx))
 	defer d.be.Watch(d.ctx)
-	if failure := d.readImage(d.batch.X); failure != nil {
+	checked := func(slice, at int, x []float64) {
+		if !cancelled && slices.ContainsFunc(x, func(v float64) bool { return !finite(v) }) {
+			d.guard.diverged(slice, d.Slices[slice].Iterations, notFinite)
+		}
+		d.batch.X(slice, at, x)
+	}
+	if failure := d.readImage(checked); failure != nil {
 		return nil, errors.Join(err, failure)
+	}
+	if !cancelled && d.err != nil {
+		return nil, d.err
 	}
 	if cancelled && d.shadow != nil && d.shadow.Iteration > 0 {
 		if failure := d.batch.Save(d.shadow.Iteration, d.shadow); failure != nil {

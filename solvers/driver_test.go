@@ -54,9 +54,9 @@ func TestASliceDoesNotDependOnItsNeighbours(t *testing.T) {
 			t.Fatal(err)
 		}
 		for k, together := range results {
-			alone, result := solve(t, be, s.System, set, b[k*rows:][:rows])
-			if d := distance(x[k*cols:][:cols], alone); d > 1e-10 || !reflect.DeepEqual(result, together) {
-				t.Errorf("slice %d is off by %.2g, with %+v for %+v", k, d, together, result)
+			clones, own, err := try(context.Background(), be, s.System, set, slices.Repeat(b[k*rows:][:rows], 4), nil)
+			if mixed, alone := x[k*cols:][:cols], clones[3*cols:]; err != nil || !slices.Equal(mixed, alone) || !reflect.DeepEqual(own[3], together) {
+				t.Errorf("slice %d is off by %.2g, with %+v for %+v: %v", k, distance(mixed, alone), together, own, err)
 			}
 		}
 		if used := be.Info().Used; used > 1<<16 {

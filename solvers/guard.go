@@ -24,6 +24,8 @@ type guardProgress struct {
 	Level        float64 // the larger of the misfits of the start and of x = 0
 }
 
+const notFinite = "the image is no longer finite"
+
 func newGuard(r *run) *guard {
 	g := &guard{run: r, size: r.scalar(), misfit: r.scalar()}
 	g.measureSize.reduce(r.be, g.size, backend.FoldMax, Abs(r.x))
@@ -55,7 +57,7 @@ func (g *guard) check(p *progress) {
 		switch {
 		case s.Stop != "" || !g.ok():
 		case !finite(size):
-			g.diverged(i, k, "the image is no longer finite")
+			g.diverged(i, k, notFinite)
 		case doubtful || s.Guard.Size > 0 && size > 8*s.Guard.Size:
 			if !measured {
 				g.measure()

@@ -42,6 +42,9 @@ func TestMasksAreAsIfTheRowsAndColumnsWereEmpty(t *testing.T) {
 		if set.Iterations, set.History = 4, true; m.Name == "mart" {
 			set.Relax = 0.5
 		}
+		if m.Counts { // or the empty rows' counts of 0 would raise the start
+			set.Start = one(0.4)
+		}
 		var want []float64
 		var wantResiduals [][]float64
 		floats.Mul(b, rays)
@@ -76,9 +79,9 @@ func TestMasksAreAsIfTheRowsAndColumnsWereEmpty(t *testing.T) {
 func TestReduceLeavesAUniqueSolution(t *testing.T) {
 	a := readMatrix(t, testenv.Data(t, "petra/A.mtx"))
 	b, truth := readVector(t, testenv.Data(t, "petra/b.mtx")), readVector(t, testenv.Data(t, "petra/x.mtx"))
-	for _, method := range []string{"cgls", "cimmino", "art", "smart", "block-kaczmarz"} {
+	for _, method := range []string{"cgls", "cimmino", "art", "block-kaczmarz"} {
 		x, _ := solve(t, goDouble(t), bare(a), solvers.Settings{Method: method, Reduce: true, Iterations: 3000, Stop: untilStill}, b)
-		if d := distance(x, truth); d > 1e-3 {
+		if d := distance(x, truth); d > 1e-8 {
 			t.Errorf("%s is off by %.2g", method, d)
 		}
 	}

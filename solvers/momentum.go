@@ -90,9 +90,11 @@ func (r *run) settleWhenStill(other Vector) {
 // Momentum also piles up the differences between the blocks. So whenever a pass's
 // misfit has risen, t starts again from 1 and may grow only half as far, down to no momentum at all.
 func (r *run) orderedSubsets(z Vector, next Expr) {
-	const longest = 64 // the first limit on t
+	// Many blocks, or blocks of few views, differ more and bear less.
+	count := float64(len(r.blocks))
+	longest := Const(min(max(8*max(float64(len(r.views))/count, 1)/count, 1), 64))
 	x, y := r.x, r.y()
-	t, limit := r.keep(r.holding(r.scalar(), One)), r.keep(r.holding(r.scalar(), Const(longest)))
+	t, limit := r.keep(r.holding(r.scalar(), One)), r.keep(r.holding(r.scalar(), longest))
 	misfit, previous := r.scalar(), r.keep(r.holding(r.scalar(), Const(math.Inf(1))))
 	beta, gamma := r.scalar(), r.scalar()
 	grown := Min(Add(Const(0.5), Sqrt(Add(Const(0.25), Square(t)))), limit)

@@ -61,6 +61,7 @@ func (m *model) rho(blocks []*block, weight []Vector, d Vector) *lanes {
 	p.assign(m.be, Set(norm, Mul(norm, Sqrt(Div(after, square)))))
 
 	m.load(v, whole(v), m.randomStart(), 1)
+	m.holding(v, only(m.volumeMask, v))
 	var rho, now, above lanes
 	var done [backend.MaxWidth]bool
 	least, most, change := 2, 100, 1e-3

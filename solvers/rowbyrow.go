@@ -101,7 +101,9 @@ func (m *model) extended(where func(*run) *program) func(*run) {
 	m.prepareColumnSweeps()
 	relax := cmp.Or(m.set.Relax, 1)
 	if m.damped() {
-		relax = 0.1 // full steps would leave each cell's share of the data to the luck of the order
+		// A sweep's progress grows with the grid's side. Full steps would leave
+		// each cell's share of the data to the luck of the order.
+		relax = min(1, 40/math.Sqrt(float64(m.n/max(m.sys.Grid[0], 1))))
 	}
 	columnSteps := m.holding(m.columns(), Div(Const(relax), m.columnSums(backend.Squared)))
 	return func(r *run) {
