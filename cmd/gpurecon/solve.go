@@ -22,7 +22,7 @@ func init() {
   gpurecon solve --matrix A.npz --rhs B.npy -o X.npy --method cimmino --min 0 --stop residual=1e-4
 
 ` + methodHelp() + "\nThe default is cgls, or fista where there are bounds, blocks or a relaxation.",
-		Flags:  slices.Concat(solveFlags(), solvingFlags(), jobFlags()),
+		Flags:  slices.Concat(solveFlags(), svhFlags(), solvingFlags(), jobFlags()),
 		Action: runSolve,
 	}))
 }
@@ -44,6 +44,9 @@ func runSolve(c *cli.Context) error {
 	}
 	o, err := jobOptions(c)
 	if err != nil {
+		return err
+	}
+	if err := precondition(c, &s, &o); err != nil {
 		return err
 	}
 	return runJob(c, "solving", o, func(o job.Options) (*job.Report, error) { return job.Solve(c.Context, s, o) })

@@ -47,6 +47,8 @@ type Solver interface {
 type Preconditioner struct {
 	// Name tells it, and its parameters, from any other in a checkpoint.
 	Name string
+	// Estimate takes the place of solvers.Estimate, and so refuses before the work what cannot be done.
+	Estimate func(backend.Info, problem.System, solvers.Settings) (problem.Cost, error)
 	// Prepare returns a solver whose results are in the original unknowns, and
 	// facts for the report, which must suit encoding/json.
 	Prepare func(context.Context, backend.Backend, problem.System, solvers.Settings) (solver Solver, facts any, warnings []string, err error)
@@ -111,7 +113,11 @@ func (it *iteration) newTask() task {
 func (it *iteration) need(info backend.Info, o backend.Options) (need, error) {
 	system := it.system
 	system.Options = o
-	cost, err := solvers.Estimate(info, system, it.Settings)
+	estimate := solvers.Estimate
+	if it.preconditioner != nil {
+		estimate = it.preconditioner.Estimate
+	}
+	cost, err := estimate(info, system, it.Settings)
 	n := need{method: cost.Method, iterations: cost.Iterations, blocks: cost.Blocks, products: cost.Products,
 		maxWidth: cost.MaxWidth, stored: cost.Stored, vectors: cost.Bytes, setup: cost.HostBytes, held: it.held}
 	if it.Checkpoint.Dir != "" {
