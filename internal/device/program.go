@@ -57,9 +57,10 @@ func flag(set bool) int {
 	return 0
 }
 
-// buildOptions has no fast-math. Denormals are flushed, as most GPUs do anyway:
+// buildOptions has no fast-math, and no warnings, which some drivers print.
+// Denormals are flushed, as most GPUs do anyway:
 // multiplicative methods drive empty pixels through them, at a hundred times the cost.
-const buildOptions = "-cl-std=CL1.2 -cl-denorms-are-zero"
+const buildOptions = "-w -cl-std=CL1.2 -cl-denorms-are-zero"
 
 func (b *clBackend) build(s source) (*cl.Program, error) {
 	var text strings.Builder

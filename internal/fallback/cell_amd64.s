@@ -41,6 +41,18 @@
 	SHLQ $bits, R10; \
 	SHLQ $bits, R11
 
+// FETCH_ROWS asks for the rows of the bundle layout.BundlesAhead on.
+#define FETCH_ROWS(bits) \
+	MOVL 40(SI), R8; \
+	MOVL 44(SI), R9; \
+	MOVL 48(SI), R10; \
+	MOVL 52(SI), R11; \
+	SCALE(bits); \
+	PREFETCHT0 (R12)(R8*1); \
+	PREFETCHT0 (R12)(R9*1); \
+	PREFETCHT0 (R12)(R10*1); \
+	PREFETCHT0 (R12)(R11*1)
+
 #define WEIGHTS \
 	VBROADCASTSS 0(DX), Y8; \
 	VBROADCASTSS 4(DX), Y9; \
@@ -152,6 +164,7 @@ TEXT ·forward8AVX2(SB), NOSPLIT, $8-56
 	ENTER
 
 bundle:
+	FETCH_ROWS(5)
 	MOVL 16(SI), CX
 	ZERO(Y0, Y1, Y2, Y3)
 
@@ -170,6 +183,7 @@ TEXT ·back8AVX2(SB), NOSPLIT, $8-56
 	ENTER
 
 bundle:
+	FETCH_ROWS(5)
 	MOVL 16(SI), CX
 	ROWS
 	SCALE(5)
@@ -190,6 +204,7 @@ TEXT ·forward16AVX2(SB), NOSPLIT, $8-56
 	ENTER
 
 bundle:
+	FETCH_ROWS(6)
 	MOVL 16(SI), CX
 	ZERO(Y0, Y1, Y2, Y3)
 	ZERO(Y4, Y5, Y6, Y7)
@@ -220,6 +235,7 @@ TEXT ·back16AVX2(SB), NOSPLIT, $8-56
 	ENTER
 
 bundle:
+	FETCH_ROWS(6)
 	MOVL 16(SI), CX
 	ROWS
 	SCALE(6)

@@ -181,7 +181,7 @@ const tileBytes = 32 << 10
 
 // gridTileBits makes tiles fit the cache, and leaves enough of them to share among cores.
 func (p *Plan) gridTileBits(cols int) int {
-	fit := max(10, log2(tileBytes/(p.Lanes.Size*p.target.realBytes())))
+	fit := max(9, log2(tileBytes/(p.Lanes.Size*p.target.realBytes())))
 	return min(fit, max(8, log2(cols/p.Lanes.Symmetries/16)))
 }
 

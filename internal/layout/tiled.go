@@ -12,9 +12,11 @@ import (
 // A segment is one row's entries in a cell. Segments of like length form a
 // bundle, whose entries are interleaved and padded with zeros.
 const (
-	Bundle     = 4          // segments in a bundle
-	HeadWords  = Bundle + 1 // a bundle's head: its rows, then its steps
-	maxSegment = 255        // a longer one is split
+	Bundle    = 4          // segments in a bundle
+	HeadWords = Bundle + 1 // a bundle's head: its rows, then its steps
+	// BundlesAhead is how far products look ahead for rows to fetch. As many heads of zeros follow the last.
+	BundlesAhead = 2
+	maxSegment   = 255 // a longer one is split
 )
 
 // Tiled is a piece of a matrix in the cpu layout: some consecutive chunks.
@@ -101,7 +103,7 @@ func joinChunks[T Real](chunks []*tiledChunk[T]) (*Tiled, error) {
 	}
 	n, cellsEach := len(chunks), len(chunks[0].cells)/2-1
 	var a arena
-	t := &Tiled{Chunks: n, Rows: a.add(4 * (n + 1)), Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * headWords), Index: a.add(2 * entries), Value: a.add(valueBytes)}
+	t := &Tiled{Chunks: n, Rows: a.add(4 * (n + 1)), Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * (headWords + BundlesAhead*HeadWords)), Index: a.add(2 * entries), Value: a.add(valueBytes)}
 	var err error
 	if t.Memory, err = hostmem.Alloc(a.size + 64); err != nil {
 		return nil, err

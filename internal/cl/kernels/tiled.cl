@@ -11,11 +11,11 @@ typedef struct {
   int columnPass, rowPass;  // slots in one pass
 } Tiled;
 
-// The entries stream from memory faster when they are asked for ahead.
+// Entries and rows come from memory faster when they are asked for ahead.
 #if PREFETCH
-#define READ_AHEAD(index, value) __builtin_prefetch(index + 256), __builtin_prefetch(value + 512)
+#define READ_AHEAD(at) __builtin_prefetch(at)
 #else
-#define READ_AHEAD(index, value)
+#define READ_AHEAD(at)
 #endif
 
 ALWAYS_INLINE real turn1(real v, uint8 turn) { return v; }
@@ -31,16 +31,29 @@ ALWAYS_INLINE real8 turn8(real8 v, uint8 turn) {
 ALWAYS_INLINE real16 turn16(real16 v, uint8 turn) { return (real16)(turn8(v.lo, turn), turn8(v.hi, turn)); }
 
 typedef real real1;
+
+// The heads are followed by this many of zeros, as layout.BundlesAhead says.
+#define BUNDLES_AHEAD 2
 #endif
 
 #define slot PASTE(real, SIZE)
 #define SIZED(name) PASTE(name, SIZE)
+
+// volatile keeps the compiler from joining four loads into a gather instruction, which is slower.
+#if SIZE == 1
+#define LOAD(at) (*(volatile global real *)(at))
+#else
+#define LOAD(at) (*(at))
+#endif
 
 // cell multiplies by the bundles from head to end: forward it adds to rows, and back to tile.
 ALWAYS_INLINE void SIZED(cell)(bool forward, int form, global const uint *head, global const uint *end,
                                global const uint *index, global const real *value,
                                global slot *tile, global slot *rows, uint8 turn) {
   for (; head < end; head += 5) {
+#if PREFETCH && SIZE > 1
+    for (int k = 0; k < 4; k++) READ_AHEAD(rows + head[5 * BUNDLES_AHEAD + k]);
+#endif
     slot s0 = 0, s1 = 0, s2 = 0, s3 = 0;
     if (!forward) {
       s0 = SIZED(turn)(rows[head[0]], turn), s1 = SIZED(turn)(rows[head[1]], turn);
@@ -48,14 +61,15 @@ ALWAYS_INLINE void SIZED(cell)(bool forward, int form, global const uint *head, 
     }
     uint steps = head[4];
     do {
-      READ_AHEAD(index, value);
+      READ_AHEAD(index + 256);
+      READ_AHEAD(value + 512);
       const uint first = index[0], second = index[1];
       global slot *x0 = tile + (first & 0xffff), *x1 = tile + (first >> 16);
       global slot *x2 = tile + (second & 0xffff), *x3 = tile + (second >> 16);
       const real a0 = IN_FORM(real, form, value[0]), a1 = IN_FORM(real, form, value[1]);
       const real a2 = IN_FORM(real, form, value[2]), a3 = IN_FORM(real, form, value[3]);
       if (forward) {
-        s0 += a0 * *x0, s1 += a1 * *x1, s2 += a2 * *x2, s3 += a3 * *x3;
+        s0 += a0 * LOAD(x0), s1 += a1 * LOAD(x1), s2 += a2 * LOAD(x2), s3 += a3 * LOAD(x3);
       } else {
         *x0 += a0 * s0, *x1 += a1 * s1, *x2 += a2 * s2, *x3 += a3 * s3;
       }
@@ -103,5 +117,6 @@ kernel void SIZED(tiledBack)(global const char *piece, Tiled t, int form, global
   SIZED(tile)(false, form, piece, &t, tile, 0, t.chunks, columns + tileStart[tile], rows, turns + 8);
 }
 
+#undef LOAD
 #undef slot
 #undef SIZE

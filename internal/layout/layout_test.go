@@ -1,0 +1,121 @@
+package layout
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/host/projector"
+	"github.com/gpurecon/gpurecon/internal/hostmem"
+)
+
+func scan(t *testing.T, text string, angle func(view int, degrees float64) float64) *projector.Projector {
+	t.Helper()
+	g, err := geometry.Parse([]byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if g, err = g.Resolve(nil, nil); err != nil {
+		t.Fatal(err)
+	}
+	for i := 0; angle != nil && i < len(g.Degrees); i++ {
+		g.Degrees[i] = angle(i, g.Degrees[i])
+	}
+	p, err := projector.New(g)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func TestGroupsAreClosed(t *testing.T) {
+	for _, g := range groups {
+		for k := range g {
+			for h := range g {
+				x, y := mapPoint(g[h], 1, 2)
+				x, y = mapPoint(g[k], x, y)
+				if u, v := mapPoint(g[g.times(k, h)], 1, 2); u != x || v != y {
+					t.Errorf("%v: %d after %d gives (%d, %d), not (%d, %d)", g, g[k], g[h], u, v, x, y)
+				}
+			}
+		}
+	}
+}
+
+func TestSymmetriesAreFound(t *testing.T) {
+	half := func(views int, center float64) string {
+		return fmt.Sprintf("{degrees: {start: 0, step: %.17g, count: %d}, detector: {columns: 64, center: %g}}", 180/float64(views), views, center)
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	jitter := func(_ int, d float64) float64 { return d + 0.1*random.Float64() }
+	asFloat32 := func(_ int, d float64) float64 { return float64(float32(d*math.Pi/180)) * 180 / math.Pi }
+	for _, c := range []struct {
+		name, geometry string
+		angle          func(int, float64) float64
+		double         bool
+		saving         float64
+	}{
+		{"centred", half(360, 31.5), nil, false, 8},
+		{"centred, double", half(360, 31.5), nil, true, 8},
+		{"off centre, even views", half(362, 30.3), nil, false, 4},
+		{"off centre, odd views", half(361, 30.3), nil, false, 2},
+		{"float32 radians", half(362, 30.3), asFloat32, false, 4},
+		{"irregular, centred", half(360, 31.5), jitter, false, 2},
+		{"irregular, off centre", half(360, 30.3), jitter, false, 1},
+		{"full turn, off centre", "{degrees: {start: 0, step: 0.5, count: 720}, detector: {columns: 64, center: 30.3}}", nil, false, 8},
+		{"oblong grid", "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 64}, volume: {size: [40, 64]}}", nil, false, 4},
+		{"fan", "{beam: fan, degrees: {start: 0, step: 1, count: 360}, detector: {columns: 64}, source_to_axis: 200, source_to_detector: 300}", nil, false, 8},
+	} {
+		p, err := NewPlan(scan(t, c.geometry, c.angle), nil, backend.Options{}, Target{Double: c.double}, new(Cache))
+		if err != nil {
+			t.Fatal(err)
+		}
+		// The views along the axes and the diagonals are their own images, and save less.
+		if saving := float64(p.Rows.Len) / float64(p.Rows.Slots); saving < 0.97*c.saving || saving > c.saving {
+			t.Errorf("%s: a stored ray stands for %.2f rays, want %g", c.name, saving, c.saving)
+		}
+	}
+}
+
+// Rays along an axis that differ by less than the tolerance may still lie on opposite sides of a border.
+func TestNearlyMirroredAxisRaysStayApart(t *testing.T) {
+	tol := toleranceFor(false, 512)
+	if tol.maps(flipX, line{1, 0, 3 + 1e-6}, line{1, 0, -3 + 1e-6}) {
+		t.Error("two rays beside a border count as mirror images")
+	}
+	if !tol.maps(flipX, line{0.6, 0.8, 3 + 1e-6}, line{-0.6, 0.8, 3}) {
+		t.Error("two slanted rays within the tolerance do not count as mirror images")
+	}
+}
+
+func TestEstimateIsNearTheBuiltSize(t *testing.T) {
+	m := scan(t, "{degrees: {start: 0, step: 1, count: 180}, detector: {columns: 128, center: 60.3}}", nil)
+	for _, gpu := range []bool{false, true} {
+		for _, width := range []int{1, 16} {
+			target, o := Target{GPU: gpu, MaxBuffer: 1 << 30}, backend.Options{Width: width}
+			p, err := NewPlan(m, nil, o, target, new(Cache))
+			if err != nil {
+				t.Fatal(err)
+			}
+			built := 0
+			count := func(memory []byte) error {
+				built += len(memory)
+				hostmem.Free(memory)
+				return nil
+			}
+			if gpu {
+				_, err = BuildSliced[float32](context.Background(), p, func(s *Sliced) error { return count(s.Memory) })
+			} else {
+				_, err = BuildTiled[float32](context.Background(), p, func(s *Tiled) error { return count(s.Memory) })
+			}
+			e, estimateErr := NewEstimate(m, nil, o, target)
+			if ratio := float64(e.Bytes) / float64(built); err != nil || estimateErr != nil || ratio < 1 || ratio > 1.3 {
+				t.Errorf("gpu %v, width %d: the estimate is %.2f of the size (%v, %v)", gpu, width, ratio, err, estimateErr)
+			}
+		}
+	}
+}
