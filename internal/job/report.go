@@ -36,6 +36,8 @@ type Report struct {
 	Stop       string  `json:"stop"`       // of that slice
 	Blocks     int     `json:"blocks,omitempty"`
 	Relax      float64 `json:"relax,omitempty"`
+	// NonNegative says that the method chose a lower bound of 0.
+	NonNegative bool `json:"non_negative,omitempty"`
 
 	Backend   string  `json:"backend"`
 	Device    string  `json:"device"`
@@ -155,7 +157,7 @@ func (r *run) summarizeSlices() {
 	longest := slices.MaxFunc(rep.Results, func(a, b solvers.Result) int { return a.Iterations - b.Iterations })
 	rep.Method, rep.Iterations, rep.Stop, rep.Blocks, rep.Relax = longest.Method, longest.Iterations, longest.Stop, longest.Blocks, longest.Relax
 	for _, result := range rep.Results {
-		rep.Floored += result.Floored
+		rep.Floored, rep.NonNegative = rep.Floored+result.Floored, rep.NonNegative || result.NonNegative
 		rep.EachSlice = append(rep.EachSlice, Ending{result.Iterations, result.Stop})
 		for _, warning := range result.Warnings {
 			r.warn(warning)
@@ -163,6 +165,9 @@ func (r *run) summarizeSlices() {
 	}
 	if !slices.ContainsFunc(rep.EachSlice, func(e Ending) bool { return e != rep.EachSlice[0] }) {
 		rep.EachSlice = nil
+	}
+	if rep.NonNegative {
+		r.note("values were kept at 0 or above; --min -inf lifts that")
 	}
 	if rep.Floored > 0 {
 		r.warn(fmt.Sprintf("%s takes no negative data, so %d values were raised to a small floor", rep.Method, rep.Floored))
