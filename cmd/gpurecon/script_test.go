@@ -36,8 +36,9 @@ func TestScripts(t *testing.T) {
 		cache = t.TempDir()
 	}
 	testscript.Run(t, testscript.Params{
-		Dir:  filepath.Join("testdata", "script"),
-		Cmds: scriptCommands,
+		Dir:             filepath.Join("testdata", "script"),
+		Cmds:            scriptCommands,
+		ContinueOnError: true,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("TESTDATA", filepath.Join(root, "testdata"))
 			env.Setenv("SHARED", shared)
