@@ -7,8 +7,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/fbp"
 	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/job/fbp"
 	"github.com/gpurecon/gpurecon/internal/usage"
 	"github.com/gpurecon/gpurecon/solvers"
 )

@@ -66,7 +66,7 @@ func TestKilledRunsResumeToTheSameBits(t *testing.T) {
 			random, stops := rand.New(rand.NewPCG(uint64(seed), 1)), 0
 			for ; stops < 9; stops++ {
 				signal := []os.Signal{os.Kill, syscall.SIGTERM, os.Kill, os.Interrupt}[stops%4]
-				cmd, messages := program(dir, recon...)
+				cmd, messages := program(t, dir, recon...)
 				status := signalAfterProgress(t, cmd, "saved/*.record", time.Duration(random.IntN(8000))*time.Microsecond, signal)
 				if status == 0 {
 					break
@@ -92,7 +92,7 @@ func TestKilledRunsResumeToTheSameBits(t *testing.T) {
 func TestInterruptKeepsTheImageAndTheState(t *testing.T) {
 	dir, recon := stackScan(t)
 	recon = slices.Concat(recon, strings.Fields("--method sirt --iterations 100000000 --save-iterates 30 --slices 8:10 -o out.npy --checkpoint saved"))
-	cmd, messages := program(dir, recon...)
+	cmd, messages := program(t, dir, recon...)
 	if status := signalAfterProgress(t, cmd, "out.iter0030.npy", 20*time.Millisecond, os.Interrupt); status != exitInterrupted {
 		t.Fatalf("exit status %d\n%s", status, messages)
 	}
@@ -113,7 +113,7 @@ func TestInterruptKeepsTheImageAndTheState(t *testing.T) {
 
 	refused := func(want string, more ...string) {
 		t.Helper()
-		cmd, messages := program(dir, slices.Concat(recon, more)...)
+		cmd, messages := program(t, dir, slices.Concat(recon, more)...)
 		if cmd.Run() == nil || !strings.Contains(messages.String(), want) {
 			t.Errorf("%v: want an error with %q\n%s", more, want, messages)
 		}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -9,22 +10,25 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/host/metrics"
 	"github.com/gpurecon/gpurecon/internal/testenv"
 )
 
-// program returns a command that runs gpurecon in dir, and where its messages go.
-func program(dir string, args ...string) (*exec.Cmd, *bytes.Buffer) {
-	cmd, messages := exec.Command("gpurecon", args...), new(bytes.Buffer)
+// program returns a command that runs gpurecon in dir, and where its messages go. A run that hangs is killed.
+func program(t *testing.T, dir string, args ...string) (*exec.Cmd, *bytes.Buffer) {
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	t.Cleanup(cancel)
+	cmd, messages := exec.CommandContext(ctx, "gpurecon", args...), new(bytes.Buffer)
 	cmd.Dir, cmd.Stderr = dir, messages
 	return cmd, messages
 }
 
 func mustRun(t *testing.T, dir string, args ...string) {
 	t.Helper()
-	cmd, messages := program(dir, args...)
+	cmd, messages := program(t, dir, args...)
 	if err := cmd.Run(); err != nil {
 		t.Fatalf("gpurecon %s: %v\n%s", strings.Join(args, " "), err, messages)
 	}

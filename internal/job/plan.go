@@ -183,10 +183,7 @@ func (r *run) operatorCost(p Plan, info backend.Info) (engine.Stored, error) {
 	case p.need.blocks == 0:
 		return engine.Stored{}, nil
 	case p.Operator == matrixFree:
-		cost := struct {
-			Bytes   int64
-			Seconds float64
-		}{0, 4e-9 * float64(scan.Entries())}
+		cost := matrixfree.Estimate(scan, info, p.Width)
 		return engine.Stored{Bytes: cost.Bytes, IterationSeconds: cost.Seconds}, nil
 	case isScan:
 		// Looking for symmetries takes time and memory, so a hopeless matrix is spared it.

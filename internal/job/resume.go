@@ -55,10 +55,13 @@ func (r *run) agree(ctx context.Context) (agreement, error) {
 		identity := map[string]string{"backend": info.Backend, "kernels": info.Layout, "precision": precisionName(info)}
 		maps.Copy(identity, r.task.identity)
 		saved, err := r.savedRun(identity)
+		if err != nil {
+			return a, err
+		}
 		if a.Resumed = saved != nil; a.Resumed {
 			a.Manifest = *saved
 			a.Plan, err = r.savedPlan(saved)
-		} else if err == nil {
+		} else {
 			a.Plan, err = r.choose()
 			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.options().MatrixFree, Device: info.Device}
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/fbp"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/host/preprocess"
 	"github.com/gpurecon/gpurecon/internal/problem"
@@ -74,6 +75,11 @@ func (c *reconstruction) prepare(ctx context.Context) error {
 	}
 	if err := c.open(ctx); err != nil {
 		return err
+	}
+	if c.filtered {
+		if err := (fbp.Options{Filter: c.Filter, Cutoff: c.Cutoff}).Check(c.geometry); err != nil {
+			return err
+		}
 	}
 	if err := c.lay(ctx); err != nil {
 		return err

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/job/fbp"
+	"github.com/gpurecon/gpurecon/internal/fbp"
 	"github.com/gpurecon/gpurecon/internal/parallel"
 	"github.com/gpurecon/gpurecon/internal/report"
 	"github.com/gpurecon/gpurecon/internal/usage"
