@@ -1,0 +1,153 @@
+package fallback
+
+import (
+	"math/bits"
+
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/parallel"
+)
+
+// sight multiplies images along their lines of sight.
+type sight struct {
+	state  *backend.State
+	images []backend.SightImage
+}
+
+func (b *goBackend[T]) NewSight(images []backend.SightImage) (backend.Sight, error) {
+	return &sight{&b.State, images}, b.Stopped()
+}
+
+func (s *sight) Lit(lit []uint32, tracks []backend.Track, length, cameras int) error {
+	n := len(s.images)
+	lines, err := backend.Lines(lit, tracks, length, n)
+	if err != nil {
+		return err
+	}
+	words := (length + 31) / 32
+	parallel.Ranges(lines, 16, func(_, from, to int) {
+		for line := from; line < to; line++ {
+			for w := range words {
+				lit[line*words+w] = s.word(tracks[line*n:(line+1)*n], 32*w, min(32, length-32*w), cameras)
+			}
+		}
+	})
+	return s.state.Stopped()
+}
+
+// word tests count voxels from x0 on. Each camera looks only at those that the earlier ones left lit.
+func (s *sight) word(tracks []backend.Track, x0, count, cameras int) uint32 {
+	var product [32]float32
+	var unseen [32]int
+	for i := range product {
+		product[i] = 1
+	}
+	alive := ^uint32(0) >> (32 - count)
+	for c := range tracks {
+		for rest := alive; rest != 0; rest &= rest - 1 {
+			i := bits.TrailingZeros32(rest) & 31
+			v := intensity(&s.images[c], &tracks[c], float32(x0+i))
+			if v < 0 {
+				v = 1
+				unseen[i]++
+			}
+			product[i] *= v
+			var dark uint32
+			if v == 0 {
+				dark = 1
+			}
+			alive &^= dark << i
+		}
+	}
+	for rest := alive; rest != 0; rest &= rest - 1 {
+		if i := bits.TrailingZeros32(rest) & 31; !(product[i] >= 1) || len(tracks)-unseen[i] < cameras {
+			alive &^= 1 << i
+		}
+	}
+	return alive
+}
+
+// intensity interpolates the image where voxel x falls. It is negative where the camera does not see the voxel.
+func intensity(m *backend.SightImage, t *backend.Track, x float32) float32 {
+	column, row, seen := t.At(x, m.Width, m.Height)
+	if !seen {
+		return -1
+	}
+	i, j := int(column), int(row)
+	u, v := column-float32(i), row-float32(j)
+	p := m.Pixels[j*m.Width+i:]
+	above := float32((1-u)*p[0]) + float32(u*p[1])
+	below := float32((1-u)*p[m.Width]) + float32(u*p[m.Width+1])
+	return float32((1-v)*above) + float32(v*below)
+}
+
+func (s *sight) Close() {}
+
+// smoother diffuses values over a set of voxels.
+type smoother[T real] struct {
+	b   *goBackend[T]
+	set *backend.VoxelSet
+}
+
+func (b *goBackend[T]) NewSmoother(set *backend.VoxelSet) (backend.Smoother, error) {
+	return &smoother[T]{b, set}, b.Stopped()
+}
+
+func (s *smoother[T]) Smooth(to, from backend.Vector, rate [3]float64) {
+	out, in, set := s.b.data(to), s.b.data(from), s.set
+	if s.b.Stopped() != nil || s.b.Failed(backend.CheckSmooth(to, from, set.Count)) {
+		return
+	}
+	// Taking a band of rows through all the slices keeps each voxel's neighbours in the cache.
+	parallel.Ranges(set.NY, 32, func(_, y0, y1 int) {
+		for z := range set.NZ {
+			for y := y0; y < y1; y++ {
+				for w := range set.Words {
+					s.word(out, in, w, y, z, [3]T{T(rate[0]), T(rate[1]), T(rate[2])})
+				}
+			}
+		}
+	})
+}
+
+// word smooths the members of word w of a line.
+func (s *smoother[T]) word(out, in []T, w, y, z int, rate [3]T) {
+	set := s.set
+	at := (z*set.NY+y)*set.Words + w
+	own, first := set.Bits[at], int(set.First[at])
+	if own == 0 {
+		return
+	}
+	last := first + bits.OnesCount32(own) - 1
+	copy(out[first:last+1], in[first:])
+	if rate[0] != 0 {
+		for pairs := own & (own >> 1); pairs != 0; pairs &= pairs - 1 {
+			j := first + bits.OnesCount32(own&(pairs&-pairs-1))
+			flow := rate[0] * (in[j+1] - in[j])
+			out[j] += flow
+			out[j+1] -= flow
+		}
+		if w > 0 && own&1 != 0 && set.Bits[at-1]>>31 != 0 {
+			out[first] += rate[0] * (in[int(set.First[at-1])+bits.OnesCount32(set.Bits[at-1])-1] - in[first])
+		}
+		if w+1 < set.Words && own>>31 != 0 && set.Bits[at+1]&1 != 0 {
+			out[last] += rate[0] * (in[set.First[at+1]] - in[last])
+		}
+	}
+	exchange := func(inside bool, other int, rate T) {
+		if !inside || rate == 0 {
+			return
+		}
+		theirs, theirFirst := set.Bits[other], int(set.First[other])
+		for pairs := own & theirs; pairs != 0; pairs &= pairs - 1 {
+			below := pairs&-pairs - 1
+			j := first + bits.OnesCount32(own&below)
+			out[j] += rate * (in[theirFirst+bits.OnesCount32(theirs&below)] - in[j])
+		}
+	}
+	exchange(y > 0, at-set.Words, rate[1])
+	exchange(y+1 < set.NY, at+set.Words, rate[1])
+	exchange(z > 0, at-set.NY*set.Words, rate[2])
+	exchange(z+1 < set.NZ, at+set.NY*set.Words, rate[2])
+}
+
+func (s *smoother[T]) Close() {}

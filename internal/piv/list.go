@@ -1,0 +1,70 @@
+package piv
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/piv/camera"
+	"github.com/gpurecon/gpurecon/internal/piv/particles"
+)
+
+// findParticles lists the peaks that are too strong to be ghosts.
+func (r *run) findParticles(frame int) {
+	if len(r.Volume.Values) == 0 {
+		return
+	}
+	sigma := r.images.sigma / r.pixels
+	var least float64
+	if r.options.MinIntensity != 0 {
+		// About a hundredth of a typical particle's brightest voxel.
+		least = 0.004 * float64(r.images.clean[0].Peak) * r.images.gains[0] * r.pixels * r.pixels / sigma
+	}
+	found := particles.Find(r.Volume, float32(least), max(1, int(math.Round(2.5*sigma))))
+	found = slices.DeleteFunc(found, func(p particles.Particle) bool { return r.witnesses(p.Position) < r.listWitnesses() })
+	parallel.Ranges(len(found), 256, func(_, from, to int) {
+		for i := from; i < to; i++ {
+			found[i].Frame, found[i].Intensity = frame, min(found[i].Intensity, r.faintestView(found[i].Position))
+		}
+	})
+	particles.Sort(found)
+	cut := r.ghostCut(found)
+	r.Particles = slices.DeleteFunc(found, func(p particles.Particle) bool { return p.Intensity < cut })
+}
+
+// faintestView returns the least light that a camera has round the image of p.
+// No particle has more. A ghost may: it borrows from one bright line of sight.
+func (r *run) faintestView(p camera.Point) float64 {
+	least := math.Inf(1)
+	for c, view := range r.views {
+		m := r.images.clean[c]
+		u, v, _ := camera.Project(view.Camera, p)
+		x, y := int(math.Round((u-view.Origin[0])/view.Scale[0])), int(math.Round((v-view.Origin[1])/view.Scale[1]))
+		reach := int(math.Ceil(2.5 * m.Sigma))
+		if x < reach || y < reach || x+reach >= m.Width || y+reach >= m.Height {
+			continue
+		}
+		var light float64
+		for row := y - reach; row <= y+reach; row++ {
+			for _, value := range m.Pixels[row*m.Width+x-reach:][:2*reach+1] {
+				light += float64(value)
+			}
+		}
+		if light >= 0 { // no pixel is masked
+			least = min(least, light*r.images.gains[c])
+		}
+	}
+	return least
+}
+
+// ghostCut returns the intensity below which a peak is taken for a ghost. Unless
+// it is given, it rises with the crowding and the noise, which make the ghosts.
+func (r *run) ghostCut(strongestFirst []particles.Particle) float64 {
+	typical := particles.Typical(strongestFirst)
+	if r.options.MinIntensity >= 0 {
+		return r.options.MinIntensity * typical
+	}
+	// Noise makes fewer ghosts between sparse particles, where the cameras rarely agree on a speck.
+	risk := r.images.crowding + 2*r.images.noise*min(1, 0.3+10*r.images.crowding)
+	return max(min(0.2+r.images.noise, 0.35, max(0.02, risk))*typical, particles.Valley(strongestFirst, min(0.6, 5*risk)*typical, typical))
+}
