@@ -3,16 +3,13 @@ package geometry
 import (
 	"errors"
 	"fmt"
-	"io"
-	"maps"
 	"path/filepath"
-	"slices"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/gpurecon/gpurecon/internal/formats/text"
+	"github.com/gpurecon/gpurecon/internal/formats/yamlfile"
 )
 
 // Load reads a geometry file, in YAML or JSON. Paths in it are relative to it.
@@ -74,111 +71,64 @@ type reader struct {
 	dir string
 }
 
-func parse(data, dir string) (Geometry, error) {
-	var g Geometry
-	var doc, second yaml.Node
-	// YAML refuses tabs as indentation, and a geometry has no use for them elsewhere.
-	decoder := yaml.NewDecoder(strings.NewReader(strings.ReplaceAll(data, "\t", "  ")))
-	if err := decoder.Decode(&doc); errors.Is(err, io.EOF) {
-		return g, errors.New("it is empty: a geometry has keys such as beam and degrees")
-	} else if err != nil {
-		return g, fmt.Errorf("it is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+func parse(data, dir string) (g Geometry, err error) {
+	n, err := yamlfile.Parse(data)
+	if err != nil {
+		return g, err
 	}
-	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
-		return g, errors.New("it holds more than one YAML document: keep one")
-	}
-	return g, (&reader{&g, dir}).section(doc.Content[0], "")
+	err = (&reader{&g, dir}).section(n, "")
+	return g, err
 }
 
 // keys returns, for each key, the function that reads its value.
-func (r *reader) keys() map[string]func(*yaml.Node) error {
+func (r *reader) keys() yamlfile.Keys {
 	g, d, v := r.g, &r.g.Detector, &r.g.Volume
-	return map[string]func(*yaml.Node) error{
+	return yamlfile.Keys{
 		"beam":                 choice("beam", &g.Beam, beams),
 		"degrees":              func(n *yaml.Node) error { return r.angles(n, 1) },
 		"radians":              func(n *yaml.Node) error { return r.angles(n, degreesPerRadian) },
 		"vectors":              r.vectors,
 		"rays":                 choice("rays", &g.Rays, rays),
-		"detector.columns":     into(&d.Columns, count),
-		"detector.rows":        into(&d.Rows, count),
-		"detector.spacing":     into(&d.Spacing, length),
-		"detector.row_spacing": into(&d.RowSpacing, length),
+		"detector.columns":     yamlfile.Into(&d.Columns, count),
+		"detector.rows":        yamlfile.Into(&d.Rows, count),
+		"detector.spacing":     yamlfile.Into(&d.Spacing, length),
+		"detector.row_spacing": yamlfile.Into(&d.RowSpacing, length),
 		"detector.center":      r.center,
-		"detector.center_row":  into(&d.CenterRow, optional),
-		"detector.tilt":        into(&d.Tilt, optional),
-		"source_to_axis":       into(&g.SourceToAxis, length),
-		"source_to_detector":   into(&g.SourceToDetector, length),
-		"volume.size":          into(&v.Size, size),
-		"volume.spacing":       into(&v.Spacing, length),
-		"volume.slice_spacing": into(&v.SliceSpacing, length),
+		"detector.center_row":  yamlfile.Into(&d.CenterRow, optional),
+		"detector.tilt":        yamlfile.Into(&d.Tilt, optional),
+		"source_to_axis":       yamlfile.Into(&g.SourceToAxis, length),
+		"source_to_detector":   yamlfile.Into(&g.SourceToDetector, length),
+		"volume.size":          yamlfile.Into(&v.Size, size),
+		"volume.spacing":       yamlfile.Into(&v.Spacing, length),
+		"volume.slice_spacing": yamlfile.Into(&v.SliceSpacing, length),
 		"model":                choice("model", &g.Model, models),
-		"blob.sigma":           into(&g.Blob.Sigma, length),
-		"blob.radius":          into(&g.Blob.Radius, length),
+		"blob.sigma":           yamlfile.Into(&g.Blob.Sigma, length),
+		"blob.radius":          yamlfile.Into(&g.Blob.Radius, length),
 	}
 }
 
 // section reads a mapping whose keys all start with prefix.
 func (r *reader) section(n *yaml.Node, prefix string) error {
-	keys := r.keys()
-	var known []string
-	for _, key := range slices.Sorted(maps.Keys(keys)) {
-		if rest, ok := strings.CutPrefix(key, prefix); ok {
-			known = append(known, strings.Split(rest, ".")[0])
+	keys := yamlfile.Keys{}
+	for key, read := range r.keys() {
+		rest, ok := strings.CutPrefix(key, prefix)
+		name, _, nested := strings.Cut(rest, ".")
+		switch {
+		case !ok:
+		case nested:
+			keys[name] = func(n *yaml.Node) error { return r.section(n, name+".") }
+		case key == "degrees" || key == "radians":
+			keys[name] = func(n *yaml.Node) error {
+				if r.g.hasAngles() {
+					return errors.New("there are both degrees and radians: keep one")
+				}
+				return read(n)
+			}
+		default:
+			keys[name] = read
 		}
 	}
-	return eachKey(n, slices.Compact(known), func(name, value *yaml.Node) error {
-		key := prefix + name.Value
-		read, ok := keys[key]
-		if !ok {
-			return r.section(value, key+".")
-		}
-		if (key == "degrees" || key == "radians") && r.g.hasAngles() {
-			return fmt.Errorf("line %d: there are both degrees and radians: keep one", name.Line)
-		}
-		if err := read(value); err != nil {
-			return fmt.Errorf("line %d: %s: %w", name.Line, key, err)
-		}
-		return nil
-	})
-}
-
-// eachKey visits a mapping's entries, and refuses unknown and repeated keys.
-func eachKey(n *yaml.Node, known []string, visit func(key, value *yaml.Node) error) error {
-	if n.Kind != yaml.MappingNode {
-		return fmt.Errorf("line %d: expected \"key: value\" pairs, with the keys %s", n.Line, strings.Join(known, ", "))
-	}
-	seen := map[string]int{}
-	for pair := range slices.Chunk(n.Content, 2) {
-		key := pair[0]
-		if !slices.Contains(known, key.Value) {
-			return fmt.Errorf("line %d: unknown key %q%s: the keys here are %s", key.Line, key.Value, hintForKey(key.Value), strings.Join(known, ", "))
-		}
-		if first, ok := seen[key.Value]; ok {
-			return fmt.Errorf("line %d: the key %q is also on line %d: keep one", key.Line, key.Value, first)
-		}
-		seen[key.Value] = key.Line
-		if err := visit(key, unalias(pair[1])); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func hintForKey(key string) string {
-	if _, err := strconv.Atoi(key); err == nil {
-		return " (write decimals with a point, not a comma)"
-	}
-	if strings.Contains(key, ":") {
-		return " (put a space after the colon)"
-	}
-	return ""
-}
-
-func unalias(n *yaml.Node) *yaml.Node {
-	if n.Kind == yaml.AliasNode {
-		return n.Alias
-	}
-	return n
+	return yamlfile.Mapping(n, keys)
 }
 
 func (r *reader) center(n *yaml.Node) (err error) {

@@ -11,14 +11,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 )
 
-// into makes a key's reader from a field and the parser of its kind.
-func into[T any](field *T, parse func(*yaml.Node) (T, error)) func(*yaml.Node) error {
-	return func(n *yaml.Node) (err error) {
-		*field, err = parse(n)
-		return err
-	}
-}
-
 func choice[T ~string](key string, field *T, choices []T) func(*yaml.Node) error {
 	return func(n *yaml.Node) error {
 		if n.Kind != yaml.ScalarNode || n.Value == "" {
@@ -86,7 +78,10 @@ func listOf[T any](n *yaml.Node, separators string, parse func(*yaml.Node) (T, e
 	list := make([]T, len(items))
 	for i, item := range items {
 		var err error
-		if list[i], err = parse(unalias(item)); err != nil {
+		if item.Alias != nil {
+			item = item.Alias
+		}
+		if list[i], err = parse(item); err != nil {
 			return nil, err
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/gpurecon/gpurecon/internal/formats/text"
+	"github.com/gpurecon/gpurecon/internal/formats/yamlfile"
 )
 
 const degreesPerRadian = 180 / math.Pi
@@ -35,7 +36,7 @@ func (r *reader) angles(n *yaml.Node, unit float64) error {
 	if n.Kind == yaml.MappingNode {
 		return r.angleRange(n, unit)
 	}
-	if parts, err := listOf(n, ":", func(n *yaml.Node) (*yaml.Node, error) { _, err := number(n); return n, err }); err == nil && n.Kind == yaml.ScalarNode && len(parts) > 1 {
+	if parts, err := listOf(n, ":", number); err == nil && n.Kind == yaml.ScalarNode && len(parts) > 1 {
 		return r.shortRange(parts, unit)
 	}
 	list, err := listOf(n, ", ", number)
@@ -52,37 +53,40 @@ func (r *reader) angles(n *yaml.Node, unit float64) error {
 }
 
 // shortRange reads START:STOP or START:STOP:COUNT.
-func (r *reader) shortRange(parts []*yaml.Node, unit float64) error {
-	if len(parts) > 3 {
-		return errors.New("a range is START:STOP or START:STOP:COUNT")
+func (r *reader) shortRange(parts []float64, unit float64) error {
+	views := 0
+	if len(parts) > 2 {
+		views = int(min(parts[2], maxViews))
+		if len(parts) > 3 || views < 1 || float64(views) != parts[2] {
+			return errors.New("a range is START:STOP, or START:STOP:COUNT with a whole number of views")
+		}
 	}
-	mapping := &yaml.Node{Kind: yaml.MappingNode}
-	for i, part := range parts {
-		mapping.Content = append(mapping.Content, &yaml.Node{Value: []string{"start", "stop", "count"}[i]}, part)
+	// Typed as START:STEP:STOP, 0:1:179 would put every view within one degree.
+	if views > 2 && unit == 1 && math.Abs(parts[1]-parts[0]) <= 5 {
+		return fmt.Errorf("%d views from %g to %g degrees: a range is START:STOP:COUNT; for a step write {start: %g, step: %g}, and if this is meant {start: %g, stop: %g, count: %d}",
+			views, parts[0], parts[1], parts[0], parts[1], parts[0], parts[1], views)
 	}
-	if err := r.angleRange(mapping, unit); err != nil {
-		return fmt.Errorf("%w (a range is START:STOP or START:STOP:COUNT)", err)
-	}
-	return nil
+	return r.setRange(parts[0], nil, &parts[1], views, unit)
 }
 
 func (r *reader) angleRange(n *yaml.Node, unit float64) error {
 	var start float64
 	var step, stop *float64
 	var views int
-	keys := map[string]func(*yaml.Node) error{
-		"start": into(&start, number), "step": into(&step, optional), "stop": into(&stop, optional), "count": into(&views, count),
+	keys := yamlfile.Keys{
+		"start": yamlfile.Into(&start, number), "step": yamlfile.Into(&step, optional),
+		"stop": yamlfile.Into(&stop, optional), "count": yamlfile.Into(&views, count),
 	}
-	err := eachKey(n, []string{"start", "step", "stop", "count"}, func(key, value *yaml.Node) error {
-		if err := keys[key.Value](value); err != nil {
-			return fmt.Errorf("%s: %w", key.Value, err)
-		}
-		return nil
-	})
+	if err := yamlfile.Mapping(n, keys); err != nil {
+		return err
+	}
+	return r.setRange(start, step, stop, views, unit)
+}
+
+// setRange takes a range whose step, stop or count may be missing.
+func (r *reader) setRange(start float64, step, stop *float64, views int, unit float64) error {
 	open := openRange{start: start * unit}
 	switch {
-	case err != nil:
-		return err
 	case step == nil && stop == nil:
 		return errors.New("a range needs a step or a stop")
 	case step != nil && stop != nil && views != 0:

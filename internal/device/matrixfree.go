@@ -268,7 +268,7 @@ func (p *pass) smearLines() {
 func (p *pass) cores() int { return max(2, p.b.device.ComputeUnits) }
 
 // tileShape returns a tile's cells along the main axis and across it: about
-// 600 KiB of slots. The kernel for wide batches allows 32 planes.
+// 600 KiB of slots. The kernel for wide batches allows 16 planes.
 func tileShape(flat bool, width int) [3]int {
 	switch {
 	case !flat:
@@ -276,7 +276,7 @@ func tileShape(flat bool, width int) [3]int {
 	case width == 1:
 		return [3]int{64, 1024, 1}
 	}
-	return [3]int{32, 256, 1}
+	return [3]int{16, 128, 1}
 }
 
 // byTile takes the rays of one main axis through its tiles.

@@ -16,6 +16,27 @@ typedef real2 slot;
 typedef real4 slot;
 #endif
 
+// SHUFFLE picks 16 of two vectors' numbers. Clang makes one instruction of its
+// own built-in function, and dozens of the standard ways to say the same.
+#if NATIVE_CPU && defined(__clang__)
+#define SHUFFLE __builtin_shufflevector
+#else
+typedef PASTE(PASTE(u, BITS), 16) picks;
+#define SHUFFLE(a, b, a0, a1, a2, a3, a4, a5, a6, a7, b0, b1, b2, b3, b4, b5, b6, b7) \
+  shuffle2(a, b, (picks)(a0, a1, a2, a3, a4, a5, a6, a7, b0, b1, b2, b3, b4, b5, b6, b7))
+#endif
+
+// PoCL compiles a kernel three times over, but what it calls only once.
+#define OUT_OF_LINE static __attribute__((noinline))
+
+// liveRays counts a mask's set lanes. The built-in any and all branch on each.
+ALWAYS_INLINE int liveRays(mask live) {
+  PASTE(BITS, 8) eight = live.lo + live.hi;
+  PASTE(BITS, 4) four = eight.lo + eight.hi;
+  PASTE(BITS, 2) two = four.lo + four.hi;
+  return -(int)(two.x + two.y);
+}
+
 // Tile is a box of cells. Its axes are the main one, p and q. Slot (i, j) of a
 // plane is at the border below cell (i, j). Rays that pass outside meet spare slots.
 typedef struct {
@@ -29,7 +50,7 @@ typedef struct {
 } Tile;
 
 // findTile finds tile number n. shape holds a whole tile's cells along its axes, then the main axis.
-ALWAYS_INLINE void findTile(Tile *to, __global const Scan *scan, int4 shape, long n, __global slot *slots) {
+OUT_OF_LINE void findTile(Tile *to, __global const Scan *scan, int4 shape, long n, __global slot *slots) {
   Tile t = {{shape.w, shape.w == 0 ? 1 : 0, shape.w == 2 ? 1 : 2}};
   int most[3] = {shape.x, shape.y, shape.z};
   long strides[3] = {1, (long)scan->size[0], (long)scan->size[0] * (long)scan->size[1]};
@@ -67,7 +88,7 @@ ALWAYS_INLINE void clearTile(const Tile *t) {
 }
 
 // exchange copies one slice of x into a cleared tile, or if back adds the tile to x.
-ALWAYS_INLINE void exchange(const Tile *t, __global batch *x, long cellFrom, long cellTo, int slice, bool back) {
+OUT_OF_LINE void exchange(const Tile *t, __global batch *x, long cellFrom, long cellTo, int slice, bool back) {
   // The inner loop runs along x, which is the main axis or else p.
   int inner = t->axis[0] == 0 ? 0 : 1, outer = 1 - inner, row = t->rowSlots;
   int steps[2] = {t->planeSlots, 1}, step = steps[inner];
@@ -121,7 +142,7 @@ ALWAYS_INLINE uint16 advance(const Tile *t, const Ray *ray, int k, int squared, 
 
 #if WIDE
 
-#define MOST_PLANES 32
+#define MOST_PLANES 16
 
 // throughTile weighs 16 rays in all the planes, then takes them one by one.
 ALWAYS_INLINE void throughTile(const Tile *t, const Ray *ray, mask live, int squared, __global batch *y, long first, int slice, bool back) {
@@ -175,8 +196,8 @@ ALWAYS_INLINE void throughTile(const Tile *t, const Ray *ray, mask live, int squ
 #define RAY(v, n) ((n) * 4 + (v))
 #define PART(numbers, n) (numbers).quad[n]
 #endif
-#define LOW(a, b) (lane)(a.s0, b.s0, a.s1, b.s1, a.s4, b.s4, a.s5, b.s5, a.s8, b.s8, a.s9, b.s9, a.sc, b.sc, a.sd, b.sd)
-#define HIGH(a, b) (lane)(a.s2, b.s2, a.s3, b.s3, a.s6, b.s6, a.s7, b.s7, a.sa, b.sa, a.sb, b.sb, a.se, b.se, a.sf, b.sf)
+#define LOW(a, b) SHUFFLE(a, b, 0, 16, 1, 17, 4, 20, 5, 21, 8, 24, 9, 25, 12, 28, 13, 29)
+#define HIGH(a, b) SHUFFLE(a, b, 2, 18, 3, 19, 6, 22, 7, 23, 10, 26, 11, 27, 14, 30, 15, 31)
 
 ALWAYS_INLINE void interleave(lane s[CORNERS]) {
 #if FLAT
@@ -240,7 +261,7 @@ ALWAYS_INLINE void spread(const Tile *t, const Ray *ray, int squared, lane value
 ALWAYS_INLINE void throughTile(const Tile *t, const Ray *ray, mask live, int squared, __global batch *y, long first, int slice, bool back) {
   Numbers values = {ALL(0)}, scale = {live ? scaleOf(ray, squared) : ALL(0)};
   __global real *rays = (__global real *)y + slice;
-  bool whole = WIDTH == 1 && all(live);
+  bool whole = WIDTH == 1 && liveRays(live) == 16;
   if (back) {
     if (whole)
       values.all = vload16(0, rays + first);
@@ -293,10 +314,20 @@ ALWAYS_INLINE void throughView(__global const Scan *scan, const Tile *t, int v, 
 #if !FLAT
       live = live && meets(t, ray.q, 1);
 #endif
-      if (any(live))
+      if (liveRays(live) > 0)
         throughTile(t, &ray, live, squared, y, first + column, slice, back);
     }
   }
+}
+
+OUT_OF_LINE void forwardView(__global const Scan *scan, const Tile *tile, int v, int2 band, int squared, __global batch *y, long rayFrom, long rayTo, int slice) {
+  Tile t = *tile;
+  throughView(scan, &t, v, band, squared, y, rayFrom, rayTo, slice, false);
+}
+
+OUT_OF_LINE void backView(__global const Scan *scan, const Tile *tile, int v, int squared, __global batch *y, long rayFrom, long rayTo, int slice) {
+  Tile t = *tile;
+  throughView(scan, &t, v, (int2)(0, INT_MAX), squared, y, rayFrom, rayTo, slice, true);
 }
 
 #define SLICES (WIDE ? 1 : WIDTH)
@@ -314,7 +345,7 @@ __kernel void forwardTiles(PRODUCT, int4 shape, __global slot *restrict scratch,
     for (int slice = 0; slice < SLICES; slice++) {
       exchange(&t, x, cellFrom, cellTo, slice, false);
       for (int v = viewFrom + item / bands; v < viewTo; v += teams)
-        throughView(scan, &t, v, band, squared, y, rayFrom, rayTo, slice, false);
+        forwardView(scan, &t, v, band, squared, y, rayFrom, rayTo, slice);
     }
   }
 }
@@ -329,7 +360,7 @@ __kernel void backTiles(PRODUCT, int4 shape, __global slot *restrict scratch, in
     for (int slice = 0; slice < SLICES; slice++) {
       clearTile(&t);
       for (int v = viewFrom; v < viewTo; v++)
-        throughView(scan, &t, v, (int2)(0, INT_MAX), squared, y, rayFrom, rayTo, slice, true);
+        backView(scan, &t, v, squared, y, rayFrom, rayTo, slice);
       exchange(&t, x, cellFrom, cellTo, slice, true);
     }
   }
@@ -359,7 +390,8 @@ __kernel void smearLines(PRODUCT) {
 #pragma unroll
       for (int c = 0; c < CORNERS; c += 2) {
         lane a = PAIRS(0, c / 2 * columns), b = PAIRS(8, c / 2 * columns);
-        sum.all += share[c] * (lane)(a.even, b.even) + share[c + 1] * (lane)(a.odd, b.odd);
+        sum.all += share[c] * SHUFFLE(a, b, 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+        sum.all += share[c + 1] * SHUFFLE(a, b, 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31);
       }
 #else
       volatile Numbers weights[CORNERS];
