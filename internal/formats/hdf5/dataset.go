@@ -128,8 +128,17 @@ func (d *Dataset) setCache(l *library, bytes uintptr) {
 	purego.RegisterFunc(&set, l.symbol("H5Pset_chunk_cache"))
 	access := l.temporary("H5Pcreate", l.global("H5P_CLS_DATASET_ACCESS_ID_g"))
 	l.judge("H5Pset_chunk_cache", int(set(access, 100_003, bytes, 0)))
-	l.release(o.handle)
-	o.handle = id(l.long("H5Dopen2", o.file.handle, uintptr(cString(o.Path)), access))
+	// The handles of a dataset share the cache of the first, so all of them must go.
+	var same []*Object
+	for other := range o.file.open {
+		if other.Path == o.Path {
+			l.release(other.handle)
+			same = append(same, other)
+		}
+	}
+	for _, other := range same {
+		other.handle = id(l.long("H5Dopen2", o.file.handle, uintptr(cString(o.Path)), access))
+	}
 }
 
 // checkFilters fails if a dataset needs a filter that is not installed, and reports whether it has any.

@@ -99,6 +99,20 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 	}
 }
 
+func TestCompressedDataAreCachedThoughAlreadyOpen(t *testing.T) {
+	needLibrary(t)
+	f := must(Open(kinds))
+	defer f.Close()
+	early := must(f.Find("stored/gzip"))
+	d, size := must(f.Dataset("stored/gzip")), make([]int, 1)
+	err := do(func(l *library) {
+		l.status("H5Pget_chunk_cache", l.temporary("H5Dget_access_plist", d.object.handle), 0, uintptr(first(size)), 0)
+	})
+	if err != nil || size[0] < cacheBytes || len(must(early.Floats())) != 120 {
+		t.Errorf("the cache has %d bytes, %v", size[0], err)
+	}
+}
+
 func TestDamagedFiles(t *testing.T) {
 	needLibrary(t)
 	whole, path := must(os.ReadFile("testdata/frames.h5")), filepath.Join(t.TempDir(), "cut.h5")
