@@ -16,8 +16,9 @@ type exact struct {
 	ranges []*band.Range // nil for a block of full rank
 }
 
-// newExact factors each block's A Aᵀ, with its diagonal raised by damping times its largest entry.
-func (m *model) newExact(damping float64) *exact {
+// newExact factors each block's A Aᵀ. As shares of its largest entry, damping
+// is added to the diagonal, and rows whose diagonal is under least are left out.
+func (m *model) newExact(damping, least float64) *exact {
 	e := &exact{m, make([]*band.Range, len(m.blocks))}
 	parts, widths := m.blockMatrices(), make([]int, len(m.blocks))
 	if m.dry != nil {
@@ -41,6 +42,7 @@ func (m *model) newExact(damping float64) *exact {
 	factors := make([]backend.BandFactor, len(m.blocks))
 	m.eachBlock(func(i int) {
 		gram := band.NewGram(parts[i], widths[i])
+		gram.Drop(least * gram.Largest())
 		e.ranges[i], factors[i] = gram.Range(cutoff), gram.Factor(raise, damping*gram.Largest())
 	})
 	for i := 0; i < len(factors) && m.ok(); i++ {
@@ -146,7 +148,7 @@ func (m *model) defaultDamping() float64 {
 
 // blockKaczmarz is x += L Aᵀu, block after block.
 func blockKaczmarz(m *model) func(*run) {
-	e := m.newExact(m.defaultDamping())
+	e := m.newExact(m.defaultDamping(), 0)
 	relax := m.relaxTo(m.sequentialRelax(len(m.blocks)))
 	m.beyond(2)
 	return func(r *run) {
@@ -159,7 +161,7 @@ func blockKaczmarz(m *model) func(*run) {
 
 // rowJacobi is x += L mean_s(A_sᵀ u_s).
 func rowJacobi(m *model) func(*run) {
-	e := m.newExact(m.defaultDamping())
+	e := m.newExact(m.defaultDamping(), 0)
 	relax := cmp.Or(m.set.Relax, safeRelax) // a mean of projections has a spectral radius of at most 1
 	m.relaxTo(relax)
 	if relax >= 2 {

@@ -58,8 +58,8 @@ func methods() []method {
 		{about("drop", "diagonally relaxed orthogonal projections"), weighs, 1, 100, drop},
 
 		{about("art", "Kaczmarz: projects onto one row after another; takes intervals"), sweeps | intervals, 1, 10, art},
-		{about("ke", "Kaczmarz Extended: reaches the least-squares solution of inconsistent data"), sweeps, 1, 10, kaczmarzExtended},
-		{about("double-art", "removes the data's inconsistent part first, then runs art"), sweeps | prelude, 1, 10, doubleART},
+		{about("ke", "Kaczmarz Extended: reaches the least-squares solution of inconsistent data"), sweeps, 1, 18, kaczmarzExtended},
+		{about("double-art", "removes the data's inconsistent part first, then runs art"), sweeps | prelude, 1, 15, doubleART},
 		{about("mart", "multiplicative art, for non-negative data"), sweeps | positive, 1, 10, mart},
 		{about("remart", "mart with each row's step rescaled to the largest allowed"), sweeps | positive, 1, 10, remart},
 

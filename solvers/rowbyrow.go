@@ -99,13 +99,7 @@ func (m *model) extended(where func(*run) *program) func(*run) {
 	k := m.newKaczmarz()
 	m.weight[0] = nil // its limit is that of plain least squares
 	m.prepareColumnSweeps()
-	relax := cmp.Or(m.set.Relax, 1)
-	if m.damped() {
-		// A sweep's progress grows with the grid's side. Full steps would leave
-		// each cell's share of the data to the luck of the order.
-		relax = min(1, 40/math.Sqrt(float64(m.n/max(m.sys.Grid[0], 1))))
-	}
-	columnSteps := m.holding(m.columns(), Div(Const(relax), m.columnSums(backend.Squared)))
+	columnSteps := m.holding(m.columns(), Div(Const(cmp.Or(m.set.Relax, 1)), m.columnSums(backend.Squared)))
 	return func(r *run) {
 		r.startClipped()
 		data := r.residual(r.blocks[0], Zero)
@@ -114,6 +108,13 @@ func (m *model) extended(where func(*run) *program) func(*run) {
 		var mask Vector
 		if m.rayMask[0] != nil {
 			mask = r.inOrder(m.rayMask[0])
+		}
+		if m.damped() {
+			// At first a full step would give one cell the data of all the cells on its rays.
+			// So the steps start shorter by the grid's side, and double from sweep to sweep.
+			side := math.Sqrt(float64(m.n / max(m.sys.Grid[0], 1)))
+			r.keep(r.holding(steps, Mul(steps, Const(0.25/side))))
+			where(r).assign(r.be, Set(steps, Min(Add(steps, steps), columnSteps)))
 		}
 		where(r).then(func() { r.sweeps.columns.Add(y, zero, zero, steps, mask) })
 		r.assign(Set(target, Sub(b, y)))

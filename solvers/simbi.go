@@ -11,7 +11,12 @@ import (
 // simbi moves to the point nearest the solution in the span of the blocks'
 // projections y_s = x + v_s, with v_s = A_sᵀu_s. It solves a batch of one slice.
 func simbi(m *model) func(*run) {
-	e := m.newExact(0)
+	// The noise of a ray that only clips a corner would outweigh all else. Other blocks see that corner.
+	least := 0.0
+	if m.scan() && m.sys.Measured && len(m.blocks) > 1 {
+		least = shortRay
+	}
+	e := m.newExact(0, least)
 	return func(r *run) {
 		r.drifts = true
 		c := &combination{run: r, vectors: []Vector{r.x}}

@@ -70,6 +70,20 @@ func NewGram(a backend.Matrix, width int) *Gram {
 // Largest returns the largest squared norm of a row.
 func (g *Gram) Largest() float64 { return slices.Max(g.diagonal) }
 
+// Drop empties the rows whose squared norm is under least.
+func (g *Gram) Drop(least float64) {
+	for i, d := range g.diagonal {
+		if d >= least {
+			continue
+		}
+		g.diagonal[i] = 0
+		clear(g.lower[i*g.width:][:g.width])
+		for k := range min(g.width, len(g.diagonal)-1-i) {
+			g.lower[(i+1+k)*g.width+k] = 0
+		}
+	}
+}
+
 // Factor factors G with each diagonal entry d raised to (1 + relative) d + absolute.
 // Empty rows are dropped.
 func (g *Gram) Factor(relative, absolute float64) backend.BandFactor {
