@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
@@ -44,9 +45,9 @@ func (l Lab) preferDouble() Lab {
 
 // parallelScan returns views over half a turn of an n x n image. The rays are
 // pitch pixels apart, and span its diagonal.
-func parallelScan(n, views, pitch int, pixel float64) geometry.Geometry {
+func parallelScan(n, views int, pitch, pixel float64) geometry.Geometry {
 	g := geometry.Geometry{
-		Detector: geometry.Detector{Columns: n*1000/707/pitch | 1, Spacing: float64(pitch) * pixel},
+		Detector: geometry.Detector{Columns: int(math.Round(float64(n)*math.Sqrt2/pitch)) | 1, Spacing: pitch * pixel},
 		Volume:   geometry.Volume{Size: []int{n, n}, Spacing: pixel},
 	}
 	for v := range views {
@@ -79,8 +80,8 @@ type bench struct {
 	truth, data []float64
 }
 
-func (l Lab) newBench(n, views int, pixel float64) (*bench, error) {
-	scan, err := projector.New(parallelScan(n, views, 1, pixel))
+func (l Lab) newBench(n, views int, pitch, pixel float64) (*bench, error) {
+	scan, err := projector.New(parallelScan(n, views, pitch, pixel))
 	if err != nil {
 		return nil, err
 	}

@@ -21,7 +21,7 @@ func Byrne(ctx context.Context, l Lab) (*Study, error) {
 // views. Each column then sums to about 1, as the paper assumes.
 func (l Lab) byrneBench() (*bench, error) {
 	views := l.size(120, 60)
-	return l.newBench(l.size(127, 47), views, 1/float64(views))
+	return l.newBench(l.size(127, 47), views, 1, 1/float64(views))
 }
 
 // wideBounds returns settings whose bounds leave room on both sides of the phantom's values.
@@ -121,7 +121,7 @@ func (l Lab) byrneInterior(ctx context.Context) (Part, error) {
 
 // histogram counts x in bins from low to high.
 func histogram(name string, x []float64, low, high float64) report.Series {
-	const bins = 220
+	const bins = 110
 	s := report.Series{Name: name, X: floats.Span(make([]float64, bins+1), low, high), Y: make([]float64, bins+1)}
 	for _, v := range x {
 		s.Y[floats.NearestIdxForSpan(bins+1, low, high, v)]++

@@ -21,7 +21,7 @@ func (l Lab) byrneCounts(ctx context.Context) (Part, error) {
 	if err != nil {
 		return Part{}, err
 	}
-	b, err := l.newBench(unit.n, len(unit.scan.Views), unit.scan.Geometry().Volume.Spacing*thickest/floats.Max(unit.data))
+	b, err := l.newBench(unit.n, len(unit.scan.Views), 1, unit.scan.Geometry().Volume.Spacing*thickest/floats.Max(unit.data))
 	if err != nil {
 		return Part{}, err
 	}

@@ -3,9 +3,7 @@ package experiment
 import (
 	"context"
 	"fmt"
-	"slices"
 
-	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/host/metrics"
 	"github.com/gpurecon/gpurecon/internal/report"
 	"github.com/gpurecon/gpurecon/solvers"
@@ -22,8 +20,9 @@ type cycleRun struct {
 // byrneCycle shows ART's limit cycle through two of its points: where a sweep
 // ends, and where it ends if it begins at the middle view.
 func (l Lab) byrneCycle(ctx context.Context) (Part, error) {
-	iterations := l.size(400, 150)
-	b, err := l.newBench(l.size(20, 10), l.size(60, 30), 1)
+	iterations := l.size(300, 100)
+	// With rays half a pixel apart the system is well conditioned, and the limits are soon reached.
+	b, err := l.newBench(l.size(24, 10), l.size(60, 30), 0.5, 1)
 	if err != nil {
 		return Part{}, err
 	}
@@ -36,7 +35,7 @@ func (l Lab) byrneCycle(ctx context.Context) (Part, error) {
 		return Part{}, err
 	}
 	var runs [3]cycleRun
-	for i, t := range []task{whole, fromTheMiddle(whole), whole} {
+	for i, t := range []task{reordered(whole, 0), reordered(whole, whole.scan.Views()/2), reordered(whole, 0)} {
 		t.settings = solvers.Settings{Method: []string{"art", "art", "double-art"}[i], Relax: 1, Order: "natural", Iterations: iterations}
 		t.watch = func(slice int, x []float64) {
 			if slice == len(cycleNoise)-1 {
@@ -50,13 +49,20 @@ func (l Lab) byrneCycle(ctx context.Context) (Part, error) {
 	return cyclePart(b, iterations, best, runs), nil
 }
 
-// fromTheMiddle returns the same equations, beginning at the middle view.
-func fromTheMiddle(t task) task {
-	turn := func(list []float64, at int) []float64 { return slices.Concat(list[at:], list[:at]) }
-	middle := t.scan.Views() / 2
-	turned := task{scan: new(geometry.Geometry{Degrees: turn(t.scan.Degrees, middle)}.Over(*t.scan))}
-	for _, data := range t.data {
-		turned.data = append(turned.data, turn(data, middle*t.scan.Detector.Columns))
+// reordered returns the same equations, beginning at the given place in one
+// fixed round of the views. The round strides, because ART creeps through
+// neighbouring views; the stride is a prime that does not divide their number.
+func reordered(t task, first int) task {
+	const stride = 23
+	views, columns := t.scan.Views(), t.scan.Detector.Columns
+	turned := task{scan: new(*t.scan), data: make([][]float64, len(t.data))}
+	turned.scan.Degrees = nil
+	for k := range views {
+		view := (first + k) * stride % views
+		turned.scan.Degrees = append(turned.scan.Degrees, t.scan.Degrees[view])
+		for i, data := range t.data {
+			turned.data[i] = append(turned.data[i], data[view*columns:][:columns]...)
+		}
 	}
 	return turned
 }

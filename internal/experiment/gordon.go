@@ -68,7 +68,7 @@ func Gordon(ctx context.Context, l Lab) (*Study, error) {
 			return nil, err
 		}
 	}
-	study := &Study{Title: "Gordon and Mansour: ART, QUAD and NQUAD. The data are exact line integrals, and ART's relaxation is 0.1. " +
+	study := &Study{Title: "Gordon and Mansour: ART, QUAD and NQUAD. The data are exact line integrals, and ART has a relaxation of 0.1 and the spread order. " +
 		"The paper does not give its phantoms; ours are Shepp and Logan's ellipses, so the figures can agree only in kind."}
 	for _, c := range cases {
 		study.Parts = append(study.Parts, l.gordonPart(c))
@@ -77,11 +77,11 @@ func Gordon(ctx context.Context, l Lab) (*Study, error) {
 }
 
 // gordonSizes returns the image's side, the number of views, and the rays' pitch.
-func (l Lab) gordonSizes(c *gordonCase) (n, views, pitch int) {
-	if pitch = 1; c.few {
-		pitch = 2
+func (l Lab) gordonSizes(c *gordonCase) (n, views int, pitch float64) {
+	if c.few {
+		return l.size(255, 63), l.size(90, 24), 2
 	}
-	return l.size(255, 63), l.size(180, 48) / pitch, pitch
+	return l.size(255, 63), l.size(180, 48), 1
 }
 
 // gordonScan runs cases that share their rays, as the slices of one stack.

@@ -145,6 +145,7 @@ func (l Lab) petraTwenty(ctx context.Context) (Part, error) {
 	if err != nil {
 		return p, err
 	}
+	p.Setup += " bregman keeps x >= 0."
 	if !l.Long {
 		p.Setup += " --long lets CC and CCE go on, as the paper does."
 	}

@@ -12,7 +12,7 @@ import (
 
 // Weights compares optimal and equal weights in block-iterative methods.
 func Weights(ctx context.Context, l Lab) (*Study, error) {
-	b, err := l.newBench(l.size(127, 31), l.size(90, 24), 1)
+	b, err := l.newBench(l.size(127, 31), l.size(90, 24), 1, 1)
 	if err != nil {
 		return nil, err
 	}

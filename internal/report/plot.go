@@ -125,7 +125,7 @@ func (p Plot) draw(c draw.Canvas) error {
 			legendWidth = max(legendWidth, legend.TextStyle.Width(name)+legend.ThumbnailWidth+14)
 		}
 	}
-	scaleAxis(&chart.X, p.LogX, 0)
+	scaleAxis(&chart.X, p.LogX, 0.01)
 	scaleAxis(&chart.Y, p.LogY, 0.04)
 	c = draw.Crop(c, 8, -10, 8, -8)
 	chart.Draw(draw.Crop(c, 0, -legendWidth, 0, 0))
