@@ -81,7 +81,10 @@ type bench struct {
 }
 
 func (l Lab) newBench(n, views int, pitch, pixel float64) (*bench, error) {
-	scan, err := projector.New(parallelScan(n, views, pitch, pixel))
+	g := parallelScan(n, views, pitch, pixel)
+	// A wider detector has rays that graze a corner, whose noise would swamp every method that normalises its rows.
+	g.Detector.Columns = int(float64(n)/pitch) | 1
+	scan, err := projector.New(g)
 	if err != nil {
 		return nil, err
 	}

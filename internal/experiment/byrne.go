@@ -18,7 +18,7 @@ func Byrne(ctx context.Context, l Lab) (*Study, error) {
 }
 
 // byrneBench returns a scan whose pixels are as wide as one over the number of
-// views. Each column then sums to about 1, as the paper assumes.
+// views. Each of the phantom's columns then sums to about 1, as the paper assumes.
 func (l Lab) byrneBench() (*bench, error) {
 	views := l.size(120, 60)
 	return l.newBench(l.size(127, 47), views, 1, 1/float64(views))

@@ -20,7 +20,7 @@ type cycleRun struct {
 // byrneCycle shows ART's limit cycle through two of its points: where a sweep
 // ends, and where it ends if it begins at the middle view.
 func (l Lab) byrneCycle(ctx context.Context) (Part, error) {
-	iterations := l.size(300, 100)
+	const iterations = 100
 	// With rays half a pixel apart the system is well conditioned, and the limits are soon reached.
 	b, err := l.newBench(l.size(24, 10), l.size(60, 30), 0.5, 1)
 	if err != nil {
