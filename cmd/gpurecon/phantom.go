@@ -150,6 +150,14 @@ func phantomScan(c *cli.Context) (*projector.Projector, error) {
 	if err != nil {
 		return nil, usage.Errorf("%w", err)
 	}
+	const largestPlane = 1 << 28
+	g = scan.Geometry()
+	_, ny, nx := g.Grid()
+	for _, plane := range [][2]int{{ny, nx}, {g.Detector.Rows, g.Detector.Columns}} {
+		if float64(plane[0])*float64(plane[1]) > largestPlane {
+			return nil, usage.Errorf("a slice or view of %d x %d has more than %d values; choose a smaller size", plane[0], plane[1], largestPlane)
+		}
+	}
 	return scan, nil
 }
 

@@ -61,12 +61,8 @@ func phantomInfo(g geometry.Geometry) array.Info {
 }
 
 func (o *phantomOutput) create(c *cli.Context) (err error) {
-	const largestPlane = 1 << 28
 	if o.info.Type = array.Float32; c.String("precision") == "double" {
 		o.info.Type = array.Float64
-	}
-	if shape := o.info.Shape; float64(shape[len(shape)-1])*float64(shape[len(shape)-2]) > largestPlane {
-		return fmt.Errorf("%s would be %s, and a slice or view may have at most %d values; choose a smaller size", o.path, array.ShapeString(shape), largestPlane)
 	}
 	if err := formats.CheckOutput(o.path, geometryFiles(c)...); err != nil {
 		return err
