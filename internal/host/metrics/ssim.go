@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/parallel"
 )
@@ -13,13 +14,10 @@ const (
 )
 
 // moments holds local means of x, r, x² + r² and x·r.
-type moments [4]float64
+type moments struct{ x, r, squares, product float64 }
 
-func (m *moments) add(w float64, v *moments) {
-	m[0] += w * v[0]
-	m[1] += w * v[1]
-	m[2] += w * v[2]
-	m[3] += w * v[3]
+func (m moments) plus(w float64, v moments) moments {
+	return moments{m.x + w*v.x, m.r + w*v.r, m.squares + w*v.squares, m.product + w*v.product}
 }
 
 // Similarity accumulates the mean structural similarity (SSIM) of a volume,
@@ -84,7 +82,7 @@ func AddSlice[X, R Float](s *Similarity, x []X, reference []R, region []bool) {
 			var m moments
 			for k, w := range s.wx {
 				v, r := float64(x[y*s.nx+i+k]), float64(reference[y*s.nx+i+k])
-				m.add(w, &moments{v, r, v*v + r*r, v * r})
+				m = m.plus(w, moments{v, r, v*v + r*r, v * r})
 			}
 			s.rows[y*width+i] = m
 		}
@@ -103,7 +101,7 @@ func (s *Similarity) filterColumns(plane []moments) {
 		for i := range width {
 			var m moments
 			for k, w := range s.wy {
-				m.add(w, &s.rows[(y+k)*width+i])
+				m = m.plus(w, s.rows[(y+k)*width+i])
 			}
 			plane[y*width+i] = m
 		}
@@ -115,6 +113,8 @@ func (s *Similarity) score() {
 	height, width := s.inner()
 	depth := len(s.wz)
 	region := s.regions[(s.slices+depth/2)%depth]
+	oldest := s.slices % depth
+	planes := slices.Concat(s.planes[oldest:], s.planes[:oldest])
 	totals := make([]struct{ sum, count float64 }, height)
 	parallel.For(height, func(_, y int) {
 		for i := range width {
@@ -123,10 +123,10 @@ func (s *Similarity) score() {
 			}
 			var m moments
 			for k, w := range s.wz {
-				m.add(w, &s.planes[(s.slices+k)%depth][y*width+i])
+				m = m.plus(w, planes[k][y*width+i])
 			}
-			product, squares := m[0]*m[1], m[0]*m[0]+m[1]*m[1]
-			totals[y].sum += (2*product + s.c1) * (2*(m[3]-product) + s.c2) / ((squares + s.c1) * (m[2] - squares + s.c2))
+			product, squares := m.x*m.r, m.x*m.x+m.r*m.r
+			totals[y].sum += (2*product + s.c1) * (2*(m.product-product) + s.c2) / ((squares + s.c1) * (m.squares - squares + s.c2))
 			totals[y].count++
 		}
 	})

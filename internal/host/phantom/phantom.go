@@ -60,27 +60,29 @@ func (p Phantom) solids() []solid {
 	return solids
 }
 
-func (s *solid) toBall(v vector) vector {
-	return vector{dot(s.rows[0], v), dot(s.rows[1], v), dot(s.rows[2], v)}
+// toBall works on single numbers, which stay in registers where arrays do not.
+func (s *solid) toBall(x, y, z float64) (u, v, w float64) {
+	return s.rows[0][0]*x + s.rows[0][1]*y, s.rows[1][0]*x + s.rows[1][1]*y, s.rows[2][2] * z
 }
 
 // span returns the interval of t in which origin + t·direction is inside. It is empty if from >= to.
-func (s *solid) span(origin, direction vector) (from, to float64) {
-	o, d := s.toBall(minus(origin, s.Center)), s.toBall(direction)
-	dd := dot(d, d)
+func (s *solid) span(origin, direction *vector) (from, to float64) {
+	ox, oy, oz := s.toBall(origin[0]-s.Center[0], origin[1]-s.Center[1], origin[2]-s.Center[2])
+	dx, dy, dz := s.toBall(direction[0], direction[1], direction[2])
+	dd := dx*dx + dy*dy + dz*dz
 	if dd == 0 { // along an ellipse's endless axis
-		if dot(o, o) < 1 {
+		if ox*ox+oy*oy < 1 {
 			return math.Inf(-1), math.Inf(1)
 		}
 		return 0, 0
 	}
 	// The cross product gives the line's distance from the centre without cancellation, however far the origin is.
-	c := cross(o, d)
-	room := dd - dot(c, c)
+	cx, cy, cz := oy*dz-oz*dy, oz*dx-ox*dz, ox*dy-oy*dx
+	room := dd - (cx*cx + cy*cy + cz*cz)
 	if room <= 0 {
 		return 0, 0
 	}
-	middle, half := -dot(o, d)/dd, math.Sqrt(room)/dd
+	middle, half := -(ox*dx+oy*dy+oz*dz)/dd, math.Sqrt(room)/dd
 	return middle - half, middle + half
 }
 
@@ -93,7 +95,7 @@ func (p Phantom) Integral(point, direction [3]float64) float64 {
 func integral(solids []solid, point, direction vector) float64 {
 	var sum, size float64
 	for i := range solids {
-		from, to := solids[i].span(point, direction)
+		from, to := solids[i].span(&point, &direction)
 		sum += solids[i].Density * (to - from)
 		size += math.Abs(solids[i].Density) * (to - from)
 	}
@@ -155,8 +157,9 @@ func position(i, k, points, n int) float64 {
 
 // addLine adds to each pixel of row the densities at its points on a line along x, the first being at start.
 func addLine(row []float64, solids []solid, start vector, pixel float64, points int) {
+	step := vector{pixel / float64(points), 0, 0}
 	for i := range solids {
-		from, to := solids[i].span(start, vector{pixel / float64(points), 0, 0})
+		from, to := solids[i].span(&start, &step)
 		if from >= to {
 			continue
 		}
