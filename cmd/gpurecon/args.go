@@ -142,6 +142,9 @@ func flagNames(flags []cli.Flag) (names []string) {
 
 // suggestion names the choice that word is most likely a slip for, if any is near.
 func suggestion(word, prefix string, choices []string) string {
+	if endings := slices.DeleteFunc(slices.Clone(choices), func(c string) bool { return !strings.HasSuffix(c, "-"+word) }); len(endings) > 1 {
+		return fmt.Sprintf(" (did you mean one of %s%s?)", prefix, strings.Join(endings, ", "+prefix))
+	}
 	best, least := "", len(word)/4+2
 	for _, choice := range choices {
 		d := editDistance(strings.ToLower(word), strings.TrimLeft(choice, "-"))

@@ -12,12 +12,12 @@ import (
 func backendFlags() []cli.Flag {
 	const category = "Computing"
 	return []cli.Flag{
-		&cli.StringFlag{Name: "backend", Category: category, Value: "auto", Usage: "`NAME`: auto (the best GPU, else the faster CPU path), opencl or go"},
+		&cli.StringFlag{Name: "backend", Category: category, Value: "auto", Usage: "the backend's `NAME`: auto (the best GPU, else the faster CPU path), opencl or go"},
 		&cli.StringFlag{Name: "device", Category: category, Usage: "the OpenCL `DEVICE`, as 'gpurecon devices' lists it; 0,1 or all for several"},
 		&cli.StringFlag{Name: "precision", Category: category, DefaultText: "single", Usage: "`KIND` of numbers: single or double"},
 		&cli.StringFlag{Name: "kernels", Category: category, Value: "auto", Usage: "the kernels' `LAYOUT`: auto, cpu or gpu"},
 		&cli.StringFlag{Name: "operator", Category: category, Value: "auto", Usage: "`KIND` of operator: auto, stored or matrix-free"},
-		&cli.StringFlag{Name: "memory", Category: category, DefaultText: "most of what is free", Usage: "the most memory to use, as a `SIZE` such as 2GiB"},
+		&cli.StringFlag{Name: "memory", Category: category, DefaultText: "most of what there is", Usage: "the most memory to use, as a `SIZE` such as 2GiB"},
 	}
 }
 

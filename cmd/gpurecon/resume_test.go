@@ -82,6 +82,9 @@ func TestKilledRunsResumeToTheSameBits(t *testing.T) {
 				t.Fatal("the run ended before it could be killed")
 			}
 			mustRun(t, dir, recon...)
+			if contentOf(dir, ".out.npy*", "saved/.*") != nil {
+				t.Error("the killed runs' half-written files are still there")
+			}
 			if !bytes.Equal(contentOf(dir, "out.npy", "out.iter*"), contentOf(dir, "whole.npy", "whole.iter*")) {
 				t.Errorf("after %d stops the result differs from that of one run", stops)
 			}

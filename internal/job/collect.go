@@ -36,6 +36,7 @@ func newCollector(r *run) *collector {
 }
 
 func (c *collector) create() error {
+	c.removeLeftovers()
 	for _, iteration := range c.task.iterates.At {
 		if err := formats.CheckOutput(c.iterateName(iteration), c.Inputs...); err != nil {
 			return err
@@ -49,6 +50,13 @@ func (c *collector) create() error {
 		c.report.Values = result.values
 	}
 	return err
+}
+
+// removeLeftovers deletes the half-written output of the killed run that this one resumes.
+func (c *collector) removeLeftovers() {
+	if path, _ := formats.Split(c.Output); c.Checkpoint.Resume && path != "" {
+		atomicfile.RemoveLeftovers(path)
+	}
 }
 
 // marked returns a name with a mark before its ending: out.MARK.tif.
@@ -192,6 +200,7 @@ func (c *collector) commit() error {
 	}
 	c.timeWriting(began)
 	if c.Checkpoint.Dir != "" {
+		c.removeLeftovers()
 		c.manifest.Finished = true
 		if err := c.folder().Update(c.manifest); err != nil {
 			return err

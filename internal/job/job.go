@@ -68,7 +68,11 @@ func perform(ctx context.Context, o Options, describe func(*run) (task, error)) 
 	r := newRun(ctx, o)
 	err := r.check()
 	if err == nil {
-		r.task, err = describe(r)
+		t, failure := describeUnlessCancelled(ctx, r, describe)
+		if t == nil {
+			return nil, failure
+		}
+		r.task, err = *t, failure
 	}
 	if r.task.close != nil {
 		defer r.task.close()
@@ -100,6 +104,33 @@ func perform(ctx context.Context, o Options, describe func(*run) (task, error)) 
 		return r.report, r.onLeader(r.writeReports)
 	}
 	return r.report, r.execute(ctx, agreed)
+}
+
+// describeUnlessCancelled returns no task if ctx ends first: reading a large file
+// cannot be interrupted, and there is nothing to save yet. Ranks must stay in step, so they wait.
+func describeUnlessCancelled(ctx context.Context, r *run, describe func(*run) (task, error)) (*task, error) {
+	var t task
+	var err error
+	if r.world.Size() > 1 {
+		t, err = describe(r)
+		return &t, err
+	}
+	done := make(chan struct{})
+	go func() {
+		t, err = describe(r)
+		close(done)
+	}()
+	select {
+	case <-done:
+		return &t, err
+	case <-ctx.Done():
+		go func() {
+			if <-done; t.close != nil {
+				t.close()
+			}
+		}()
+		return nil, ctx.Err()
+	}
 }
 
 // check refuses what is wrong whatever the input holds.

@@ -191,6 +191,7 @@ func (r *run) workTogether(ctx context.Context, todo []int, c *collector) error 
 func (w *worker) work(ctx context.Context, be backend.Backend, slabs <-chan *slab) error {
 	began := time.Now()
 	be.Watch(ctx)
+	w.advance(-1, 0, "setting up")
 	stage, err := w.task.open(ctx, be, w.report.Plan.options())
 	if err != nil {
 		return err
@@ -215,7 +216,7 @@ func (w *worker) work(ctx context.Context, be backend.Backend, slabs <-chan *sla
 	return nil
 }
 
-// advance tells the listener that a slab has come so far. A share of 1 with no detail ends it.
+// advance tells the listener that a slab has come so far. No detail ends it, and slab -1 is the set-up.
 func (r *run) advance(slab int, share float64, detail string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -230,7 +231,7 @@ func (r *run) advance(slab int, share float64, detail string) {
 	for _, share := range r.shares {
 		sum += share
 	}
-	if total > 1 && detail != "" {
+	if total > 1 && detail != "" && slab >= 0 {
 		detail = fmt.Sprintf("slab %d of %d, %s", slab+1, total, detail)
 	} else if detail == "" {
 		detail = fmt.Sprintf("%d of %d slabs done", r.slabs, total)
