@@ -41,7 +41,7 @@ func (m *model) newExact(damping, least float64) *exact {
 	}
 	factors := make([]backend.BandFactor, len(m.blocks))
 	m.eachBlock(func(i int) {
-		gram := band.NewGram(parts[i], widths[i])
+		gram := band.NewGram(m.ctx, parts[i], widths[i])
 		gram.Drop(least * gram.Largest())
 		e.ranges[i], factors[i] = gram.Range(cutoff), gram.Factor(raise, damping*gram.Largest())
 	})
@@ -64,7 +64,7 @@ func (s *Solver) eachBlock(work func(i int)) {
 
 // checkBands refuses blocks that would take too long to factor, or whose factors would not fit.
 func (m *model) checkBands(widths []int) {
-	const mostWork = 1e9 // for a block, about a second, so that a cancellation is answered
+	const mostWork = 2e10 // multiplications for a block, which take about half a minute
 	var numbers int64
 	for i, b := range m.blocks {
 		rows, w := b.rows(), widths[i]

@@ -47,7 +47,7 @@ func methods() []method {
 	about := func(name, summary string) Method { return Method{Name: name, Summary: summary} }
 	return []method{
 		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum | settles, 4, 28, fista},
-		{about("tv", "least squares with total variation, for few views, limited angles or much noise"), bounds | start | weight | gridded, 1, 200, totalVariation},
+		{about("tv", "least squares with total variation, for few views, limited angles or much noise"), bounds | start | weight | gridded, 1, 150, totalVariation},
 
 		{about("sirt", "simultaneous, weighted by row and column sums; smooth and slow"), weighs, 1, 100, sirt},
 		{about("sart", "sirt in blocks of views: the same image in fewer iterations"), weighs | alwaysSplit, 10, 100, sirt},

@@ -100,6 +100,15 @@ func TestPetraTable3(t *testing.T) {
 	}
 }
 
+// One block of every row is a direct solve, here of condition 18,888 with 713 dependent rows.
+func TestOneExactBlockReachesTheLeastResidual(t *testing.T) {
+	a, b := readMatrix(t, testenv.Shared(t, "data/hb-lsq/illc1033.mtx.gz")), readVector(t, testenv.Shared(t, "data/hb-lsq/illc1033_rhs1.mtx.gz"))
+	x, _ := solve(t, backendtest.Open(t, "cpu", true), bare(a), solvers.Settings{Method: "block-kaczmarz", Blocks: 1, Iterations: 3}, b)
+	if r := floats.Distance(times(a, x), b, 2); !(math.Abs(r-0.7521578687) <= 1e-8) {
+		t.Errorf("the residual is %.10g", r)
+	}
+}
+
 func TestHarwellBoeingLeastSquares(t *testing.T) {
 	for name, least := range map[string]float64{"illc1033": 0.7521578687, "illc1850": 1.278139346, "well1850": 1.278139346} {
 		a, b := readMatrix(t, testenv.Shared(t, "data/hb-lsq/"+name+".mtx.gz")), readVector(t, testenv.Shared(t, "data/hb-lsq/"+name+"_rhs1.mtx.gz"))

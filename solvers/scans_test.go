@@ -76,7 +76,7 @@ func tvObjective(s scan, size [3]int, weight float64, b []float64) func(x []floa
 			back[j] += value[k] * v
 		}
 	}
-	lambda := weight * floats.Norm(back, math.Inf(1)) / float64(slices.Max(size[:]))
+	lambda := weight * floats.Norm(back, math.Inf(1)) / math.Sqrt(float64(slices.Max(size[:])))
 	return func(x []float64) float64 {
 		sum := math.Pow(floats.Distance(times(s.Matrix, x), b, 2), 2) / 2
 		for j := range x {
@@ -100,7 +100,7 @@ func TestTVReachesItsOptimum(t *testing.T) {
 	} {
 		s := newScan(t, geometry)
 		b := withNoise(s.b, 0.1, 1)
-		set := settings{Method: "tv", Weight: 0.1, Iterations: 600, Min: one(0.02), Max: one(0.25)}
+		set := settings{Method: "tv", Weight: 0.04, Iterations: 600, Min: one(0.02), Max: one(0.25)}
 		x, _ := solve(t, goDouble(t), s.System, set, b)
 		// The objective is convex, so no move within the bounds may lower it. Those of level sets are the ones that tell.
 		objective := tvObjective(s, size, set.Weight, b)

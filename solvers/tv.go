@@ -2,20 +2,22 @@ package solvers
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	. "github.com/gpurecon/gpurecon/internal/backend/expr"
 )
 
 const (
-	defaultTVWeight = 0.05
+	defaultTVWeight = 0.02
 	// denoisingSteps on the dual are taken in each iteration. They go on from the
 	// last iteration's dual, so their error vanishes as the image settles.
 	denoisingSteps = 3
 )
 
 // totalVariation minimises ½ ‖A x − b‖² + λ Σ_j ‖(∇x)_j‖ within the bounds, by Beck and
-// Teboulle's accelerated proximal gradients. λ is the weight times max |Aᵀb| over the grid's longest side.
+// Teboulle's accelerated proximal gradients. λ is the weight times max |Aᵀb|, over the root of the
+// grid's longest side, so that one weight suits data of any scale and grids of any size.
 func totalVariation(m *model) func(*run) {
 	h := m.curvature(m.temp.columns(), m.unknowns(), m.temp.allRows(), unweighted)
 	step := m.fold(backend.FoldMax, h)
@@ -27,7 +29,7 @@ func totalVariation(m *model) func(*run) {
 		a, x, y := r.blocks[0], r.x, r.y()[0]
 		z, v := r.keep(r.holding(r.columns(), x)), r.columns()
 		radius := r.dataScale(r.holding(y, r.residual(a, Zero)))
-		r.holding(radius, Mul(radius, step, Const(cmp.Or(m.set.Weight, defaultTVWeight)/side)))
+		r.holding(radius, Mul(radius, step, Const(cmp.Or(m.set.Weight, defaultTVWeight)/math.Sqrt(side))))
 
 		r.forward(a, z, Set(y, Mul(r.residual(a, Product), step)))
 		r.back(a, y, Set(v, Add(z, Product)))

@@ -155,13 +155,20 @@ func (b *clBackend) NewBand(f backend.BandFactor) (backend.Band, error) {
 }
 
 func (s *bandSolver) Solve(v backend.Vector) {
-	if buffer := s.b.sequentialOperand(v, s.rows, v); buffer != nil {
-		work := 8 * int64(s.rows) * int64(s.width+1)
-		items := 1
-		if s.b.target.GPU {
-			items = v.Width()
-		}
-		s.b.launchInGroups(s.b.sequentialKernel("bandSolve", v.Width()), items, items, work, s.lower, s.inverse, s.rows, s.width, buffer)
+	buffer := s.b.sequentialOperand(v, s.rows, v)
+	if buffer == nil {
+		return
+	}
+	items := 1
+	if s.b.target.GPU {
+		items = v.Width()
+	}
+	// One item of a GPU gets through about this many dependent reads in a launch's time.
+	const inTurn = 1 << 17
+	k, steps := s.b.sequentialKernel("bandSolve", v.Width()), max(inTurn/(s.width+1), 1)
+	for first := 0; first < 2*s.rows; first += steps {
+		last := min(first+steps, 2*s.rows)
+		s.b.launchInGroups(k, items, items, int64(4*(last-first)*(s.width+1)), s.lower, s.inverse, s.rows, s.width, first, last, buffer)
 	}
 }
 

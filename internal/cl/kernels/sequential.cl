@@ -113,14 +113,17 @@ kernel void sweepMultiply(global const int *row, global const int *start, global
   }
 }
 
-// v = L^-T D^-1 L^-1 v, with L(i, i-1-k) at lower[i width + k]. Each row needs the one before, so only the slices run side by side.
-kernel void bandSolve(global const real *lower, global const real *inverse, int rows, int width, global lanes *v) {
-  for (int i = 0; i < rows; i++) {
+// Part of v = L^-T D^-1 L^-1 v, with L(i, i-1-k) at lower[i width + k]. Steps below rows go down
+// the rows, and the rest back up. Each needs the one before, so only the slices run side by side.
+kernel void bandSolve(global const real *lower, global const real *inverse, int rows, int width, int first, int last,
+                      global lanes *v) {
+  for (int i = first; i < min(last, rows); i++) {
     lanes sum = AT(v, i);
     for (int k = 0; k < min(width, i); k++) sum -= lower[i * width + k] * AT(v, i - 1 - k);
     AT(v, i) = sum;
   }
-  for (int i = rows - 1; i >= 0; i--) {
+  for (int step = max(first, rows); step < last; step++) {
+    int i = 2 * rows - 1 - step;
     lanes sum = AT(v, i) * inverse[i];
     for (int k = 0; k < min(width, rows - 1 - i); k++) sum -= lower[(i + 1 + k) * width + k] * AT(v, i + 1 + k);
     AT(v, i) = sum;

@@ -8,6 +8,7 @@
 package band
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -36,15 +37,17 @@ func Width(a backend.Matrix) int {
 
 // Gram is A Aᵀ.
 type Gram struct {
+	ctx      context.Context
 	width    int
 	diagonal []float64
 	lower    []float64 // G(i, i−1−k) at i*width+k
 }
 
 // NewGram multiplies a by its transpose. width is at least Width(a).
-func NewGram(a backend.Matrix, width int) *Gram {
+// Once ctx has ended, this and the Gram's methods return early, with results of no use.
+func NewGram(ctx context.Context, a backend.Matrix, width int) *Gram {
 	rows, cols := a.Dims()
-	g := &Gram{width, make([]float64, rows), make([]float64, rows*width)}
+	g := &Gram{ctx, width, make([]float64, rows), make([]float64, rows*width)}
 	// Each column's entries so far form a list, from the latest back. Entry 0 ends them all.
 	type entry struct {
 		row, earlier int
@@ -53,7 +56,7 @@ func NewGram(a backend.Matrix, width int) *Gram {
 	entries, latest := []entry{{}}, make([]int, cols)
 	var index []int32
 	var value []float64
-	for i := range rows {
+	for i := 0; i < rows && ctx.Err() == nil; i++ {
 		index, value = a.AppendRow(i, index[:0], value[:0])
 		for k, j := range index {
 			g.diagonal[i] += value[k] * value[k]
@@ -84,19 +87,20 @@ func (g *Gram) Drop(least float64) {
 	}
 }
 
-// Factor factors G with each diagonal entry d raised to (1 + relative) d + absolute.
-// Empty rows are dropped.
+// rounding is the relative error of a factorisation.
+func (g *Gram) rounding() float64 { return math.Sqrt(float64(g.width+2)) * 0x1p-52 }
+
+// Factor factors G with each diagonal entry d raised to (1 + relative) d + absolute, and
+// at least clear of rounding. Empty rows are dropped.
 func (g *Gram) Factor(relative, absolute float64) backend.BandFactor {
 	w, rows := g.width, len(g.diagonal)
-	// Less than this would drown in the factorisation's own rounding.
-	relative = max(relative, 8*float64(w+2)*0x1p-52)
 	f := backend.BandFactor{Width: w, Lower: make([]float64, rows*w), Inverse: make([]float64, rows)}
 	scaled := make([]float64, w) // row i of L D
 	for i, d := range g.diagonal {
-		if d == 0 {
+		if d == 0 || g.ctx.Err() != nil {
 			continue
 		}
-		raise := relative*d + absolute
+		raise := max(relative*d+absolute, 16*g.rounding()*d)
 		pivot := d + raise
 		reach := min(w, i)
 		for k := reach - 1; k >= 0; k-- {
@@ -148,8 +152,7 @@ type Range struct {
 // Range returns the projection that counts eigenvalues under about cutoff times
 // the largest diagonal entry as 0. It is nil if there are none, empty rows apart.
 func (g *Gram) Range(cutoff float64) *Range {
-	// The shift must dwarf what Factor adds of its own accord, which is not the same for all rows.
-	shift := max(cutoff, 4096*float64(g.width+2)*0x1p-52) * g.Largest()
+	shift := max(cutoff, 1024*g.rounding()) * g.Largest()
 	r := &Range{shift, g.Factor(0, shift)}
 	random := rand.New(rand.NewPCG(1, 2))
 	probe := make([]float64, len(g.diagonal))
