@@ -26,14 +26,16 @@ type SightImage struct {
 // polynomials' coefficients ascend: four of U, four of V, two of W.
 type Track [10]float32
 
-// At returns where voxel x falls, and whether that is inside an image of this
-// size, with a pixel centre on every side.
-func (t *Track) At(x float32, width, height int) (column, row float32, seen bool) {
-	// The conversions forbid fused operations, so that all backends round alike.
-	w := t[8] + float32(x*t[9])
-	column = (t[0] + float32(x*(t[1]+float32(x*(t[2]+float32(x*t[3])))))) / w
-	row = (t[4] + float32(x*(t[5]+float32(x*(t[6]+float32(x*t[7])))))) / w
-	return column, row, w > 0 && column >= 0 && row >= 0 && column < float32(width-1) && row < float32(height-1)
+// At returns where voxel x falls, and a depth that is positive in front of the camera.
+// The conversions forbid fused operations, so that all backends round alike.
+func (t *Track) At(x float32) (column, row, depth float32) {
+	depth = t[8] + float32(x*t[9])
+	return (t[0] + float32(x*(t[1]+float32(x*(t[2]+float32(x*t[3])))))) / depth, (t[4] + float32(x*(t[5]+float32(x*(t[6]+float32(x*t[7])))))) / depth, depth
+}
+
+// Seen reports whether what At returned is inside an image, with a pixel centre on every side.
+func Seen(column, row, depth, lastColumn, lastRow float32) bool {
+	return depth > 0 && column >= 0 && row >= 0 && column < lastColumn && row < lastRow
 }
 
 // Sight multiplies the cameras' intensities along their lines of sight.

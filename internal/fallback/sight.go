@@ -34,50 +34,57 @@ func (s *sight) Lit(lit []uint32, tracks []backend.Track, length, cameras int) e
 	return s.state.Stopped()
 }
 
+// beam is the products of a word's voxels so far, and how many cameras missed each.
+type beam struct {
+	product [32]float32
+	unseen  [32]uint8
+}
+
 // word tests count voxels from x0 on. Each camera looks only at those that the earlier ones left lit.
 func (s *sight) word(tracks []backend.Track, x0, count, cameras int) uint32 {
-	var product [32]float32
-	var unseen [32]int
-	for i := range product {
-		product[i] = 1
+	var b beam
+	for i := range b.product {
+		b.product[i] = 1
 	}
 	alive := ^uint32(0) >> (32 - count)
-	for c := range tracks {
-		for rest := alive; rest != 0; rest &= rest - 1 {
-			i := bits.TrailingZeros32(rest) & 31
-			v := intensity(&s.images[c], &tracks[c], float32(x0+i))
-			if v < 0 {
-				v = 1
-				unseen[i]++
-			}
-			product[i] *= v
-			var dark uint32
-			if v == 0 {
-				dark = 1
-			}
-			alive &^= dark << i
-		}
+	for c := 0; c < len(tracks) && alive != 0; c++ {
+		alive = b.multiply(&s.images[c], &tracks[c], x0, alive)
 	}
 	for rest := alive; rest != 0; rest &= rest - 1 {
-		if i := bits.TrailingZeros32(rest) & 31; !(product[i] >= 1) || len(tracks)-unseen[i] < cameras {
-			alive &^= 1 << i
-		}
+		i := bits.TrailingZeros32(rest) & 31
+		alive &^= bit(!(b.product[i] >= 1))<<i | bit(len(tracks)-int(b.unseen[i]) < cameras)<<i
 	}
 	return alive
 }
 
-// intensity interpolates the image where voxel x falls. It is negative where the camera does not see the voxel.
-func intensity(m *backend.SightImage, t *backend.Track, x float32) float32 {
-	column, row, seen := t.At(x, m.Width, m.Height)
-	if !seen {
-		return -1
+func bit(set bool) uint32 {
+	if set {
+		return 1
 	}
-	i, j := int(column), int(row)
-	u, v := column-float32(i), row-float32(j)
-	p := m.Pixels[j*m.Width+i:]
-	above := float32((1-u)*p[0]) + float32(u*p[1])
-	below := float32((1-u)*p[m.Width]) + float32(u*p[m.Width+1])
-	return float32((1-v)*above) + float32(v*below)
+	return 0
+}
+
+// multiply takes one camera's interpolated image into the products, and returns the voxels that are not dark in it.
+func (b *beam) multiply(m *backend.SightImage, t *backend.Track, x0 int, alive uint32) uint32 {
+	pixels, width, lastColumn, lastRow := m.Pixels, m.Width, float32(m.Width-1), float32(m.Height-1)
+	for rest := alive; rest != 0; rest &= rest - 1 {
+		i := bits.TrailingZeros32(rest) & 31
+		value := float32(-1)
+		if column, row, depth := t.At(float32(x0 + i)); backend.Seen(column, row, depth, lastColumn, lastRow) {
+			x, y := int(column), int(row)
+			u, v, at := column-float32(x), row-float32(y), y*width+x
+			above := float32((1-u)*pixels[at]) + float32(u*pixels[at+1])
+			below := float32((1-u)*pixels[at+width]) + float32(u*pixels[at+width+1])
+			value = float32((1-v)*above) + float32(v*below)
+		}
+		if value < 0 {
+			b.unseen[i]++
+			continue
+		}
+		b.product[i] *= value
+		alive &^= bit(value == 0) << i
+	}
+	return alive
 }
 
 func (s *sight) Close() {}

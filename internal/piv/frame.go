@@ -145,7 +145,7 @@ func (r *run) solve(ctx context.Context, set *grid.Set, smoother *smoother) erro
 	if c := slices.Index(matrix.CameraRows(), 0); c >= 0 {
 		return fmt.Errorf("camera %d sees none of the lit voxels: check its calibration and its mask", c+1)
 	}
-	settings := r.options.settings(r.method, len(r.cameras), 4*float64(slices.Max(data)), r.images.light/float64(set.Count))
+	settings := r.options.settings(r.method, len(r.cameras), 1.5*float64(slices.Max(data)), r.images.light/float64(set.Count))
 	solver, err := solvers.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(), BlockSums: true}, settings)
 	if err != nil {
 		return err

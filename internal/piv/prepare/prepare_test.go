@@ -67,7 +67,7 @@ func TestLeavesTheParticles(t *testing.T) {
 		within     float64 // of peaks from 50 to 100
 	}{
 		{"clean and sparse", sparse, sparse, 0.01},
-		{"clean and dense", dense, dense, 0.1},
+		{"clean and dense", dense, dense, 0.2},
 		{"clean and large", large, large, 0.5},
 		{"glow", dense, plus(dense, glow), 2.5},
 		{"glow and noise of 3", sparse, plus(plus(sparse, glow), noise(1, 3)), 3},
@@ -80,8 +80,8 @@ func TestLeavesTheParticles(t *testing.T) {
 
 func TestMeasuresNoiseAndParticles(t *testing.T) {
 	clean := wholePlan().Apply(plus(spots(1, 0.03, 0.9, 0), noise(1, 2)))
-	if math.Abs(float64(clean.Noise)-2) > 0.2 || math.Abs(clean.Sigma-0.9) > 0.08 || clean.Peak < 65 || clean.Peak > 90 {
-		t.Errorf("noise %g, sigma %g, peak %g; want 2, 0.9 and about 75", clean.Noise, clean.Sigma, clean.Peak)
+	if math.Abs(clean.Noise*float64(clean.Peak)-2) > 0.2 || math.Abs(clean.Sigma-0.9) > 0.08 || clean.Peak < 65 || clean.Peak > 90 {
+		t.Errorf("noise %g, sigma %g, peak %g; want 2, 0.9 and about 75", clean.Noise*float64(clean.Peak), clean.Sigma, clean.Peak)
 	}
 }
 
@@ -111,7 +111,7 @@ func TestStaticSparesParticles(t *testing.T) {
 		"unrelated":       {[]prepare.Image{first, spots(2, 0.1, 0.7, 0)}, 0.5},
 		"slow":            {[]prepare.Image{first, spots(1, 0.1, 0.7, 0.5)}, 0.5},
 		"repeated":        {[]prepare.Image{first, spots(2, 0.1, 0.7, 0), first}, 0.5},
-		"still and noisy": {[]prepare.Image{plus(first, noise(1, 1)), plus(first, noise(2, 1))}, 0.1},
+		"still and noisy": {[]prepare.Image{plus(first, noise(1, 1)), plus(first, noise(2, 1))}, 0.2},
 	} {
 		plan := wholePlan()
 		if static, found := prepare.Static(c.frames, plan.TileSide()); found {

@@ -65,7 +65,7 @@ type buckets struct {
 }
 
 // NewMatrix returns the matrix for a set of voxels and a footprint for each
-// camera. Pixels that no voxel touches get no row, and nor do unseen ones.
+// camera. Pixels that the voxels hardly touch get no row, and nor do unseen ones.
 func NewMatrix(set *grid.Set, views []View, footprints []Footprint, images []backend.SightImage) *Matrix {
 	m := &Matrix{voxels: set.Count, cameras: make([]*buckets, len(views))}
 	parallel.For(len(views), func(_, c int) {
@@ -84,9 +84,9 @@ func (b *buckets) sort(set *grid.Set, view *View) {
 		for y := range set.NY {
 			track := view.Track(set.Grid, y, z)
 			set.Line(y, z, func(x, j int) {
-				column, row, seen := track.At(float32(x), view.Width, view.Height)
+				column, row, depth := track.At(float32(x))
 				bucket[j] = -1
-				if seen {
+				if backend.Seen(column, row, depth, float32(view.Width-1), float32(view.Height-1)) {
 					u, v := int(column*phases)+side*phases/2, int(row*phases)+side*phases/2
 					bucket[j], phase[j] = int32(v/phases*b.stride+u/phases), [2]uint8{uint8(u), uint8(v)}
 				}
@@ -130,10 +130,22 @@ func (b *buckets) listRows(image backend.SightImage) {
 	}
 }
 
+// leastWeight is the sum of weights that earns a pixel its row. One that the
+// voxels only graze has its light from pruned ones, and a method that scales
+// rows to one length would pile all that light into the few that remain.
+const leastWeight = 0.25
+
 func (b *buckets) touched(pixel int) bool {
+	var sum float64
+	last := len(b.share) - 1
 	for dy := range b.share {
-		if k := pixel + dy*b.stride; b.start[k+len(b.share)] > b.start[k] {
-			return true
+		for dx := range b.share {
+			k := pixel + dy*b.stride + dx
+			for _, phase := range b.phase[b.start[k]:b.start[k+1]] {
+				if sum += b.share[last-dx][phase[0]] * b.share[last-dy][phase[1]]; sum >= leastWeight {
+					return true
+				}
+			}
 		}
 	}
 	return false
