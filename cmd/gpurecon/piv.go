@@ -59,7 +59,7 @@ func pivFlags() []cli.Flag {
 		&cli.StringFlag{Name: "basis", Category: solving, Value: d.Basis, Usage: "`KIND` of unknown: voxel or blob"},
 		&cli.Float64Flag{Name: "blob-sigma", Category: solving, Value: d.BlobSigma, Usage: "a blob's standard deviation, in `VOXELS`"},
 		&cli.Float64Flag{Name: "smooth", Category: solving, Value: d.Smooth, Usage: "the `STRENGTH` of the smoothing between iterations; 0 is none"},
-		&cli.Float64Flag{Name: "prune", Category: solving, DefaultText: "from 0.01 for sparse images to 0.1 for dense ones", Usage: "drop voxels whose lines of sight are below this `SHARE` of a particle's peak"},
+		&cli.Float64Flag{Name: "prune", Category: solving, DefaultText: "from 0.01 for sparse images to 0.15 for dense ones", Usage: "drop voxels whose lines of sight are below this `SHARE` of a particle's peak"},
 		&cli.BoolFlag{Name: "no-prune", Category: solving, Usage: "solve for every voxel; slower, and for comparison only"},
 	}...)
 }

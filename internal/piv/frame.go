@@ -155,6 +155,7 @@ func (r *run) solve(ctx context.Context, set *grid.Set, smoother *smoother) erro
 	batch := problem.Batch{Slices: 1, B: problem.From(data, len(data)), X: problem.Into(volume.Values, set.Count)}
 	batch.Progress = func(done, limit int) {
 		if done == 0 {
+			matrix.Release() // the backend has the weights now
 			r.lap(&r.Seconds.Setup)
 		}
 		r.progress(0.4 + 0.5*float64(done)/float64(limit))

@@ -78,7 +78,7 @@ func (m *images) mapped(f func(c int, v float32) float32) []backend.SightImage {
 func (m *images) forPruning(share float64) []backend.SightImage {
 	if share < 0 {
 		// Sparse images can afford to keep the faintest particles. In crowded ones these are lost anyway.
-		share = min(0.1, max(0.01, 0.7*m.crowding, m.noise))
+		share = max(0.01, min(0.15, 0.7*m.crowding), min(0.1, m.noise))
 	}
 	return m.mapped(func(c int, v float32) float32 {
 		if share == 0 {

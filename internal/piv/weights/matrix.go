@@ -177,6 +177,13 @@ func (m *Matrix) Data() []float32 {
 	return data
 }
 
+// Release frees the memory behind the rows, which cannot be asked for afterwards.
+func (m *Matrix) Release() {
+	for _, b := range m.cameras {
+		b.start, b.voxel, b.phase, b.data = nil, nil, nil, nil
+	}
+}
+
 // AppendRow implements backend.Matrix.
 func (m *Matrix) AppendRow(i int, index []int32, value []float64) ([]int32, []float64) {
 	c := 0
