@@ -181,15 +181,16 @@ func (rep *Report) geometryFacts() (f facts) {
 func (rep *Report) PlanFacts() []report.Fact {
 	var f facts
 	p := rep.Plan
-	if f.add("method", "%s", rep.Method); rep.Iterations > 0 {
+	if f.add("method", "%s", rep.Method); rep.Iterations > 0 && rep.Stop == dryRun {
+		f[0].Value += ", at most " + countOf(rep.Iterations, "iteration")
+	} else if rep.Iterations > 0 {
 		f[0].Value += ", " + countOf(rep.Iterations, "iteration")
 	}
-	f.add("backend", "%s on %s, %s precision", rep.Backend, rep.Device, rep.Precision)
+	f.add("backend", "%s (%s), %s precision", rep.Backend, rep.Device, rep.Precision)
 	if f.add("operator", "%s (%s)", p.Operator, p.Why); p.Symmetries > 1 {
 		f[2].Value += fmt.Sprintf(", with %d symmetries", p.Symmetries)
 	}
-	f.add("memory", "%s of %s: operator %s, vectors %s, data on the host %s",
-		units.Bytes(p.Bytes), units.Bytes(p.Limit), units.Bytes(p.OperatorBytes), units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes))
+	f.add("memory", "%s of %s: %s", units.Bytes(p.Bytes), units.Bytes(p.Limit), p.parts())
 	f.add("slabs", "%d, of up to %s", p.Slabs, countOf(p.Width, "slice"))
 	f.add("output", "%s", strings.TrimSuffix(array.ShapeString(rep.Shape)+", "+rep.Output, ", "))
 	return f

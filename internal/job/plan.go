@@ -21,6 +21,10 @@ const (
 	matrixFree = "matrix-free"
 )
 
+// mostUnasked is the largest matrix that auto stores in the host's memory, which
+// other programs share, unless --memory says how much the job may have.
+const mostUnasked = 4 << 30
+
 // Plan is how a job fits into memory. Sizes are estimates, in bytes, for each device.
 type Plan struct {
 	Operator   string `json:"operator"`
@@ -88,11 +92,15 @@ func (r *run) choose() (Plan, error) {
 	case err != nil:
 		return Plan{}, err
 	case !first.fits && (second.fits || second.Bytes < first.Bytes):
-		return r.accept(second, "the stored matrix would take "+units.Bytes(first.OperatorBytes))
-	case !second.fits || first.seconds <= second.seconds:
-		return r.accept(first, "it fits, and is expected to be the faster")
+		return r.accept(second, "a stored matrix would need "+units.Bytes(first.Bytes))
+	case second.fits && second.seconds < first.seconds:
+		return r.accept(second, "it is expected to be the faster")
+	case second.fits && r.Engine.Memory == 0 && !r.pool.Info().GPU && first.OperatorBytes > mostUnasked:
+		why := fmt.Sprintf("--operator stored may be %.1f times as fast, but takes %s", second.seconds/first.seconds, units.Bytes(first.Bytes))
+		r.note("computing matrix-free; " + why)
+		return r.accept(second, why)
 	}
-	return r.accept(second, "it is expected to be the faster")
+	return r.accept(first, "it fits, and is expected to be the faster")
 }
 
 func (r *run) only(operator, why string) (Plan, error) {
@@ -124,8 +132,16 @@ func (r *run) accept(p Plan, why string) (Plan, error) {
 	if total <= limit {
 		total, limit = p.HostBytes, r.hostLimit()
 	}
-	return p, fmt.Errorf("the problem does not fit in memory: it needs %s (%s for the %s operator, %s for vectors, %s for data), and the limit is %s; try %s",
-		units.Bytes(total), units.Bytes(p.OperatorBytes), p.Operator, units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes), units.Bytes(limit), remedy)
+	return p, fmt.Errorf("the problem does not fit in memory: it needs %s (%s), and the limit is %s; try %s", units.Bytes(total), p.parts(), units.Bytes(limit), remedy)
+}
+
+// parts tells what takes the memory.
+func (p Plan) parts() string {
+	text := fmt.Sprintf("%s operator %s, vectors %s, data on the host %s", p.Operator, units.Bytes(p.OperatorBytes), units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes))
+	if rest := p.Bytes - p.OperatorBytes - p.VectorBytes - p.HostBytes; rest > 0 {
+		text += ", set-up " + units.Bytes(rest)
+	}
+	return text
 }
 
 func (r *run) hostLimit() int64 {

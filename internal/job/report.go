@@ -20,6 +20,9 @@ import (
 
 const reportVersion = 1
 
+// dryRun is the Stop of a run that only planned.
+const dryRun = "dry-run"
+
 // Interrupted is the Stop of a run that was cancelled, and kept its image so far.
 const Interrupted = "interrupted"
 

@@ -72,7 +72,7 @@ func (r *run) agree(ctx context.Context) (agreement, error) {
 	rep.Backend, rep.Device, rep.Kernels, rep.Precision = info.Backend, info.Device, info.Layout, precisionName(info)
 	rep.Plan, rep.Operator, rep.Method, rep.Iterations = a.Plan, a.Plan.Operator, a.Method, a.Iterations
 	if rep.Shape = r.task.output.Shape; r.DryRun {
-		rep.Stop = "dry-run"
+		rep.Stop = dryRun
 	}
 	return a, err
 }
