@@ -14,7 +14,7 @@ import (
 func choice[T ~string](key string, field *T, choices []T) func(*yaml.Node) error {
 	return func(n *yaml.Node) error {
 		if n.Kind != yaml.ScalarNode || n.Value == "" {
-			return checkChoice(key, "?", choices)
+			return errors.New("there is no value: give one name, or remove the key")
 		}
 		*field = T(strings.ToLower(n.Value))
 		return checkChoice(key, *field, choices)

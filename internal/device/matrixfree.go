@@ -165,11 +165,16 @@ type pass struct {
 	width       int
 }
 
+// takesTiles reports whether products run in the cpu layout's kernels. Those need a
+// real core's cache and vector units. Oclgrind takes them too, in order to check them.
+func (b *clBackend) takesTiles() bool {
+	d := b.device
+	return !b.target.GPU && (d.Type == cl.CPU && !Emulated(d) || strings.Contains(d.Platform.Name, "Oclgrind"))
+}
+
 func (p *pass) run(forward bool) {
 	rows, _ := p.Dims()
-	// Tiles need a real core's cache and vector units. Oclgrind takes them too, to check them.
-	d := p.b.device
-	switch gpu := p.b.target.GPU || (d.Type != cl.CPU || Emulated(d)) && !strings.Contains(d.Platform.Name, "Oclgrind"); {
+	switch gpu := !p.b.takesTiles(); {
 	case p.Smear && !gpu && p.rays.to-p.rays.from == rows:
 		p.smearLines()
 	case p.Smear:
@@ -267,7 +272,7 @@ func (p *pass) smearLines() {
 // cores returns the number of items that the cpu layout keeps busy.
 func (p *pass) cores() int { return max(2, p.b.device.ComputeUnits) }
 
-// tileShape returns a tile's cells along the main axis and across it: about
+// tileShape returns a tile's cells along the main axis and across it: at most
 // 600 KiB of slots. The kernel for wide batches allows 16 planes.
 func tileShape(flat bool, width int) [3]int {
 	switch {
@@ -276,7 +281,7 @@ func tileShape(flat bool, width int) [3]int {
 	case width == 1:
 		return [3]int{64, 1024, 1}
 	}
-	return [3]int{16, 128, 1}
+	return [3]int{16, 256, 1}
 }
 
 // byTile takes the rays of one main axis through its tiles.

@@ -37,15 +37,19 @@ func Estimate(p *projector.Projector, info backend.Info, width int) Cost {
 // stepSeconds returns the time of a step in both products, as BenchmarkProducts
 // measures it on the machine of docs/performance.md.
 func stepSeconds(flat bool, info backend.Info, width int) float64 {
-	single, wide, volume := 1.0, 3.0, 2.0 // ns: one slice, a batch of them, and a volume
+	single, wide, volume := 1.2, 2.6, 2.0 // ns: one slice, a batch of them, and a volume
 	switch {
+	case info.GPU:
+		// No GPU has been timed. One shortens the products but not a stored matrix's set-up,
+		// so a step counts for about what its stored entries do.
+		single, wide, volume = 1.2, 2.6, 1.7
 	case info.Layout == "gpu":
-		// No GPU has been timed. This counts a ray's arithmetic as a few stored entries' traffic.
+		// An integrated one has less arithmetic to spare.
 		single, wide, volume = 4, 6, 12
 	case info.Backend == "go" && info.Double:
 		single, wide, volume = 8, 25, 16
 	case info.Backend == "go":
-		single, wide, volume = 1.7, 5, 4.5
+		single, wide, volume = 1.8, 4.8, 3.7
 	case info.Double:
 		single, wide, volume = 2*single, 2*wide, 2*volume
 	}

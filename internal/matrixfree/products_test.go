@@ -150,8 +150,8 @@ func TestEveryWidth(t *testing.T) {
 			return
 		}
 		for width := 2; width <= backend.MaxWidth; width *= 2 {
-			if be.Info().Layout == "gpu" && width != 4 {
-				continue // only the type of a sum changes
+			if be.Info().Backend != "go" && width != 4 {
+				continue // only a type changes, and the conformance suite has the widest
 			}
 			compare(t, be, scan(t, "{"+scans["fan"]+"}"), backend.Plain, width)
 			compare(t, be, scan(t, "{"+scans["wide parallel"]+"}"), backend.Plain, width)

@@ -150,6 +150,9 @@ ALWAYS_INLINE void throughTile(const Tile *t, const Ray *ray, mask live, int squ
   Numbers lower[MOST_PLANES], upper[MOST_PLANES], scale;
   int planes = t->count[0];
   for (int k = 0; k < planes; k++) {
+#if PREFETCH
+    __builtin_prefetch(y + first + k);
+#endif
     lane share[CORNERS];
     at[k].all = advance(t, ray, k, squared, share) + (uint)(k * t->planeSlots * sizeof(slot));
     lower[k].all = share[0], upper[k].all = share[1];
@@ -289,79 +292,102 @@ ALWAYS_INLINE mask meets(const Tile *t, Course c, int i) {
   return greater(enter, leave) > ALL(t->border[i] - 0.5f) && lesser(enter, leave) < ALL(t->border[i] + t->count[i + 1] + 0.5f);
 }
 
-// throughView takes a view's rays through a tile. band narrows them to a range
-// of rows, or of columns in a slice.
-ALWAYS_INLINE void throughView(__global const Scan *scan, const Tile *t, int v, int2 band, int squared,
-    __global batch *y, long rayFrom, long rayTo, int slice, bool back) {
+// Walk is what an item does with each tile. It takes every viewStep-th view, and
+// of each a band of its rows, or of its columns in a slice.
+typedef struct {
+  int viewFrom, viewTo, viewStep, bandFrom, bandTo, squared, slice;
+  long rayFrom, rayTo;
+} Walk;
+
+// pixelsOf returns the pixels of a view that the walk takes through a tile, in shadow's form.
+ALWAYS_INLINE int4 pixelsOf(__global const Scan *scan, const Tile *t, const Walk *w, int v) {
   __global const View *view = viewsOf(scan) + v;
-  if (!((int)view->axes >> t->axis[0] & 1))
-    return;
+  if (v >= w->viewTo || !((int)view->axes >> t->axis[0] & 1))
+    return (int4)(0, -1, 0, -1);
   int4 pixels = shadow(scan, view, t->centre, t->reach);
   if (FLAT)
-    pixels = (int4)(max(pixels.x, band.x), min(pixels.y, band.y - 1), 0, 0);
-  else
-    pixels.zw = (int2)(max(pixels.z, band.x), min(pixels.w, band.y - 1));
-  long columns = (long)scan->columns;
-  for (int row = pixels.z; row <= pixels.w; row++) {
-    long first = (v * (long)scan->rows + row) * columns - rayFrom;
-    int from = (int)clamp(-first, (long)pixels.x, columns), to = (int)clamp(rayTo - rayFrom - first, 0L, pixels.y + 1L);
-    for (int column = from; column < to; column += 16) {
-      lane these = ALL(column) + RAMP;
-      Ray ray;
-      aim(&ray, scan, view, row, these);
-      mask live = t->axis[0] == 2 ? ray.alongZ : t->axis[0] == 1 ? ray.alongY : ray.alongX;
-      live = live && these < ALL(to) && meets(t, ray.p, 0);
+    return (int4)(max(pixels.x, w->bandFrom), min(pixels.y, w->bandTo - 1), 0, 0);
+  return (int4)(pixels.x, pixels.y, max(pixels.z, w->bandFrom), min(pixels.w, w->bandTo - 1));
+}
+
+// throughRow takes the rays of the columns [from, to) of a view's row through a tile.
+ALWAYS_INLINE void throughRow(__global const Scan *scan, const Tile *t, const Walk *w, __global batch *y, int v, int row, int from, int to, bool back) {
+  long first = (v * (long)scan->rows + row) * (long)scan->columns - w->rayFrom;
+  from = (int)min(max(-first, (long)from), (long)to), to = (int)max(min(w->rayTo - w->rayFrom - first, (long)to), 0L);
+  for (int column = from; column < to; column += 16) {
+    lane these = ALL(column) + RAMP;
+    Ray ray;
+    aim(&ray, scan, viewsOf(scan) + v, row, these);
+    mask live = t->axis[0] == 2 ? ray.alongZ : t->axis[0] == 1 ? ray.alongY : ray.alongX;
+    live = live && these < ALL(to) && meets(t, ray.p, 0);
 #if !FLAT
-      live = live && meets(t, ray.q, 1);
+    live = live && meets(t, ray.q, 1);
 #endif
-      if (liveRays(live) > 0)
-        throughTile(t, &ray, live, squared, y, first + column, slice, back);
+    if (liveRays(live) > 0)
+      throughTile(t, &ray, live, w->squared, y, first + column, w->slice, back);
+  }
+}
+
+// Neighbouring views meet nearly the same slots. So this many go through a tile
+// together, a row or 16 wide rays at a time, and find them in the first-level cache.
+#define TOGETHER 8
+
+ALWAYS_INLINE void throughViews(__global const Scan *scan, const Tile *tile, const Walk *walk, __global batch *y, bool back) {
+  Tile t = *tile; // copies, which no store to a slot can change
+  Walk w = *walk;
+  for (int first = w.viewFrom; first < w.viewTo; first += TOGETHER * w.viewStep) {
+    int4 pixels[TOGETHER];
+    int turns = 0;
+    for (int i = 0; i < TOGETHER; i++) {
+      int4 p = pixels[i] = pixelsOf(scan, &t, &w, first + i * w.viewStep);
+      turns = max(turns, WIDE ? (p.y - p.x + 16) / 16 : p.w - p.z + 1);
+    }
+    for (int turn = 0; turn < turns; turn++) {
+      for (int i = 0; i < TOGETHER; i++) {
+        int4 p = pixels[i];
+        int row = WIDE ? 0 : p.z + turn, from = WIDE ? p.x + 16 * turn : p.x, to = WIDE ? min(from + 16, p.y + 1) : p.y + 1;
+        if (row <= p.w && from < to)
+          throughRow(scan, &t, &w, y, first + i * w.viewStep, row, from, to, back);
+      }
     }
   }
 }
 
-OUT_OF_LINE void forwardView(__global const Scan *scan, const Tile *tile, int v, int2 band, int squared, __global batch *y, long rayFrom, long rayTo, int slice) {
-  Tile t = *tile;
-  throughView(scan, &t, v, band, squared, y, rayFrom, rayTo, slice, false);
-}
-
-OUT_OF_LINE void backView(__global const Scan *scan, const Tile *tile, int v, int squared, __global batch *y, long rayFrom, long rayTo, int slice) {
-  Tile t = *tile;
-  throughView(scan, &t, v, (int2)(0, INT_MAX), squared, y, rayFrom, rayTo, slice, true);
-}
+OUT_OF_LINE void forwardViews(__global const Scan *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, false); }
+OUT_OF_LINE void backViews(__global const Scan *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, true); }
 
 #define SLICES (WIDE ? 1 : WIDTH)
 
 // forwardTiles takes the tiles [from, to). The items share the views, and the bands within a view.
 __kernel void forwardTiles(PRODUCT, int4 shape, __global slot *restrict scratch, int slots, int bands) {
-  int item = get_global_id(0), teams = get_global_size(0) / bands, lines = (int)(FLAT ? scan->columns : scan->rows);
-  int2 band = (int2)((long)lines * (item % bands) / bands, (long)lines * (item % bands + 1) / bands);
+  int item = get_global_id(0), band = item % bands;
+  long lines = (long)(FLAT ? scan->columns : scan->rows);
+  Walk w = {viewFrom + item / bands, viewTo, (int)get_global_size(0) / bands, (int)(lines * band / bands), (int)(lines * (band + 1) / bands), squared, 0, rayFrom, rayTo};
   for (long n = from; n < to; n++) {
     Tile t;
     findTile(&t, scan, shape, n, scratch + (long)item * slots);
     if (!overlaps(&t, cellFrom, cellTo))
       continue;
     clearTile(&t);
-    for (int slice = 0; slice < SLICES; slice++) {
-      exchange(&t, x, cellFrom, cellTo, slice, false);
-      for (int v = viewFrom + item / bands; v < viewTo; v += teams)
-        forwardView(scan, &t, v, band, squared, y, rayFrom, rayTo, slice);
+    for (w.slice = 0; w.slice < SLICES; w.slice++) {
+      exchange(&t, x, cellFrom, cellTo, w.slice, false);
+      forwardViews(scan, &t, &w, y);
     }
   }
 }
 
 // backTiles shares the tiles [from, to) among the items.
 __kernel void backTiles(PRODUCT, int4 shape, __global slot *restrict scratch, int slots) {
+  Walk w = {viewFrom, viewTo, 1, 0, INT_MAX, squared, 0, rayFrom, rayTo};
   for (long n = from + get_global_id(0); n < to; n += get_global_size(0)) {
     Tile t;
     findTile(&t, scan, shape, n, scratch + get_global_id(0) * slots);
     if (!overlaps(&t, cellFrom, cellTo))
       continue;
-    for (int slice = 0; slice < SLICES; slice++) {
+    for (w.slice = 0; w.slice < SLICES; w.slice++) {
       clearTile(&t);
-      for (int v = viewFrom; v < viewTo; v++)
-        backView(scan, &t, v, squared, y, rayFrom, rayTo, slice);
-      exchange(&t, x, cellFrom, cellTo, slice, true);
+      backViews(scan, &t, &w, y);
+      exchange(&t, x, cellFrom, cellTo, w.slice, true);
     }
   }
 }
