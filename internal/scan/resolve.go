@@ -164,17 +164,25 @@ func (s *Scan) findCenter(ctx context.Context, g geometry.Geometry, middle prepr
 		}
 	}
 	c := preprocess.CombineCenters(estimates)
-	c.Column, c.Uncertainty = math.Round(100*s.FileColumn(c.Column))/100, c.Uncertainty*float64(s.options.Bin)
-	// An axis that cannot be told from the middle is put there, where the grid has more symmetries.
-	_, columns := s.stored()
-	if half := float64(columns-1) / 2; math.Abs(c.Column-half) <= min(max(0.1, 2*c.Uncertainty), 0.25) || c.Doubt != "" && math.Abs(c.Column-half) <= c.Uncertainty {
-		c.Column = half
-	}
+	c.Column, c.Uncertainty = math.Round(100*s.FileColumn(snap(c, s.Columns)))/100, c.Uncertainty*float64(s.options.Bin)
 	if c.Doubt != "" {
 		s.warnf("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Column, c.Doubt)
 	}
 	s.checkDirection(c)
 	return &c, nil
+}
+
+// snap moves a centre to the detector's middle, or else to a whole or half column,
+// if the data cannot tell it from there. Those give the grid more symmetries.
+func snap(c preprocess.Center, columns int) float64 {
+	middle, nearest, within := float64(columns-1)/2, math.Round(2*c.Column)/2, max(0.1, 2*c.Uncertainty)
+	switch off := math.Abs(c.Column - middle); {
+	case off <= min(within, 0.25), c.Doubt != "" && off <= c.Uncertainty:
+		return middle
+	case math.Abs(c.Column-nearest) <= min(within, 0.15):
+		return nearest
+	}
+	return c.Column
 }
 
 // checkCenter warns if the data plainly disagree with a centre that nobody stated.

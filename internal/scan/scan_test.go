@@ -128,7 +128,7 @@ var beams = map[string][]string{
 
 func TestResolveFindsTheCenter(t *testing.T) {
 	for name, keys := range beams {
-		for center, within := range map[float64]float64{41.3: 0.25, 47.5: 0} {
+		for center, within := range map[float64]float64{41.3: 0.25, 47.5: 0, 52: 0} {
 			truth := stated(append(keys, "volume.size", "16,72,72", "detector.columns", "96")...)
 			truth.Detector.Center = &center
 			s := inMemory(t, counted(truth, 20000), Options{Flat: "20000"})
@@ -184,6 +184,7 @@ func TestWarnings(t *testing.T) {
 	}{
 		{"", project(plain), with(), Options{}},
 		{"", counted(plain, 4000), with("detector.center", "20", "volume.size", "96"), Options{Flat: "air"}},
+		{"", project(with("volume.size", "32", "degrees", "0:180:24")), stated("degrees", "0:180"), Options{}},
 		{"looks like radians", project(plain), stated("degrees", "0:3.14159"), Options{}},
 		{"looks like degrees", project(plain), stated("radians", "0:180"), Options{}},
 		{"looks like counts", floatCounts, with(), Options{}},

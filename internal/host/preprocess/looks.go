@@ -24,6 +24,10 @@ func FindShadows(s Sinogram) (shadows []Shadow) {
 		smooth := medianFilter(means, 2)
 		profiles, top = append(profiles, smooth), max(top, floats.Max(smooth))
 		noise = append(noise, floats.Distance(means, smooth, 1)/float64(s.Columns))
+		// At the detector's ends the median looks only inwards, and would widen a shadow that stops just short.
+		for _, u := range []int{0, s.Columns - 1} {
+			smooth[u] = min(smooth[u], means[u])
+		}
 	}
 	threshold := max(0.1*top, 6*quantile(noise, 0.5))
 	for i, profile := range profiles {
