@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/cl"
 	"github.com/gpurecon/gpurecon/internal/hostmem"
@@ -64,6 +66,8 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 	if c.MaxBuffer > 0 {
 		maxBuffer = min(maxBuffer, c.MaxBuffer)
 	}
+	// A device that runs the cpu layout is the host's processor. llvmpipe would take minutes to compile wide slots.
+	wide := cpu.X86.HasAVX512F && !c.Double && !strings.Contains(d.Name, "llvmpipe")
 	context, err := cl.NewContext(d)
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", d.Name, err)
@@ -74,7 +78,7 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 			GPU: d.Type != cl.CPU && !d.UnifiedMemory,
 		}),
 		device: d, context: context,
-		target:  layout.Target{GPU: c.Layout == "gpu", Double: c.Double, MaxBuffer: maxBuffer},
+		target:  layout.Target{GPU: c.Layout == "gpu", Double: c.Double, Wide: wide, MaxBuffer: maxBuffer},
 		buffers: map[*cl.Buffer][]byte{}, vectors: map[*vector]bool{}, closers: map[closer]bool{},
 		programs: map[string]*program{}, scratch: map[string]*cl.Buffer{}, code: map[string]*cl.Buffer{},
 		tables: map[*layout.Columns]*columnTables{}, groups: map[string]int{},

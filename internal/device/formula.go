@@ -23,7 +23,7 @@ var coreSources = func() [2]source {
 	}
 	s = append(s, fmt.Sprint("REGISTERS ", expr.MaxRegisters), fmt.Sprint("SLICE_HEIGHT ", layout.SliceHeight), "packed.cl", "formula.cl")
 	return [2]source{
-		append(s[:len(s):len(s)], "SIZE 1", "tiled.cl", "SIZE 8", "tiled.cl", "SIZE 16", "tiled.cl"),
+		append(s[:len(s):len(s)], "SIZE 1", "tiled.cl", "SIZE 8", "tiled.cl", "SIZE 16", "tiled.cl", "SIZE 32", "tiled.cl"),
 		append(s[:len(s):len(s)], "SIZE 1", "sliced.cl", "SIZE 2", "sliced.cl", "SIZE 4", "sliced.cl"),
 	}
 }()

@@ -64,7 +64,7 @@ const buildOptions = "-w -cl-std=CL1.2 -cl-denorms-are-zero"
 
 func (b *clBackend) build(s source) (*cl.Program, error) {
 	var text strings.Builder
-	fmt.Fprintf(&text, "#define DOUBLE %d\n#define GPU_LAYOUT %d\n#define NATIVE_CPU %d\n#define PREFETCH %d\n",
+	fmt.Fprintf(&text, "#define DOUBLE %d\n#define GPU_LAYOUT %d\n#define NATIVE_CPU %d\n#define CLANG_BUILTINS %d\n",
 		flag(b.target.Double), flag(b.target.GPU), flag(nativeCPU(b.device)), flag(isPoCL(b.device) && nativeCPU(b.device)))
 	for _, part := range append(source{"common.cl"}, s...) {
 		if !strings.HasSuffix(part, ".cl") {

@@ -19,8 +19,8 @@ type Stored struct {
 
 // Measured on the machine of docs/performance.md, for each stored entry.
 const (
-	setupSeconds     = 12e-9
-	iterationSeconds = 0.9e-9
+	setupSeconds     = 13e-9
+	iterationSeconds = 0.65e-9
 )
 
 // sampledBlocks is how many blocks are examined. The others are taken to be like them.

@@ -56,7 +56,7 @@ func forwardPacks[T real](c *cell[T]) {
 		for pack := 0; pack < c.size; pack += 8 {
 			var s0, s1, s2, s3, s4, s5, s6, s7 T
 			for k := 0; k < len(index); k += layout.Bundle {
-				x, v := (*[8]T)(c.tile[int(index[k])*c.size+pack:]), value[k]
+				x, v := (*[8]T)(c.tile[2*int(index[k])+pack:]), value[k]
 				s0, s1, s2, s3 = s0+v*x[0], s1+v*x[1], s2+v*x[2], s3+v*x[3]
 				s4, s5, s6, s7 = s4+v*x[4], s5+v*x[5], s6+v*x[6], s7+v*x[7]
 			}
@@ -74,7 +74,7 @@ func backPacks[T real](c *cell[T]) {
 			y, t := (*[8]T)(c.rows[row*c.size+pack:]), c.turn
 			y0, y1, y2, y3, y4, y5, y6, y7 := y[t[0]], y[t[1]], y[t[2]], y[t[3]], y[t[4]], y[t[5]], y[t[6]], y[t[7]]
 			for k := 0; k < len(index); k += layout.Bundle {
-				x, v := (*[8]T)(c.tile[int(index[k])*c.size+pack:]), value[k]
+				x, v := (*[8]T)(c.tile[2*int(index[k])+pack:]), value[k]
 				x[0], x[1], x[2], x[3] = x[0]+v*y0, x[1]+v*y1, x[2]+v*y2, x[3]+v*y3
 				x[4], x[5], x[6], x[7] = x[4]+v*y4, x[5]+v*y5, x[6]+v*y6, x[7]+v*y7
 			}

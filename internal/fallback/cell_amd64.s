@@ -3,8 +3,9 @@
 #include "textflag.h"
 #include "denormals_amd64.h"
 
-// SI: the bundle's head. R13: the end of the heads. DI: the step's indices.
-// DX: its values. BX: the tile. R12: the rows. CX: steps left. Y15: the turn.
+// SI: the bundle's head. R13: the end of the heads. DI, DX: the end of the bundle's
+// indices and values. CX: the step, in bytes of indices before that end.
+// BX: the tile. R12: the rows. Y15: the turn.
 #define ENTER \
 	FLUSH_DENORMALS; \
 	MOVQ    heads+0(FP), SI; \
@@ -17,16 +18,21 @@
 	MOVQ    turn+48(FP), AX; \
 	VMOVDQU (AX), Y15
 
-// SLOTS puts a step's four indices in R8 to R11. Two loads serve, since loads are the bottleneck.
+#define FIRST_STEP \
+	MOVL 16(SI), CX; \
+	SHLQ $3, CX; \
+	ADDQ CX, DI; \
+	LEAQ (DX)(CX*2), DX; \
+	NEGQ CX
+
+// SLOTS puts a step's four indices in R8 to R11, and asks for later steps.
 #define SLOTS \
-	PREFETCHT0 1024(DI); \
-	PREFETCHT0 2048(DX); \
-	MOVL    (DI), R9; \
-	MOVL    4(DI), R11; \
-	MOVWLZX R9, R8; \
-	MOVWLZX R11, R10; \
-	SHRL    $16, R9; \
-	SHRL    $16, R11
+	PREFETCHT0 1024(DI)(CX*1); \
+	PREFETCHT0 2048(DX)(CX*2); \
+	MOVWLZX    0(DI)(CX*1), R8; \
+	MOVWLZX    2(DI)(CX*1), R9; \
+	MOVWLZX    4(DI)(CX*1), R10; \
+	MOVWLZX    6(DI)(CX*1), R11
 
 #define ROWS \
 	MOVL 0(SI), R8; \
@@ -34,7 +40,7 @@
 	MOVL 8(SI), R10; \
 	MOVL 12(SI), R11
 
-// SCALE turns slots of 2^bits bytes into offsets.
+// SCALE turns rows of 2^bits bytes into offsets.
 #define SCALE(bits) \
 	SHLQ $bits, R8; \
 	SHLQ $bits, R9; \
@@ -54,10 +60,10 @@
 	PREFETCHT0 (R12)(R11*1)
 
 #define WEIGHTS \
-	VBROADCASTSS 0(DX), Y8; \
-	VBROADCASTSS 4(DX), Y9; \
-	VBROADCASTSS 8(DX), Y10; \
-	VBROADCASTSS 12(DX), Y11
+	VBROADCASTSS 0(DX)(CX*2), Y8; \
+	VBROADCASTSS 4(DX)(CX*2), Y9; \
+	VBROADCASTSS 8(DX)(CX*2), Y10; \
+	VBROADCASTSS 12(DX)(CX*2), Y11
 
 #define ZERO(a, b, c, d) \
 	VXORPS a, a, a; \
@@ -66,9 +72,7 @@
 	VXORPS d, d, d
 
 #define NEXT_STEP \
-	ADDQ $8, DI; \
-	ADDQ $16, DX; \
-	DECL CX; \
+	ADDQ $8, CX; \
 	JNZ  step
 
 #define NEXT_BUNDLE \
@@ -79,10 +83,10 @@
 
 // GATHER adds the weighted pack at byte off of each slot to that segment's sum.
 #define GATHER(off, a, b, c, d) \
-	VFMADD231PS off(BX)(R8*1), Y8, a; \
-	VFMADD231PS off(BX)(R9*1), Y9, b; \
-	VFMADD231PS off(BX)(R10*1), Y10, c; \
-	VFMADD231PS off(BX)(R11*1), Y11, d
+	VFMADD231PS off(BX)(R8*8), Y8, a; \
+	VFMADD231PS off(BX)(R9*8), Y9, b; \
+	VFMADD231PS off(BX)(R10*8), Y10, c; \
+	VFMADD231PS off(BX)(R11*8), Y11, d
 
 #define ADD_TO_ROW(at, sum) \
 	VPERMPS sum, Y15, sum; \
@@ -112,14 +116,14 @@
 
 #define SCATTER_NUMBER(slot, off, y) \
 	VMOVSS      (BX)(slot*4), X12; \
-	VFMADD231SS off(DX), y, X12; \
+	VFMADD231SS off(DX)(CX*2), y, X12; \
 	VMOVSS      X12, (BX)(slot*4)
 
 TEXT ·forward1AVX2(SB), NOSPLIT, $8-56
 	ENTER
 
 bundle:
-	MOVL   16(SI), CX
+	FIRST_STEP
 	VXORPS X0, X0, X0
 
 step:
@@ -128,7 +132,7 @@ step:
 	VINSERTPS   $0x10, (BX)(R9*4), X4, X4
 	VINSERTPS   $0x20, (BX)(R10*4), X4, X4
 	VINSERTPS   $0x30, (BX)(R11*4), X4, X4
-	VFMADD231PS (DX), X4, X0
+	VFMADD231PS (DX)(CX*2), X4, X0
 	NEXT_STEP
 	ROWS
 	VPERMILPS   $1, X0, X1
@@ -144,7 +148,7 @@ TEXT ·back1AVX2(SB), NOSPLIT, $8-56
 	ENTER
 
 bundle:
-	MOVL   16(SI), CX
+	FIRST_STEP
 	ROWS
 	VMOVSS (R12)(R8*4), X0
 	VMOVSS (R12)(R9*4), X1
@@ -165,12 +169,11 @@ TEXT ·forward8AVX2(SB), NOSPLIT, $8-56
 
 bundle:
 	FETCH_ROWS(5)
-	MOVL 16(SI), CX
+	FIRST_STEP
 	ZERO(Y0, Y1, Y2, Y3)
 
 step:
 	SLOTS
-	SCALE(5)
 	WEIGHTS
 	GATHER(0, Y0, Y1, Y2, Y3)
 	NEXT_STEP
@@ -184,19 +187,18 @@ TEXT ·back8AVX2(SB), NOSPLIT, $8-56
 
 bundle:
 	FETCH_ROWS(5)
-	MOVL 16(SI), CX
+	FIRST_STEP
 	ROWS
 	SCALE(5)
 	LOAD_ROWS(0, Y0, Y1, Y2, Y3)
 
 step:
 	SLOTS
-	SCALE(5)
 	WEIGHTS
-	SCATTER((BX)(R8*1), Y8, Y0)
-	SCATTER((BX)(R9*1), Y9, Y1)
-	SCATTER((BX)(R10*1), Y10, Y2)
-	SCATTER((BX)(R11*1), Y11, Y3)
+	SCATTER((BX)(R8*8), Y8, Y0)
+	SCATTER((BX)(R9*8), Y9, Y1)
+	SCATTER((BX)(R10*8), Y10, Y2)
+	SCATTER((BX)(R11*8), Y11, Y3)
 	NEXT_STEP
 	NEXT_BUNDLE
 
@@ -205,13 +207,12 @@ TEXT ·forward16AVX2(SB), NOSPLIT, $8-56
 
 bundle:
 	FETCH_ROWS(6)
-	MOVL 16(SI), CX
+	FIRST_STEP
 	ZERO(Y0, Y1, Y2, Y3)
 	ZERO(Y4, Y5, Y6, Y7)
 
 step:
 	SLOTS
-	SCALE(6)
 	WEIGHTS
 	GATHER(0, Y0, Y1, Y2, Y3)
 	GATHER(32, Y4, Y5, Y6, Y7)
@@ -223,7 +224,7 @@ step:
 	NEXT_BUNDLE
 
 #define SCATTER_TWO(slot, weight, a, b) \
-	ADDQ        BX, slot; \
+	LEAQ        (BX)(slot*8), slot; \
 	VMOVUPS     (slot), Y12; \
 	VMOVUPS     32(slot), Y13; \
 	VFMADD231PS weight, a, Y12; \
@@ -236,7 +237,7 @@ TEXT ·back16AVX2(SB), NOSPLIT, $8-56
 
 bundle:
 	FETCH_ROWS(6)
-	MOVL 16(SI), CX
+	FIRST_STEP
 	ROWS
 	SCALE(6)
 	LOAD_ROWS(0, Y0, Y1, Y2, Y3)
@@ -244,7 +245,6 @@ bundle:
 
 step:
 	SLOTS
-	SCALE(6)
 	WEIGHTS
 	SCATTER_TWO(R8, Y8, Y0, Y4)
 	SCATTER_TWO(R9, Y9, Y1, Y5)

@@ -60,10 +60,7 @@ func (p *packedVector[T]) pack(l *loops[T], v []T) {
 				element = int(source[lane])
 			}
 			if element >= 0 {
-				slot := p.data[p.start(lane):]
-				for slice, number := range v[element*p.width:][:p.width] {
-					slot[p.offsets[slice]] = number
-				}
+				p.scatter(p.data[p.start(lane):], v[element*p.width:][:p.width])
 			}
 		}
 	})
@@ -84,9 +81,33 @@ func (p *packedVector[T]) unpack(l *loops[T], to []T, at int) {
 		if p.order.Place != nil {
 			lane = int(p.order.Place[element])
 		}
-		slot := p.data[p.start(lane):]
-		for slice, offset := range p.offsets[:p.width] {
-			to[slice] = slot[offset]
+		p.collect(to[:p.width], p.data[p.start(lane):])
+	}
+}
+
+// scatter puts an element's slices in their places, and collect fetches them. Runs of four move together.
+func (p *packedVector[T]) scatter(slot, slices []T) {
+	if p.lanes.Run < 4 || len(slices) < 4 {
+		for slice, number := range slices {
+			slot[p.offsets[slice]] = number
 		}
+		return
+	}
+	for slice := 0; slice < len(slices); slice += 4 {
+		four := [4]T(slices[slice:])
+		*(*[4]T)(slot[p.offsets[slice]:]) = four
+	}
+}
+
+func (p *packedVector[T]) collect(slices, slot []T) {
+	if p.lanes.Run < 4 || len(slices) < 4 {
+		for slice := range slices {
+			slices[slice] = slot[p.offsets[slice]]
+		}
+		return
+	}
+	for slice := 0; slice < len(slices); slice += 4 {
+		four := [4]T(slot[p.offsets[slice]:])
+		*(*[4]T)(slices[slice:]) = four
 	}
 }

@@ -3,9 +3,6 @@ package layout
 import (
 	"context"
 	"errors"
-	"fmt"
-	"math"
-	"math/bits"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/backend"
@@ -77,67 +74,6 @@ func (p *Plan) chunks() []span {
 		}
 	}
 	return spans
-}
-
-// entry is a stored entry on its way into a layout.
-type entry[T Real] struct {
-	cell  int32 // tile*symmetries + symmetry
-	local uint16
-	value T
-}
-
-// tracer computes the entries of stored rows. It keeps its memory from chunk to chunk.
-type tracer[T Real] struct {
-	index   []int32
-	value   []float64
-	entries []entry[T]
-	ends    []int // where each row's entries end
-	totals  Totals
-}
-
-func (t *tracer[T]) trace(p *Plan, rows span) error {
-	t.entries, t.ends, t.totals = t.entries[:0], t.ends[:0], Totals{}
-	s := p.Lanes.Symmetries
-	for slot := rows.from; slot < rows.to; slot++ {
-		first, members := p.family(slot)
-		t.index, t.value = p.matrix.AppendRow(first, t.index[:0], t.value[:0])
-		var count int64
-		var sum, absSum float64
-		for k, column := range t.index {
-			v := T(t.value[k])
-			if v-v != 0 || uint(column) >= uint(p.Columns.Len) {
-				return fmt.Errorf("row %d of the matrix has %g in column %d of %d, which cannot be stored; a value past 3e38 needs --precision double", first, t.value[k], column, p.Columns.Len)
-			}
-			if v == 0 {
-				continue
-			}
-			count, sum, absSum = count+1, sum+float64(v), absSum+math.Abs(float64(v))
-			if v < 0 {
-				t.totals.Negative = true
-			}
-			h := p.Columns.home(column)
-			for images := h.images; images != 0; images &= images - 1 {
-				t.entries = append(t.entries, entry[T]{h.tile*int32(s) + int32(bits.TrailingZeros8(images)), h.local, v})
-			}
-		}
-		t.ends = append(t.ends, len(t.entries))
-		t.totals.add(Totals{Entries: count * int64(members), Sum: sum * float64(members), AbsSum: absSum * float64(members)})
-	}
-	return nil
-}
-
-// family returns the matrix row that a slot stores, and how many rows it stands for.
-func (p *Plan) family(slot int) (row, members int) {
-	if p.Rows.Source == nil {
-		return p.block.at(slot), 1
-	}
-	family := p.Rows.Source[slot*p.Lanes.Symmetries:][:p.Lanes.Symmetries]
-	for _, i := range family {
-		if i >= 0 {
-			members++
-		}
-	}
-	return p.block.at(int(family[0])), members
 }
 
 // buildChunks traces the chunks in parallel, lets shape turn each into a C, and

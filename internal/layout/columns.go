@@ -2,6 +2,7 @@ package layout
 
 import (
 	"math/bits"
+	"slices"
 )
 
 // Order says where the elements of a vector lie in its packed form: slots of
@@ -38,20 +39,13 @@ type Columns struct {
 
 // home says where a column's entries go.
 type home struct {
-	tile   int32
-	local  uint16 // the slot, counted from its tile's first
-	images uint8  // bit h: symmetry h takes the slot's first pixel to this column
+	cell  uint32 // the tile, and the first symmetry that takes the slot's first pixel to this column
+	local uint16 // the slot, counted from its tile's first
+	again uint8  // bit d: the symmetry d places later does so too
 }
 
 // Tiles returns the number of tiles.
 func (c *Columns) Tiles() int { return len(c.TileStart) - 1 }
-
-func (c *Columns) home(column int32) home {
-	if c.homes != nil {
-		return c.homes[column]
-	}
-	return home{column >> c.tileBits, uint16(column & (1<<c.tileBits - 1)), 1}
-}
 
 // runsOfColumns keeps n columns in their order, in tiles of 2^tileBits.
 func runsOfColumns(n, tileBits int) *Columns {
@@ -125,11 +119,12 @@ func (c *Columns) addFamily(source []int32, key gridKey, x, y, z int) []int32 {
 	tile := c.Tiles()
 	local := uint16(len(source)/len(g) - int(c.TileStart[tile]))
 	for k, column := range family[:len(g)] {
-		h := &c.homes[column]
-		if h.images != 0 {
+		if first := slices.Index(family[:], column); first < k {
+			c.homes[column].again |= 1 << (k - first)
 			column = -1
+		} else {
+			c.homes[column] = home{cell: uint32(tile*len(g) + k), local: local}
 		}
-		*h = home{int32(tile), local, h.images | 1<<k}
 		source = append(source, column)
 	}
 	return source

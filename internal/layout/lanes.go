@@ -15,15 +15,20 @@ type Lanes struct {
 // cpuPack is the pack of the cpu layout: one 256-bit register of float32.
 const cpuPack = 8
 
-func lanesFor(gpu bool, symmetries, width int) Lanes {
-	switch need := symmetries * width; {
-	case gpu || need == 1:
+func (t Target) lanes(symmetries, width int) Lanes {
+	need, most := symmetries*width, 2*cpuPack
+	if t.GPU || need == 1 {
 		return Lanes{symmetries, width, need}
-	case need <= cpuPack:
-		return Lanes{symmetries, cpuPack / symmetries, cpuPack}
 	}
-	return Lanes{symmetries, cpuPack / symmetries, 2 * cpuPack}
+	if t.Wide {
+		most *= 2
+	}
+	return Lanes{symmetries, cpuPack / symmetries, min(max(need, cpuPack), most)}
 }
+
+// IndexStep is how far apart the cpu layout's indices of neighbouring slots
+// are. An index counts pairs of numbers, since x86 scales an index by 8 bytes for free.
+func (l Lanes) IndexStep() int { return max(1, l.Size/2) }
 
 // Pack returns the numbers in a pack.
 func (l Lanes) Pack() int { return l.Symmetries * l.Run }

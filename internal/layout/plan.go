@@ -17,6 +17,7 @@ type Target struct {
 	GPU       bool // the gpu layout, not the cpu layout
 	Double    bool
 	Scalar    bool  // the cpu layout will run without vector instructions
+	Wide      bool  // the processor has registers for slots of 32 numbers
 	MaxBuffer int64 // bytes in a piece, at most
 }
 
@@ -100,7 +101,7 @@ func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan,
 		chosen = t.cheapest(counts, p.Width)
 		p.Rows.Slots = counts[chosen]
 	}
-	p.Lanes = lanesFor(t.GPU, len(groups[chosen]), p.Width)
+	p.Lanes = t.lanes(len(groups[chosen]), p.Width)
 	p.mean = meanEntries(m, b)
 	return p, chosen, found, nil
 }
@@ -146,7 +147,7 @@ func (t Target) cheapest(counts []int, width int) int {
 
 // entryCost is the time that a stored entry takes, relative to one with a single lane.
 func (t Target) entryCost(symmetries, width int) float64 {
-	l := lanesFor(t.GPU, symmetries, width)
+	l := t.lanes(symmetries, width)
 	extra := float64(l.Size - 1)
 	switch {
 	case t.GPU:
@@ -181,7 +182,7 @@ const tileBytes = 32 << 10
 
 // gridTileBits makes tiles fit the cache, and leaves enough of them to share among cores.
 func (p *Plan) gridTileBits(cols int) int {
-	fit := max(9, log2(tileBytes/(p.Lanes.Size*p.target.realBytes())))
+	fit := max(8, log2(tileBytes/(p.Lanes.Size*p.target.realBytes())))
 	return min(fit, max(8, log2(cols/p.Lanes.Symmetries/16)))
 }
 
@@ -190,7 +191,7 @@ func (p *Plan) gridTileBits(cols int) int {
 func (p *Plan) runTileBits(cols int) int {
 	const wanted = 32
 	spread := log2(int(wanted * float64(cols) / max(p.mean, 1)))
-	size := min(16, max(spread, p.gridTileBits(cols)))
+	size := min(16-log2(p.Lanes.IndexStep()), max(spread, p.gridTileBits(cols)))
 	if p.entries() > 4*minChunk {
 		size = min(size, max(4, log2(cols/4)))
 	}

@@ -67,7 +67,7 @@ func BuildSliced[T Real](ctx context.Context, p *Plan, emit func(*Sliced) error)
 		waiting = rowsOf[T]{waiting.first + len(waiting.start) - 1, waiting.start[:1], waiting.index[:0], waiting.value[:0]}
 		return p.emitSliced(transposed.sliced(p), true, emit)
 	}
-	shape := func(_ int, _ span, t *tracer[T]) rowsOf[T] { return compress(p, t) }
+	shape := func(_ int, rows span, t *tracer[T]) rowsOf[T] { return compress(p, rows, t) }
 	totals, err := buildChunks(ctx, p, shape, func(c rowsOf[T]) (err error) {
 		if len(waiting.index)+len(c.index) > wanted {
 			err = flush()
@@ -111,13 +111,18 @@ func (l Lanes) SymmetryBits() int {
 	return 3
 }
 
-func compress[T Real](p *Plan, t *tracer[T]) rowsOf[T] {
-	c := rowsOf[T]{start: append([]int{0}, t.ends...), index: make([]uint32, len(t.entries)), value: make([]T, len(t.entries))}
-	s, bits := int32(p.Lanes.Symmetries), p.Lanes.SymmetryBits()
-	shift := log2(int(s))
-	for k, e := range t.entries {
-		slot := p.Columns.TileStart[e.cell>>shift] + int32(e.local)
-		c.index[k], c.value[k] = uint32(slot)<<bits|uint32(e.cell&(s-1)), e.value
+func compress[T Real](p *Plan, rows span, t *tracer[T]) rowsOf[T] {
+	c := rowsOf[T]{start: make([]int, rows.to-rows.from+1), index: make([]uint32, len(t.local)), value: slices.Clone(t.value)}
+	symmetries, bits := uint32(p.Lanes.Symmetries), p.Lanes.SymmetryBits()
+	for _, s := range t.segments {
+		first := uint32(p.Columns.TileStart[s.cell/symmetries])<<bits | s.cell%symmetries
+		for k := s.from; k < s.from+s.length; k++ {
+			c.index[k] = first + uint32(t.local[k])<<bits
+		}
+		c.start[int(s.row)-rows.from+1] += int(s.length)
+	}
+	for row := 1; row < len(c.start); row++ {
+		c.start[row] += c.start[row-1]
 	}
 	return c
 }

@@ -29,7 +29,7 @@ type Tiled struct {
 	// more, the number of its first bundle and of its first step (two uint32).
 	Cells Section
 	Heads Section // uint32
-	Index Section // the slot within the tile, Bundle to a step (uint16)
+	Index Section // the slot within the tile times Lanes.IndexStep, Bundle to a step (uint16)
 	Value Section
 }
 
@@ -76,7 +76,7 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 		default:
 			c = new(tiledChunk[T])
 		}
-		sorters[worker].fill(c, rows, t, p.Columns.Tiles()*p.Lanes.Symmetries)
+		sorters[worker].fill(c, rows, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
 		return c
 	}
 	totals, err := buildChunks(ctx, p, shape, func(c *tiledChunk[T]) (err error) {

@@ -1,5 +1,5 @@
 // The start of every program. The host defines these as 0 or 1: DOUBLE, GPU_LAYOUT,
-// NATIVE_CPU (a CPU that does not imitate a GPU) and PREFETCH (it has clang's builtin).
+// NATIVE_CPU (a CPU that does not imitate a GPU) and CLANG_BUILTINS (PoCL on such a CPU).
 
 #define PASTE_(a, b) a##b
 #define PASTE(a, b) PASTE_(a, b)

@@ -30,6 +30,7 @@ typedef struct {
 
 typedef union {
   vec vectors[SPAN];
+  real4 fours[STRIP / 4];
   real numbers[STRIP];
 } Register;
 
@@ -68,6 +69,11 @@ ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBi
     for (int i = 0; i < live; i++) to->numbers[i] = product[at + i];
   } else if (hasTable && l.size == l.symmetries) {
     for (int i = 0; i < live; i++) to->numbers[i] = product[table[at + i]];
+  } else if (widthBits >= 2 && l.run >= 2) {
+    for (int i = 0; i < live; i += 4) {
+      const int element = (at + i) >> widthBits;
+      to->fours[i / 4] = *(global const real4 *)(product + packedPlace(l, hasTable ? table[element] : element, LOW_BITS(at + i, widthBits)));
+    }
   } else {
     for (int i = 0; i < live; i++) {
       const int element = (at + i) >> widthBits;

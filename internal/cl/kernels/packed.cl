@@ -38,15 +38,19 @@ kernel void pack(global real *restrict packed, global const real *restrict vecto
     }
     return;
   }
-  for (int pass = 0; pass < passes; pass++) {
+  // Runs of four slices move together.
+  const int step = !GPU_LAYOUT && width >= 4 && l.run >= 2 ? 4 : 1;
+  for (int pass = 0; pass < passes; pass++, packed += l.passLength) {
     const int firstSlice = pass << (l.size - l.symmetries);
-    for (int i = from; i < to; i++) {
+    for (int i = from; i < to; i += step) {
       const int lane = (i >> l.size << l.symmetries) + LOW_BITS(i >> l.run, l.symmetries);
       const int slice = firstSlice + (LOW_BITS(i, l.size) >> (l.run + l.symmetries) << l.run) + LOW_BITS(i, l.run);
       const int element = hasTable ? table[lane] : lane;
       const bool used = element >= 0 && slice < width;
-      const real number = vector[used ? element * width + slice : 0];
-      packed[pass * l.passLength + i] = used ? number : 0;
+      if (step == 4)
+        *(global real4 *)(packed + i) = used ? *(global const real4 *)(vector + element * width + slice) : (real4)0;
+      else
+        packed[i] = used ? vector[element * width + slice] : 0;
     }
   }
 }
