@@ -127,10 +127,21 @@ func (p Plot) draw(c draw.Canvas) error {
 	}
 	scaleAxis(&chart.X, p.LogX, 0.01)
 	scaleAxis(&chart.Y, p.LogY, 0.04)
-	c = draw.Crop(c, 8, -10, 8, -8)
+	c = p.labelY(draw.Crop(c, 8, -10, 8, -8), chart.Y.Label.TextStyle)
 	chart.Draw(draw.Crop(c, 0, -legendWidth, 0, 0))
 	legend.Draw(draw.Crop(c, c.Size().X-legendWidth+10, 0, 0, 0))
 	return nil
+}
+
+// labelY draws the y axis's label, and returns the rest of the canvas. Left to
+// gonum, a long label on a logarithmic axis pushes the curves down.
+func (p Plot) labelY(c draw.Canvas, style draw.TextStyle) draw.Canvas {
+	if p.YLabel == "" {
+		return c
+	}
+	style.Rotation, style.XAlign, style.YAlign = math.Pi/2, draw.XCenter, draw.YTop
+	c.FillText(style, vg.Point{X: c.Min.X, Y: c.Center().Y}, p.YLabel)
+	return draw.Crop(c, style.Font.Size+8, 0, 0, 0)
 }
 
 // frame returns the plot's title, axes and grid.
@@ -138,7 +149,7 @@ func (p Plot) frame() *plot.Plot {
 	chart := plot.New()
 	chart.Title.Text, chart.Title.Padding = shorten(p.Title, 80), 8
 	chart.Title.TextStyle.Font, chart.Title.TextStyle.Color = sans(12), ink
-	chart.X.Label.Text, chart.Y.Label.Text = p.XLabel, p.YLabel
+	chart.X.Label.Text = p.XLabel
 	for _, axis := range []*plot.Axis{&chart.X, &chart.Y} {
 		axis.Label.TextStyle.Font, axis.Label.TextStyle.Color, axis.Label.Padding = sans(10), ink, 4
 		axis.Tick.Label.Font, axis.Tick.Label.Color = sans(9), quietInk
