@@ -120,7 +120,7 @@ func (l svhLab) example() (Part, error) {
 	part.AddRow("condition number\t%.2f\t12.33", t.Report.ConditionBefore)
 	part.AddRow("homogenised solution\t%.2f, %.2f\t100.6, 99.4", x[0], x[1])
 	part.AddRow("sweeps without SVH\t%g\tover 50 steps", sweeps[0])
-	part.AddRow("sweeps with SVH\t%g\t7 steps, by eye", sweeps[1])
+	part.AddRow("sweeps with SVH\t%g\t7 steps, in a figure", sweeps[1])
 	part.Find(math.Abs(t.Report.ConditionBefore-12.33) < 0.01 && math.Abs(x[0]-99.4) < 0.05 && math.Abs(x[1]-100.6) < 0.05,
 		"The condition number is 12.33, and the homogenised solution has 99.4 and 100.6.")
 	part.Find(3*sweeps[0] > 50 && sweeps[1] < sweeps[0]/5, "Kaczmarz has not converged after 50 steps, and is many times quicker with SVH.")
@@ -144,7 +144,7 @@ func (l svhLab) conditions() (Part, error) {
 			"Cimmino has the paper's relaxation of 2; the last column has our default.", matrices),
 		Header: []string{"condition"},
 	}
-	plot := report.Plot{Title: "Iterations to an error of 0.001", XLabel: "condition number", YLabel: "iterations", LogX: true, LogY: true}
+	plot := report.Plot{Title: fmt.Sprintf("Iterations to an error of 0.001, ended at %d", limit), XLabel: "condition number", YLabel: "iterations", LogX: true, LogY: true}
 	for _, run := range svhRuns {
 		part.Header = append(part.Header, run.name)
 		plot.Series = append(plot.Series, report.Series{Name: run.name, X: conditions, Dashed: !run.homogenise, Markers: true})
@@ -161,7 +161,7 @@ func (l svhLab) conditions() (Part, error) {
 				}
 				most = max(most, count)
 			}
-			plot.Series[k].Y, row = append(plot.Series[k].Y, most), append(row, fmt.Sprint(most))
+			plot.Series[k].Y, row = append(plot.Series[k].Y, min(most, float64(limit))), append(row, fmt.Sprint(most))
 			if most > float64(limit) {
 				row[k+1] = fmt.Sprintf("over %d", limit)
 			}

@@ -50,7 +50,7 @@ func (l svhLab) doses() (Part, error) {
 	part := Part{
 		Title: "Dose planning",
 		Setup: fmt.Sprintf("The patients' data are not public. These are pencil-beam matrices of the paper's sizes that we generate, "+
-			"about as ill conditioned as its own. With r the reference dose, f1 = ‖d − r‖₂, f2 = ‖d − r‖₈, f3 and f4 are the parts of f1 above and below r, "+
+			"with blurs chosen to approach its condition numbers of 9e9 to 2e18. With r the reference dose, f1 = ‖d − r‖₂, f2 = ‖d − r‖₈, f3 and f4 are the parts of f1 above and below r, "+
 			"and f5 sums the four over four structures. Weights may be negative, and start at 0, where f3 is already 0. "+
 			"The paper times MATLAB's and Mathematica's optimisers; we count the products of our own, with no preconditioner but SVH, and end a run after about %d.", budget),
 		Header: []string{"matrix", "condition", "objective", "with SVH", "products", "without", "products"},
@@ -59,7 +59,8 @@ func (l svhLab) doses() (Part, error) {
 	for k, c := range cases {
 		l.progress("dose planning", k, len(cases))
 		condition := ""
-		for f, p := range c.objectives() {
+		plans := c.objectives()
+		for f, p := range plans {
 			var runs [2]*plan.Result
 			for i := range runs {
 				var err error
@@ -78,8 +79,8 @@ func (l svhLab) doses() (Part, error) {
 				noWorse += count(with.Objective <= 1.0001*without.Objective)
 				behind += count(without.Objective > 1.0001*with.Objective || without.Products > 5*with.Products)
 			}
-			if k == 0 && f == 4 {
-				part.Figures = []Figure{{"dose-volume", doseVolumes(p, runs)}}
+			if k == 0 && f == 0 {
+				part.Figures = []Figure{{"dose-volume", doseVolumes(plans[4], runs)}} // f5 has the structures
 			}
 		}
 	}
@@ -104,7 +105,7 @@ func doseVolumes(p *plan.Plan, runs [2]*plan.Result) report.Plots {
 		for i, s := range p.Structures {
 			plot.Series = append(plot.Series, report.Series{Name: s.Name, X: levels[first:], Y: percentages[i][first:]})
 		}
-		plot.Title = "f5 " + []string{"with", "without"}[k] + " SVH"
+		plot.Title = "f1 " + []string{"with", "without"}[k] + " SVH"
 		plots.Plots = append(plots.Plots, plot)
 	}
 	return plots
