@@ -2,7 +2,6 @@ package mtx
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -54,7 +53,7 @@ func (s *scanner) raw() bool {
 		}
 		return false
 	}
-	line := bytes.TrimSuffix(s.lines.Bytes(), []byte("\x1a"))
+	line := s.lines.Bytes()
 	s.line = unsafe.String(unsafe.SliceData(line), len(line))
 	if s.credit -= int64(len(line)) + 1; s.credit < 0 {
 		s.fail("the comments and blanks are beyond the limit of %d MiB", freeBytes>>20)
@@ -78,25 +77,29 @@ func (s *scanner) next(want int) bool {
 
 // splitPlain splits a line of nothing but numbers and blanks, which is nearly every line.
 func (s *scanner) splitPlain() bool {
-	s.fields = s.fields[:0]
-	from := 0
-	for i := 0; i <= len(s.line); i++ {
-		if i < len(s.line) && s.line[i] != ' ' && s.line[i] != '\t' {
-			if c := s.line[i]; c < '+' || c == ',' || c == '/' || c > '9' && c|0x20 != 'e' {
-				return false
-			}
-			continue
+	line, fields := s.line, s.fields[:0]
+	for i := 0; i < len(line); i++ {
+		from := i
+		for i < len(line) && inNumber[line[i]] {
+			i++
+		}
+		if i < len(line) && line[i] != ' ' && line[i] != '\t' || i > from && line[i-1] > '9' {
+			return false
 		}
 		if i > from {
-			if s.line[i-1] > '9' {
-				return false
-			}
-			s.fields = append(s.fields, s.line[from:i])
+			fields = append(fields, line[from:i])
 		}
-		from = i + 1
 	}
+	s.fields = fields
 	return true
 }
+
+var inNumber = func() (set [256]bool) {
+	for _, c := range "0123456789+-.eE" {
+		set[c] = true
+	}
+	return set
+}()
 
 // splitAny also knows comments, semicolons, commas, quotes and Fortran's "1.0E 00".
 func (s *scanner) splitAny(want int) {
@@ -104,7 +107,7 @@ func (s *scanner) splitAny(want int) {
 	if i := strings.IndexAny(line, "%#!"); i >= 0 {
 		line = line[:i]
 	}
-	blank := func(r rune) bool { return r == ';' || r == '"' || r == '\ufeff' || unicode.IsSpace(r) }
+	blank := func(r rune) bool { return r == ';' || r == '"' || r == '\ufeff' || r == '\x1a' || unicode.IsSpace(r) }
 	s.fields = strings.FieldsFunc(strings.TrimRight(line, ", \t"), blank)
 	if len(s.fields) < want || strings.Contains(line, ", ") {
 		s.fields = strings.FieldsFunc(line, func(r rune) bool { return r == ',' || blank(r) })

@@ -21,6 +21,9 @@ var (
 // (1.5D-3), a typographic minus and surrounding space, but no decimal comma.
 func ParseFloat(s string) (float64, error) {
 	v, err := strconv.ParseFloat(s, 64)
+	if err == nil && math.Abs(v) <= math.MaxFloat64 && isDecimal(s) {
+		return v, nil
+	}
 	if err != nil {
 		plain := respell.Replace(strings.TrimSpace(s))
 		v, err = strconv.ParseFloat(bareExponent.ReplaceAllString(plain, "${1}e${2}"), 64)
@@ -30,10 +33,15 @@ func ParseFloat(s string) (float64, error) {
 		return 0, fmt.Errorf("%s is not a finite number", Quote(s))
 	case err != nil && strings.Contains(s, ","):
 		return 0, fmt.Errorf("%s is not a number: write decimals with a point, and no mark between thousands", Quote(s))
-	case err != nil, strings.ContainsAny(s, "xX_"):
+	case err != nil, !isDecimal(s):
 		return 0, fmt.Errorf("%s is not a number", Quote(s))
 	}
 	return v, nil
+}
+
+// isDecimal rejects what only Go takes for a number: hexadecimal, and underscores.
+func isDecimal(s string) bool {
+	return strings.IndexByte(s, 'x') < 0 && strings.IndexByte(s, 'X') < 0 && strings.IndexByte(s, '_') < 0
 }
 
 // ParseField is ParseFloat for a number that stands alone, so that a comma can
