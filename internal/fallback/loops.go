@@ -101,10 +101,11 @@ func chooseLoop[T real](to, cond, a, b []T) {
 }
 
 func gatherLoop[T real](to, from []T, index []int32) {
-	for i := range to {
-		to[i] = 0
-		if k := index[i]; k >= 0 {
+	for i, k := range index[:len(to)] {
+		if uint(k) < uint(len(from)) {
 			to[i] = from[k]
+		} else {
+			to[i] = 0
 		}
 	}
 }
