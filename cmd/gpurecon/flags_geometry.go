@@ -3,12 +3,16 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
@@ -148,12 +152,22 @@ func withViews(g geometry.Geometry, n int) (geometry.Geometry, error) {
 	return g.Over(even), nil
 }
 
-// geometryFiles returns the files that the geometry flags name, which an output must not replace.
+var lineSelection = regexp.MustCompile(`:\d*:\d*$`)
+
+// geometryFiles returns the files that the geometry is read from, which an output must not replace.
 func geometryFiles(c *cli.Context) []string {
-	files := []string{c.String("geometry")}
+	path := c.String("geometry")
+	var keys map[string]any
+	if content, err := text.ReadFile(path); err == nil {
+		_ = yaml.Unmarshal([]byte(content), &keys) // geometryFromFlags reports its faults
+	}
+	files := []string{path}
 	for _, name := range []string{"degrees", "radians", "vectors"} {
-		file, _, _ := strings.Cut(c.String(name), ":")
-		files = append(files, c.String(name), file)
+		files = append(files, lineSelection.ReplaceAllString(c.String(name), ""))
+		if file, ok := keys[name].(string); ok {
+			file = lineSelection.ReplaceAllString(file, "")
+			files = append(files, file, filepath.Join(filepath.Dir(path), file))
+		}
 	}
 	return files
 }

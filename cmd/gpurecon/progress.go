@@ -69,7 +69,7 @@ func (p *progress) Set(share float64, detail string) {
 			p.bar = progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(out), progressbar.OptionSetWidth(24),
 				progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 		}
-		p.bar.Describe(p.what + " " + detail)
+		p.bar.Describe(p.what + ": " + detail)
 		_ = p.bar.Set(min(int(share*barSteps), barSteps-1)) // a bar that cannot be drawn is no reason to stop
 	case time.Since(p.last) >= logEvery:
 		p.last = time.Now()

@@ -27,7 +27,7 @@ func Demo(ctx context.Context, o Options) (lines []string, err error) {
 	window := report.Window{High: demoDensity / 2}
 	sheet := report.Sheet{Columns: 4, Title: fmt.Sprintf("A noisy scan of %d views", demoViews),
 		Panels: []report.Panel{{Image: imageOf(truth), Label: "the object", Window: window}}}
-	trials := []solvers.Settings{{Method: FBP}, {}, {Method: "tv", Weight: 0.5, Iterations: 100}}
+	trials := []solvers.Settings{{Method: FBP}, {}, {Method: "tv"}}
 	for i, settings := range trials {
 		part := r.part(i, len(trials), settings.Method)
 		if s.Settings = settings; settings.Method == FBP {

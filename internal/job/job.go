@@ -67,16 +67,12 @@ func newRun(ctx context.Context, o Options) *run {
 func perform(ctx context.Context, o Options, describe func(*run) (task, error)) (*Report, error) {
 	r := newRun(ctx, o)
 	err := r.check()
-	if err == nil {
-		t, failure := describeUnlessCancelled(ctx, r, describe)
-		if t == nil {
-			return nil, failure
-		}
-		r.task, err = *t, failure
+	if err == nil && r.world.Size() > 1 {
+		r.task, err = describe(r) // ranks must stay in step
+	} else if err == nil {
+		r.task, err = unlessCancelled(ctx, func() (task, error) { return describe(r) }, task.release)
 	}
-	if r.task.close != nil {
-		defer r.task.close()
-	}
+	defer r.task.release()
 	if err == nil {
 		err = r.checkOutputs()
 	}
@@ -106,30 +102,26 @@ func perform(ctx context.Context, o Options, describe func(*run) (task, error)) 
 	return r.report, r.execute(ctx, agreed)
 }
 
-// describeUnlessCancelled returns no task if ctx ends first: reading a large file
-// cannot be interrupted, and there is nothing to save yet. Ranks must stay in step, so they wait.
-func describeUnlessCancelled(ctx context.Context, r *run, describe func(*run) (task, error)) (*task, error) {
-	var t task
-	var err error
-	if r.world.Size() > 1 {
-		t, err = describe(r)
-		return &t, err
-	}
-	done := make(chan struct{})
+// unlessCancelled waits for work that cannot be interrupted, and has nothing to
+// save, until ctx ends. The work's result then goes to discard, which may be nil.
+func unlessCancelled[T any](ctx context.Context, work func() (T, error), discard func(T)) (none T, _ error) {
+	var result T
+	done := make(chan error, 1)
 	go func() {
-		t, err = describe(r)
-		close(done)
+		var err error
+		result, err = work()
+		done <- err
 	}()
 	select {
-	case <-done:
-		return &t, err
+	case err := <-done:
+		return result, err
 	case <-ctx.Done():
 		go func() {
-			if <-done; t.close != nil {
-				t.close()
+			if <-done; discard != nil {
+				discard(result)
 			}
 		}()
-		return nil, ctx.Err()
+		return none, ctx.Err()
 	}
 }
 

@@ -79,6 +79,15 @@ func (s *sections) panels(selected []int) []report.Panel {
 	return panels
 }
 
+// preview draws the planes side by side. Those across a thin stack would be mere lines.
+func (rep *Report) preview() report.Sheet {
+	panels := rep.sections.panels(rep.Slices)
+	if s := rep.sections; 32*s.nz < s.nx {
+		panels = panels[:1]
+	}
+	return report.Sheet{Panels: panels, Columns: len(panels)}
+}
+
 func (rep *Report) convergence() report.Plot {
 	var series []report.Series
 	if h := rep.History; h != nil {

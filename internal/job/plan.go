@@ -2,6 +2,7 @@ package job
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math/bits"
 
@@ -63,15 +64,15 @@ type need struct {
 }
 
 // choose returns the plan that fits and is expected to finish first.
-func (r *run) choose() (Plan, error) {
+func (r *run) choose(ctx context.Context) (Plan, error) {
 	free := matrixfree.Supports(r.task.matrix)
 	if r.Operator == matrixFree {
 		if free != nil {
 			return Plan{}, usage.Errorf("--operator matrix-free: %w", free)
 		}
-		return r.only(matrixFree, "as asked")
+		return r.only(ctx, matrixFree, "as asked")
 	}
-	first, err := r.widest(stored)
+	first, err := r.widest(ctx, stored)
 	switch {
 	case err != nil:
 		return Plan{}, err
@@ -87,7 +88,7 @@ func (r *run) choose() (Plan, error) {
 	case free != nil:
 		return r.accept(first, "this matrix has no other form")
 	}
-	second, err := r.widest(matrixFree)
+	second, err := r.widest(ctx, matrixFree)
 	switch {
 	case err != nil:
 		return Plan{}, err
@@ -103,8 +104,8 @@ func (r *run) choose() (Plan, error) {
 	return r.accept(first, "it fits, and is expected to be the faster")
 }
 
-func (r *run) only(operator, why string) (Plan, error) {
-	p, err := r.widest(operator)
+func (r *run) only(ctx context.Context, operator, why string) (Plan, error) {
+	p, err := r.widest(ctx, operator)
 	if err != nil {
 		return p, err
 	}
@@ -149,10 +150,10 @@ func (r *run) hostLimit() int64 {
 }
 
 // widest returns the plan with the widest slabs that fit, or else that with the narrowest.
-func (r *run) widest(operator string) (p Plan, err error) {
+func (r *run) widest(ctx context.Context, operator string) (p Plan, err error) {
 	width := 1 << bits.Len(uint(min(r.task.out.slices(), backend.MaxWidth)-1))
 	for ; width >= 1; width /= 2 {
-		if p, err = r.estimate(operator, width); err != nil || p.fits {
+		if p, err = r.estimate(ctx, operator, width); err != nil || p.fits {
 			break
 		}
 	}
@@ -160,14 +161,14 @@ func (r *run) widest(operator string) (p Plan, err error) {
 }
 
 // estimate works out what one choice of operator and width would take.
-func (r *run) estimate(operator string, width int) (p Plan, err error) {
+func (r *run) estimate(ctx context.Context, operator string, width int) (p Plan, err error) {
 	info, slices := r.pool.Info(), r.task.out.slices()
 	p = Plan{Operator: operator, Width: width, Slabs: (slices + width - 1) / width, Limit: info.Memory}
 	if p.need, err = r.task.need(info, p.options()); err != nil {
 		return p, err
 	}
 	n := p.need
-	cost, err := r.operatorCost(p, info)
+	cost, err := r.operatorCost(ctx, p, info)
 	if err != nil {
 		return p, err
 	}
@@ -192,7 +193,7 @@ func (r *run) estimate(operator string, width int) (p Plan, err error) {
 	return p, nil
 }
 
-func (r *run) operatorCost(p Plan, info backend.Info) (engine.Stored, error) {
+func (r *run) operatorCost(ctx context.Context, p Plan, info backend.Info) (engine.Stored, error) {
 	m := r.task.matrix
 	scan, isScan := m.(*projector.Projector)
 	switch {
@@ -211,7 +212,9 @@ func (r *run) operatorCost(p Plan, info backend.Info) (engine.Stored, error) {
 			return engine.Stored{Bytes: max(least, info.Memory+1)}, nil
 		}
 	}
-	return engine.Estimate(m, blockRows(m, r.task.views, p.need.blocks), p.options(), info)
+	return unlessCancelled(ctx, func() (engine.Stored, error) {
+		return engine.Estimate(m, blockRows(m, r.task.views, p.need.blocks), p.options(), info)
+	}, nil)
 }
 
 // blockRows returns the rows of each block, or nil if there is only one.

@@ -230,7 +230,7 @@ func (r *run) writeReports() (err error) {
 		}
 	}
 	write(r.Plot, func(w io.Writer) error { return r.report.convergence().WriteAs(w, r.Plot) })
-	write(r.Preview, report.Sheet{Panels: r.report.sections.panels(r.report.Slices), Shared: true}.WritePNG)
+	write(r.Preview, func(w io.Writer) error { return r.report.preview().WritePNG(w) })
 	return err
 }
 

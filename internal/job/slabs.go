@@ -36,6 +36,12 @@ type task struct {
 	close func()
 }
 
+func (t task) release() {
+	if t.close != nil {
+		t.close()
+	}
+}
+
 // stage is a task made ready on one backend.
 type stage interface {
 	// process returns a slab's result. A cancelled one may return what it has, with the error.
