@@ -15,7 +15,7 @@ const (
 	fanScan    = "{beam: fan, degrees: [10, 44, 200], detector: {columns: 19, spacing: 0.7, center: 8.6}, source_to_axis: 11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: joseph}"
 	coneScan   = "{beam: cone, degrees: [0, 45, 160], detector: {columns: 5, rows: 3, spacing: 1.9}, source_to_axis: 9, source_to_detector: 15, volume: {size: [4, 3, 4], slice_spacing: 0.8}}"
 	// Its views are mainly along z, y and x.
-	slantedScan = "{vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [-2,8,3, 0,-2,-1, 1,0.2,0, 0,0.3,-1], [7,1,-4, -2,0,1, 0,1.3,0, 0.4,0,1]], detector: {columns: 4, rows: 3}, volume: {size: [3, 2, 5], spacing: 1}}"
+	slantedScan = "{vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [-2,8,3, 0,-2,-1, 1,0.2,0, 0,0.3,-1], [7,1,-4, -2,0,1, 0,1.3,0, 0.4,0,1]], detector: {columns: 4, rows: 3}, volume: {size: [3, 2, 5], spacing: 1}, model: joseph}"
 	// At a width of 16, both of its vectors pass SplitBuffer. Only the last rays meet the grid, which saves time.
 	splitScan = "{degrees: [80], detector: {columns: 521, center: 511.2}, volume: {size: [23, 23], spacing: 1.5}, model: joseph}"
 )

@@ -157,9 +157,16 @@ ALWAYS_INLINE int4 shadow(__global const Scan *scan, __global const View *view, 
     sway += fabs(view->map[2][i]) * reach[i];
   }
   real nearest = fabs(at[2]) - sway, last[2] = {scan->columns - 1, scan->rows - 1};
-  if (!(nearest > (real)1e-3f))
-    return (int4)(0, (int)last[0], 0, (int)last[1]);
   real origin[2] = {scan->column0 + scan->columnRest, scan->row0 + scan->rowRest};
+  if (!(nearest > (real)1e-3f)) {
+    // The box reaches the source's plane. Beside the beam no ray meets it; otherwise any may.
+    for (int i = 0; i < 2; i++) {
+      real aside = fabs(at[i]) - fabs(view->map[i][0]) * reach[0] - fabs(view->map[i][1]) * reach[1] - fabs(view->map[i][2]) * reach[2];
+      if (aside > (fabs(origin[i]) + last[i] + 1) * (fabs(at[2]) + sway))
+        return (int4)(0, -1, 0, -1);
+    }
+    return (int4)(0, (int)last[0], 0, (int)last[1]);
+  }
   for (int i = 0; i < 2; i++) {
     real middle = at[i] / at[2], radius = 0;
     for (int a = 0; a < 3; a++)
