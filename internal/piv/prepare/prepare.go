@@ -69,7 +69,7 @@ func (p *Plan) Apply(frame Image) Clean {
 	if p.Raw {
 		frame.atLeast(0)
 	} else {
-		suppressNoise(frame, f.noise, sigma)
+		suppressNoise(frame, f.noise, sigma, math.Sqrt(p.Scale[0]*p.Scale[1]))
 	}
 	clean := p.resample(frame, sigma)
 	if height > 0 && slices.Max(clean.Pixels) > 0 {

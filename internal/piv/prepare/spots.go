@@ -66,12 +66,14 @@ const (
 
 // suppressNoise darkens the pixels that belong to no particle. The others keep
 // their raw values, and so their sharpness, unless noise has all but put them out.
-func suppressNoise(m, noise Image, sigma float64) {
+func suppressNoise(m, noise Image, sigma, scale float64) {
+	// Where many particle widths merge into one prepared pixel, their specks of noise must be rarer.
+	seed := float32(seedNoises + 0.35*math.Log(max(1, scale/(3*sigma))))
 	matched, gain := m.blur(max(0.4, sigma*sigma))
 	reach := int(math.Ceil(2.2 * sigma))
 	near := make([]bool, len(m.Pixels))
 	for i, evidence := range matched.Pixels {
-		if evidence > seedNoises*gain*noise.Pixels[i] {
+		if evidence > seed*gain*noise.Pixels[i] {
 			x, y := i%m.Width, i/m.Width
 			for row := clamp(y-reach, m.Height); row <= clamp(y+reach, m.Height); row++ {
 				for k := row*m.Width + clamp(x-reach, m.Width); k <= row*m.Width+clamp(x+reach, m.Width); k++ {
