@@ -23,7 +23,10 @@ func Bilinear() Footprint { return newFootprint(2, func(d float64) float64 { ret
 // Gaussian is the footprint of a blob whose image has the given standard deviation, in pixels.
 func Gaussian(sigma float64) Footprint {
 	sigma = max(sigma, 0.4) // a narrower one would fall between the pixel centres
-	return newFootprint(max(3, int(math.Ceil(5*sigma))), func(d float64) float64 { return math.Exp(-d * d / (2 * sigma * sigma)) })
+	side := max(3, int(math.Ceil(5*sigma)))
+	bell := func(d float64) float64 { return math.Exp(-d * d / (2 * sigma * sigma)) }
+	// A step at the edge would pull the footprint off its centre.
+	return newFootprint(side, func(d float64) float64 { return bell(d) - bell(float64(side)/2) })
 }
 
 func newFootprint(side int, profile func(distance float64) float64) Footprint {
