@@ -28,7 +28,7 @@ measure() {
 			--mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo \
 			/usr/bin/time -a -o resident -f %M "$GPURECON" "$@" --backend go --mpi --quiet -o $ranks.npy --report report.json
 		awk -v name="$name" -v ranks=$ranks -v start="$start" -v end="$EPOCHREALTIME" -v iterate="$(field iterate)" \
-			-v held="$(field peak_bytes)" '$1 > most { most = $1 }
+			-v held="$(field peak_device_bytes)" '$1 > most { most = $1 }
 			END { printf "%-7s %5d %8.2f %10.2f %11.0f %12.0f\n", name, ranks, end - start, iterate, held / 2^20, most / 2^10 }' resident
 	done
 	"$GPURECON" compare 2.npy 1.npy | grep 'relative 2-norm'
