@@ -40,6 +40,7 @@ var workloads = []workload{
 	{"stack", stackCommand, "wrote", false},
 	{"matrix", "solve --matrix A.mtx --rhs b.mtx --method cimmino --blocks 2 -n 20", "wrote", true},
 	{"cone", coneCommand + " --operator matrix-free", "wrote", true},
+	{"frames", "piv cameras/setup.yaml --iterations 3", "frame 1:", false},
 }
 
 // site is a folder with the workloads' inputs, in which commands run.
@@ -149,6 +150,7 @@ func TestPlainBuildSaysHowToGetRanks(t *testing.T) {
 func TestMPIEqualsOneProcess(t *testing.T) {
 	mpitest.Need(t)
 	s := newSite(t)
+	s.run(nil, "phantom piv -o cameras --size 9,21,21 --frames 4")
 	for _, w := range workloads {
 		s.run(nil, w.command+" --backend go -o alone.npy --report alone.json")
 		for ranks := 1; ranks <= 3; ranks++ {

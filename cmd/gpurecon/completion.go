@@ -76,7 +76,7 @@ func completions(top []*cli.Command, words []string) []string {
 	f, _ := findFlag(command.Flags, strings.TrimLeft(flag, "-")).(cli.DocGenerationFlag)
 	switch {
 	case strings.HasPrefix(flag, "-") && f != nil && f.TakesValue():
-		for _, value := range flagChoices(f) {
+		for _, value := range flagChoices(command, f) {
 			offers = append(offers, prefix+value)
 		}
 	case strings.HasPrefix(word, "-"):
@@ -95,14 +95,21 @@ func completions(top []*cli.Command, words []string) []string {
 
 var (
 	aside      = regexp.MustCompile(` \([^)]*\)`)
-	choiceList = regexp.MustCompile(`: ((?:[a-z][a-z0-9-]*, )*[a-z][a-z0-9-]*),? or ([a-z][a-z0-9-]*)(?:$|[;.])`)
+	choiceList = regexp.MustCompile(`: ([a-z][a-z0-9-]*(?:(?:, |,? or )[a-z][a-z0-9-]*)+)(?:$|[;.])`)
+	separator  = regexp.MustCompile(`,? or |, `)
+	listedName = regexp.MustCompile(`(?m)^  ([a-z][a-z0-9-]*)  +\S`)
 )
 
-// flagChoices returns the values that a flag's help lists, as in "the layout: auto, cpu or gpu".
-func flagChoices(f cli.DocGenerationFlag) []string {
-	m := choiceList.FindStringSubmatch(aside.ReplaceAllString(f.GetUsage(), ""))
-	if m == nil {
-		return nil
+// flagChoices returns the values that the help lists: in the flag's line, as in
+// "the layout: auto, cpu or gpu", or for a method in the command's table.
+func flagChoices(command *cli.Command, f cli.DocGenerationFlag) (choices []string) {
+	if m := choiceList.FindStringSubmatch(aside.ReplaceAllString(f.GetUsage(), "")); m != nil {
+		return separator.Split(m[1], -1)
 	}
-	return append(strings.Split(m[1], ", "), m[2])
+	if f.Names()[0] == "method" {
+		for _, m := range listedName.FindAllStringSubmatch(command.Description, -1) {
+			choices = append(choices, m[1])
+		}
+	}
+	return choices
 }

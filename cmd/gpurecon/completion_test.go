@@ -34,3 +34,11 @@ func TestCompletions(t *testing.T) {
 		}
 	}
 }
+
+func TestMethodsComplete(t *testing.T) {
+	for _, command := range []string{"recon", "solve", "piv"} {
+		if got := strings.Join(completions(commands, []string{command, "--method", "sm"}), " "); got != "smart" {
+			t.Errorf("%s --method sm completes to %q", command, got)
+		}
+	}
+}
