@@ -126,7 +126,7 @@ func TestTVReachesItsOptimum(t *testing.T) {
 }
 
 func TestTVScalesWithTheDataAndSuitsFewViews(t *testing.T) {
-	s, be := parallelScan(t, 48, 16, 180), goDouble(t)
+	s, be := parallelScan(t, 96, 20, 180), goDouble(t)
 	b := withNoise(times(s.Matrix, s.truth), 0.02, 1)
 	x, _ := solve(t, be, s.System, settings{Method: "tv"}, b)
 	plain, _ := solve(t, be, s.System, settings{Method: "sirt", Min: one(0)}, b)
