@@ -159,9 +159,12 @@ func (d *driver) report() {
 	}
 }
 
+// settleEvery is the number of iterations between two looks at whether a run has settled.
+const settleEvery = 8
+
 // judge records the history, and stops the slices for which a rule holds.
 func (d *driver) judge() {
-	if d.untilSettled && d.Iteration%8 == 0 {
+	if d.untilSettled && d.Iteration%settleEvery == 0 {
 		d.settling.run()
 		d.read(d.settled, &d.gauges.value[settledGauge])
 	}
@@ -189,7 +192,9 @@ func (d *driver) judge() {
 				return string(stop.Rule)
 			}
 		}
-		if g[settledGauge][i] > 0 {
+		if g[settledGauge][i] > 0 && d.method.is(slowed) {
+			return "iterations"
+		} else if g[settledGauge][i] > 0 {
 			return "converged"
 		}
 		return ""
@@ -308,6 +313,8 @@ func (d *driver) result(i int, cancelled bool) Result {
 		r.Stop = "iterations"
 		if len(d.set.Stop) > 0 {
 			warn("no stopping rule held within %d iterations; raise --iterations, or loosen the rule", r.Iterations)
+		} else if d.untilSettled && d.method.is(slowed) {
+			warn("%s is slow where the image fills only a small part of the range from --min to --max, and this one may be blurred; narrow the bounds, or give more than %d --iterations", r.Method, r.Iterations)
 		} else if d.untilSettled {
 			warn("%s had not converged after %d iterations; raise --iterations", r.Method, r.Iterations)
 		}

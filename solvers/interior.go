@@ -43,6 +43,22 @@ func (r *run) interiorPoint(total Vector, ofUnknown Expr, ofBlock func(*block) E
 		r.forward(b, x, Set(y[i], Mul(r.slope(b, Product), ofBlock(b))))
 		r.back(b, y[i], Set(z, next), Set(x, image(next)))
 	}
+	if r.untilSettled {
+		r.settleAfterEnoughSteps()
+	}
+}
+
+// mostSlowed is how many times their default iterations loose bounds may cost.
+const mostSlowed = 10
+
+// settleAfterEnoughSteps ends the run after the method's default number of full steps. An unknown
+// at a small share s of the way between its bounds takes only 4s of one, so loose bounds need more.
+func (r *run) settleAfterEnoughSteps() {
+	share, steps := r.scalar(), r.keep(r.scalar())
+	r.settled = r.scalar()
+	r.settling.reduce(r.be, share, backend.FoldMax, Div(Min(Sub(r.x, r.lo), Sub(r.hi, r.x)), r.room()))
+	taken := Add(steps, Mul(Min(Mul(Const(4), share), One), Const(settleEvery*len(r.blocks))))
+	r.settling.assign(r.be, Set(steps, taken), Set(r.settled, Less(Const(r.method.steps-1), taken)))
 }
 
 // room is hi − lo.

@@ -66,9 +66,9 @@ func methods() []method {
 		{about("smart", "simultaneous mart: keeps x positive and sparse images sharp"), weighs | positive, 10, 60, smart},
 		{about("mlem", "maximum likelihood for Poisson emission data; OSEM in blocks"), split | positive, 10, 60, mlem},
 
-		{about("ipa-ls", "interior point: least squares, strictly between --min and --max"), split | interior, 30, 600, interiorLeastSquares},
+		{about("ipa-ls", "interior point: least squares, strictly between --min and --max"), split | interior | slowed, 30, 600, interiorLeastSquares},
 		{about("ipa-kl", "interior point: Kullback-Leibler distance, strictly between bounds"), split | interior | positive, 10, 100, interiorKL},
-		{Method{"ipa-tab", "interior point: Poisson likelihood of raw transmission counts", true}, split | interior | positive | incident, 30, 1200, interiorTransmission},
+		{Method{"ipa-tab", "interior point: Poisson likelihood of raw transmission counts", true}, split | interior | positive | incident | slowed, 30, 1200, interiorTransmission},
 
 		{about("cgls", "conjugate gradients for least squares; fast, but takes no bounds"), start | gradient | settles | conjugate, 1, 16, cgls},
 		{about("quad", "cgls with the columns scaled to unit norm"), start | gradient | settles | conjugate, 1, 16, quad},
@@ -76,7 +76,7 @@ func methods() []method {
 
 		{about("block-kaczmarz", "projects exactly onto one block after another"), weighs | stored | factored, eachView, 1800, blockKaczmarz},
 		{about("row-jacobi", "averages the exact projections onto all blocks"), weighs&^order | stored | factored | sideBySide, eachView, 100, rowJacobi},
-		{about("simbi", "combines the blocks' projections with optimal weights; for consistent data"), blocks | gradient | stored | factored | sideBySide, eachView, 30, simbi},
+		{about("simbi", "combines the blocks' projections with optimal weights; for consistent data"), blocks | gradient | stored | factored | sideBySide, eachView, 50, simbi},
 
 		{about("bregman", "the solution of least 1-norm, for sparse images"), bounds | start | weight | settles, 1, 150, bregman},
 	}

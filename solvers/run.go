@@ -35,7 +35,7 @@ type run struct {
 	// objective's gradient. Methods that do not fit A x to b by least squares replace them.
 	data  func(*block) Expr
 	slope func(b *block, ax Expr) Expr
-	// settled is positive where rounding has ended the progress of a method that settles.
+	// settled is positive where a run with no chosen limit may end.
 	settled  Vector
 	settling program // brings it up to date, if the iteration does not
 	// drifts says that the method runs away on inconsistent data, so that its best iterate is to be kept.

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
+	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/solvers"
@@ -230,4 +232,64 @@ func TestMatrixFreeAgreesWithStored(t *testing.T) {
 			t.Errorf("off by %.2g: %v", distance(x, want), err)
 		}
 	})
+}
+
+// symmetryLog notes how many symmetries each operator keeps.
+type symmetryLog struct {
+	backend.Backend
+	kept []int
+}
+
+func (l *symmetryLog) NewOperator(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
+	op, err := l.Backend.NewOperator(m, rows, o)
+	if err == nil {
+		l.kept = append(l.kept, op.Stats().Symmetries)
+	}
+	return op, err
+}
+
+func TestTheDefaultsBlocksKeepTheScansSymmetries(t *testing.T) {
+	for _, s := range []scan{parallelScan(t, 16, 60, 180), parallelScan(t, 16, 61, 180), parallelScan(t, 16, 120, 360)} {
+		be := &symmetryLog{Backend: backendtest.Open(t, "go", false)}
+		solve(t, be, s.System, settings{Blocks: 1, Iterations: 1}, s.b)
+		solve(t, be, s.System, settings{Iterations: 1}, s.b)
+		if len(be.kept) != 5 || be.kept[0] < 2 || slices.Min(be.kept) < be.kept[0] {
+			t.Errorf("%d views: the whole scan and the blocks keep %v", s.Views, be.kept)
+		}
+	}
+}
+
+// A tilt series is often taken from the middle outwards, on either side in turn.
+func TestTheDefaultDoesNotMindTheOrderOfViews(t *testing.T) {
+	var sorted, alternating []string
+	for v := range 60 {
+		sorted = append(sorted, fmt.Sprint(2*v-58))
+		alternating = append(alternating, fmt.Sprint((v+1)/2*2*(2*(v%2)-1)))
+	}
+	var images [][]float64
+	for _, angles := range [][]string{sorted, alternating} {
+		s := newScan(t, "{degrees: ["+strings.Join(angles, ", ")+"], detector: {columns: 24, center: 11.3}, volume: {size: [24, 24]}}")
+		x, _ := solve(t, goDouble(t), s.System, settings{}, s.b)
+		images = append(images, x)
+	}
+	if d := distance(images[1], images[0]); d > 1e-9 {
+		t.Errorf("the images differ by %.2g", d)
+	}
+}
+
+func TestLooseBoundsTakeLongerOrWarn(t *testing.T) {
+	s, be := parallelScan(t, 16, 24, 180), backendtest.Open(t, "go", false)
+	b := times(s.Matrix, s.truth)
+	under := func(top float64) (float64, solvers.Result) {
+		x, result := solve(t, be, s.System, settings{Method: "ipa-ls", Min: one(0), Max: one(top)}, b)
+		return distance(x, s.truth), result
+	}
+	near, tight := under(1.5)
+	far, loose := under(10)
+	if loose.Iterations < 2*tight.Iterations || far > 1.5*near || tight.Warnings != nil || loose.Warnings != nil {
+		t.Errorf("off by %.3f with %+v, and by %.3f with %+v", near, tight, far, loose)
+	}
+	if _, hopeless := under(1000); len(hopeless.Warnings) != 1 {
+		t.Errorf("no warning: %+v", hopeless)
+	}
 }

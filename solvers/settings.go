@@ -133,6 +133,7 @@ const (
 	momentum    // needs blocks that each see every direction
 	sideBySide  // its blocks all start from the same x
 	conjugate   // takes conjugate-gradient steps
+	slowed      // by loose bounds, so that it needs more iterations
 	prelude     // does half of its work before the first iteration
 	settles     // knows when rounding ends its progress
 )

@@ -18,7 +18,7 @@ type Solver struct {
 	sys    problem.System
 	set    Settings // with Iterations, Blocks and Order filled in
 	method method
-	// untilSettled says that nobody chose the limit, so the run may end when it has converged.
+	// untilSettled says that nobody chose the limit, so the run may end when the method says that it has done enough.
 	untilSettled bool
 
 	m, n     int
@@ -86,6 +86,10 @@ func (s *Solver) fillDefaults() {
 	if s.set.Iterations == 0 {
 		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks, slices.Max(s.sys.Grid[:]))
 		s.untilSettled = !s.scan() && len(s.set.Stop) == 0 && s.set.Blocks == 1 && s.method.is(settles)
+		if s.scan() && len(s.set.Stop) == 0 && s.method.is(slowed) && s.set.Step != "paper" {
+			s.set.Iterations *= mostSlowed
+			s.untilSettled = true
+		}
 	}
 }
 
@@ -129,7 +133,7 @@ func (s *Solver) prepare(ctx context.Context) error {
 	if s.negative && s.set.Reduce {
 		return fmt.Errorf("the matrix has a negative entry%s, and --reduce needs all to be at least 0; leave it out", s.findNegative())
 	}
-	if s.untilSettled {
+	if s.untilSettled && !s.scan() {
 		// About a minute's work on a processor, and for a small matrix as long as it can need.
 		s.set.Iterations = int(min(max(3e10/(s.entries+1), 100), 50_000))
 	}
