@@ -34,9 +34,10 @@ func newPeriodogram(r *run, residuals []Vector) *periodogram {
 	return &periodogram{r, residuals, fourier.NewFFT(n), make([]float64, n*r.width), make([]float64, n), make([]complex128, n/2+1)}
 }
 
-// measure sums the distances of all signals, for each slice.
+// measure averages the distances of all signals that are not constant, for each slice.
 func (p *periodogram) measure(into *lanes) {
 	*into = lanes{}
+	var counts lanes
 	for _, b := range p.blocks {
 		signals, at := b.spans, 0
 		if len(p.blocks) == 1 && p.scan() {
@@ -47,7 +48,10 @@ func (p *periodogram) measure(into *lanes) {
 				n := min(end-at, len(p.signal))
 				p.fail(p.be.Read(p.residuals[b.index], at*p.width, p.piece[:n*p.width]))
 				for slice := range p.batch.Slices {
-					into[slice] += p.distance(slice, n)
+					if d := p.distance(slice, n); d > 0 {
+						counts[slice]++
+						into[slice] += (d - into[slice]) / counts[slice]
+					}
 				}
 				at += n
 			}
@@ -55,7 +59,7 @@ func (p *periodogram) measure(into *lanes) {
 	}
 }
 
-// distance is that between a slice's normalised cumulative periodogram and the
+// distance is the root mean square of the gap between a slice's normalised cumulative periodogram and the
 // straight line of white noise, for the n values in piece.
 func (p *periodogram) distance(slice, n int) float64 {
 	mean := 0.0
@@ -80,10 +84,14 @@ func (p *periodogram) distance(slice, n int) float64 {
 		gap := below/total - float64(k+1)/float64(len(waves))
 		square += gap * gap
 	}
-	return math.Sqrt(square)
+	return math.Sqrt(square / float64(len(waves)))
 }
 
 // ncpEnds waits for some iterations that are all further from white, since the distance zigzags.
+// A residual that is still smooth, at a distance near 0.58, may have a long way to go first.
 func ncpEnds(_ float64, least bestProgress, iteration int) bool {
+	if least.Value > 0.25 {
+		return iteration >= least.At+max(100, least.At)
+	}
 	return iteration >= least.At+max(5, least.At/10)
 }

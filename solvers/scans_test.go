@@ -146,10 +146,12 @@ func TestRulesForNoiseStopNearTheBestIterate(t *testing.T) {
 	s, be := parallelScan(t, 48, 90, 180), goDouble(t)
 	clean := times(s.Matrix, s.truth)
 	b := withNoise(clean, 0.06, 1)
-	for _, method := range []string{"cgls", "sart"} {
+	for _, method := range []string{"cgls", "sart", "sirt"} {
 		set := settings{Method: method, Iterations: 40, Truth: s.truth, History: true}
 		if method == "sart" {
 			set.Relax = 0.5
+		} else if method == "sirt" {
+			set.Iterations = 120
 		}
 		_, all := solve(t, be, s.System, set, b)
 		for _, stop := range []solvers.Stop{{Rule: solvers.NCP}, {Rule: solvers.Discrepancy, Value: floats.Distance(b, clean, 2)}} {
