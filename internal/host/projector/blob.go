@@ -7,12 +7,50 @@ import (
 )
 
 // blobProfile gives the line integrals of exp(−d² / 2σ²), cut at d = radius.
-type blobProfile struct{ sigma, radius float64 }
+// As a function of the half chord within the radius they are smooth, so cubic
+// pieces give them to 11 digits, in a fraction of the time.
+type blobProfile struct {
+	sigma, radius float64
+	pieces        [][4]float64 // none if the radius is so far out that too many are needed
+	perLength     float64
+}
+
+func newBlobProfile(sigma, radius float64) blobProfile {
+	b := blobProfile{sigma: sigma, radius: radius}
+	ratio := radius / sigma
+	if ratio > 8 {
+		return b
+	}
+	b.pieces = make([][4]float64, int(170*max(ratio*ratio, 4))+1)
+	b.perLength = float64(len(b.pieces)-1) / radius
+	at := func(i int) (value, slope float64) {
+		half := float64(i) / b.perLength
+		value = b.exact(half * half)
+		return value, (half/(sigma*sigma)*value + 2*math.Exp(-ratio*ratio/2)) / b.perLength
+	}
+	for i := range b.pieces {
+		v0, s0 := at(i)
+		v1, s1 := at(i + 1)
+		b.pieces[i] = [4]float64{v0, s0, 3*(v1-v0) - 2*s0 - s1, 2*(v0-v1) + s0 + s1}
+	}
+	return b
+}
+
+// exact returns the integral along a line, from the square of its half chord.
+func (b *blobProfile) exact(half2 float64) float64 {
+	spread := b.sigma * math.Sqrt2
+	return spread * math.SqrtPi * math.Exp((half2-b.radius*b.radius)/(spread*spread)) * math.Erf(math.Sqrt(half2)/spread)
+}
 
 // integral returns the integral along a line at the squared distance d2 < radius².
 func (b *blobProfile) integral(d2 float64) float64 {
-	spread := b.sigma * math.Sqrt2
-	return spread * math.SqrtPi * math.Exp(-d2/(spread*spread)) * math.Erf(math.Sqrt(b.radius*b.radius-d2)/spread)
+	half2 := b.radius*b.radius - d2
+	if b.pieces == nil {
+		return b.exact(half2)
+	}
+	place := math.Sqrt(half2) * b.perLength
+	c, t := &b.pieces[int(place)], place-float64(int(place))
+	return c[0] + t*(c[1]+t*(c[2]+t*c[3]))
 }
 
 // appendBlobs appends the weights of the blobs within the radius of a ray.
@@ -32,7 +70,8 @@ func (p *Projector) appendBlobs(row int, index []int32, value []float64) ([]int3
 		unit[i] = d[a] * p.Spacing[a] / length
 		first, end = course[i].within(reach[i], first, end)
 	}
-	limit := p.blob.radius * p.blob.radius * (1 - 1e-12)
+	// Beyond 37 σ the weights underflow.
+	limit := min(p.blob.radius*p.blob.radius*(1-1e-12), 37*37*p.blob.sigma*p.blob.sigma)
 	for k := first; k < end; k++ {
 		atP, atQ := course[0].start+float64(k)*course[0].slope-0.5, course[1].start+float64(k)*course[1].slope-0.5
 		fromP, toP := span(atP, reach[0], course[0].size)

@@ -66,7 +66,7 @@ func New(g geometry.Geometry) (*Projector, error) {
 	p := &Projector{Scan: s, geometry: g}
 	p.entries = sync.OnceValue(p.sampleEntries)
 	if s.Blobs {
-		p.blob = blobProfile{g.Blob.Sigma * g.Volume.Spacing, g.Blob.Radius * g.Volume.Spacing}
+		p.blob = newBlobProfile(g.Blob.Sigma*g.Volume.Spacing, g.Blob.Radius*g.Volume.Spacing)
 	}
 	return p, nil
 }

@@ -209,7 +209,18 @@ func (t *track) appendVolume(index []int32, value []float64) ([]int32, []float64
 	for k, plane, base := t.first, float64(t.first), t.first*t.stride; k < t.end; k, plane, base = k+1, plane+1, base+t.stride {
 		i, a := p.at(plane)
 		j, b := q.at(plane)
-		a, b = clip(a), clip(b)
+		a = clip(a)
+		cell := base + i*p.stride + j*q.stride
+		if math.Abs(b-0.5) >= 0.5 { // as in most planes of a cone's chords, the ray crosses no border along q
+			lower := 1 - kept(b)
+			row := inside(j-lower, q.size)
+			cell -= lower * q.stride
+			cells[n], weights[n] = int32(cell-p.stride), (1-a)*length
+			n += kept(1-a) & inside(i-1, p.size) & row
+			cells[n], weights[n] = int32(cell), a*length
+			n += kept(a) & inside(i, p.size) & row
+			continue
+		}
 		// both is the share of the cell that is the upper one along both axes.
 		both := a * b
 		if sense > 0 {
@@ -217,7 +228,6 @@ func (t *track) appendVolume(index []int32, value []float64) ([]int32, []float64
 		} else if sense < 0 {
 			both = clip(a + b - 1)
 		}
-		cell := base + i*p.stride + j*q.stride
 		lowP, highP, lowQ, highQ := inside(i-1, p.size), inside(i, p.size), inside(j-1, q.size), inside(j, q.size)
 		neither := 1 - a - b + both
 		cells[n], weights[n] = int32(cell-p.stride-q.stride), neither*length
