@@ -103,7 +103,7 @@ func (rep *Report) convergence() report.Plot {
 
 func (rep *Report) page() report.Page {
 	data := report.Section{Title: "Data", Text: "The middle sinogram, a view to a row, and what the image leaves of it unexplained. " +
-		"Noise alone is good; the object's own outline points to a wrong centre or geometry, or to too few iterations."}
+		"Noise and faint edges are normal; a strong outline points to a wrong centre or geometry, or to too few iterations."}
 	if rep.sinogram.Pixels != nil {
 		data.Panels = []report.Panel{{Image: rep.sinogram, Label: "sinogram"}, {Image: rep.residual, Label: "residual", Signed: true}}
 	}
