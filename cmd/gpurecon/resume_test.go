@@ -4,24 +4,23 @@ package main
 
 import (
 	"bytes"
+	"encoding/json"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
-
-	"github.com/gpurecon/gpurecon/internal/formats"
-	"github.com/gpurecon/gpurecon/internal/host/metrics"
 )
 
-// stackScan writes a scan of two slabs and its truth, and returns the start of a command that reconstructs it.
+// stackScan writes a scan of two slabs, and returns the start of a command that reconstructs it.
 func stackScan(t *testing.T) (dir string, recon []string) {
 	dir = t.TempDir()
-	mustRun(t, dir, "phantom", "--size", "19,32,32", "--views", "24", "--noise", "gaussian=0.01", "-o", "truth.npy", "--projections", "scan.npy")
+	mustRun(t, dir, "phantom", "--size", "19,32,32", "--views", "24", "--noise", "gaussian=0.01", "--projections", "scan.npy")
 	return dir, strings.Fields("recon scan.npy --views 24 --backend go")
 }
 
@@ -64,13 +63,19 @@ func TestKilledRunsResumeToTheSameBits(t *testing.T) {
 			mustRun(t, dir, append(recon, "-o", "whole.npy")...)
 			recon = append(recon, strings.Fields("-o out.npy --checkpoint saved --checkpoint-every 0 --resume")...)
 			random, stops := rand.New(rand.NewPCG(uint64(seed), 1)), 0
-			for ; stops < 9; stops++ {
+			for tries := 0; stops < 9 && tries < 30; tries++ {
 				signal := []os.Signal{os.Kill, syscall.SIGTERM, os.Kill, os.Interrupt}[stops%4]
 				cmd, messages := program(t, dir, recon...)
 				status := signalAfterProgress(t, cmd, "saved/*.record", time.Duration(random.IntN(8000))*time.Microsecond, signal)
-				if status == 0 {
+				if status == 0 && stops > 0 {
 					break
 				}
+				if status == 0 { // too late, on a busy machine
+					os.RemoveAll(filepath.Join(dir, "saved"))
+					os.Remove(filepath.Join(dir, "out.npy"))
+					continue
+				}
+				stops++
 				if status != -1 && status != exitInterrupted {
 					t.Fatalf("exit status %d after %v\n%s", status, signal, messages)
 				}
@@ -94,7 +99,8 @@ func TestKilledRunsResumeToTheSameBits(t *testing.T) {
 
 func TestInterruptKeepsTheImageAndTheState(t *testing.T) {
 	dir, recon := stackScan(t)
-	recon = slices.Concat(recon, strings.Fields("--method sirt --iterations 100000000 --save-iterates 30 --slices 8:10 -o out.npy --checkpoint saved"))
+	sirt := slices.Concat(recon, strings.Fields("--method sirt --slices 8:10"))
+	recon = slices.Concat(sirt, strings.Fields("--iterations 100000000 --save-iterates 30 -o out.npy --checkpoint saved --report run.json"))
 	cmd, messages := program(t, dir, recon...)
 	if status := signalAfterProgress(t, cmd, "out.iter0030.npy", 20*time.Millisecond, os.Interrupt); status != exitInterrupted {
 		t.Fatalf("exit status %d\n%s", status, messages)
@@ -102,17 +108,13 @@ func TestInterruptKeepsTheImageAndTheState(t *testing.T) {
 	if !strings.Contains(messages.String(), "out.partial.npy") || contentOf(dir, "out.npy") != nil || contentOf(dir, "saved/*.state.record") == nil {
 		t.Fatalf("want a state, a partial image and no output\n%s", messages)
 	}
-	partial, err := formats.Read(filepath.Join(dir, "out.partial.npy"), formats.Options{})
-	if err != nil {
-		t.Fatal(err)
+	var report struct{ Iterations int }
+	if err := json.Unmarshal(contentOf(dir, "run.partial.json"), &report); err != nil || report.Iterations < 30 {
+		t.Fatalf("the partial report has %d iterations: %v", report.Iterations, err)
 	}
-	truth, err := formats.Read(filepath.Join(dir, "truth.npy"), formats.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	if miss := metrics.RelativeNorm(partial.Data, truth.Data[8*32*32:10*32*32]); !(miss < 0.6) {
-		t.Errorf("the partial image is %g from the truth", miss)
-	}
+	// The signal may have come between an iteration and its being counted.
+	mustRun(t, dir, slices.Concat(sirt, []string{"--iterations", strconv.Itoa(report.Iterations), "-o", "same.npy"})...)
+	mustRun(t, dir, "compare", "out.partial.npy", "same.npy", "--tolerance", "0.02")
 
 	refused := func(want string, more ...string) {
 		t.Helper()
