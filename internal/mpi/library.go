@@ -75,11 +75,14 @@ static int probe(int tag, int *found, int *from) {
 import "C"
 
 import (
+	"fmt"
 	"unsafe"
 )
 
 // Built reports whether this build has MPI.
 const Built = true
+
+func callError(name, text string) error { return fmt.Errorf("MPI: %s: %s", name, text) }
 
 func check(name string, status C.int) error {
 	if status == C.MPI_SUCCESS {

@@ -11,7 +11,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
 	"time"
 )
@@ -131,5 +130,3 @@ func FromContext(ctx context.Context) *World {
 	w, _ := ctx.Value(worldKey{}).(*World)
 	return w
 }
-
-func callError(name, text string) error { return fmt.Errorf("MPI: %s: %s", name, text) }
