@@ -59,6 +59,7 @@ func jobOptions(c *cli.Context) (o job.Options, err error) {
 func runJob(c *cli.Context, doing string, o job.Options, do func(job.Options) (*job.Report, error)) error {
 	bar := newProgress(c, doing)
 	o.Listener = listener(c, bar)
+	limitGarbage(c, 0)
 	report, err := do(o)
 	if bar.Close(); err != nil {
 		return err
@@ -78,16 +79,20 @@ func listener(c *cli.Context, bar *progress) job.Listener {
 	return job.Listener{
 		Note:     func(message string) { notef(c, "%s", message) },
 		Warn:     func(message string) { warnf(c, "%s", message) },
-		Planned:  limitGarbage,
+		Planned:  func(r *job.Report) { limitGarbage(c, r.Plan.HostBytes) },
 		Progress: bar.Set,
 	}
 }
 
-// limitGarbage makes the collector run sooner where slabs are large. By default
-// it lets the heap double, which would break the plan. The heap holds few pointers, so it is quick.
-func limitGarbage(r *job.Report) {
-	const allowance = 32 << 20
-	if held := r.Plan.HostBytes; held > allowance {
+// limitGarbage makes the collector run sooner where slabs are large, or --memory is
+// given. By default it lets the heap double, which would break the plan. The heap holds few pointers, so it is quick.
+func limitGarbage(c *cli.Context, held int64) {
+	const allowance, readers = 32 << 20, 128 << 20
+	if c.IsSet("memory") {
+		held += readers
+		debug.FreeOSMemory()
+	}
+	if held > allowance {
 		debug.SetGCPercent(int(max(5, 100*allowance/held)))
 	}
 }

@@ -181,7 +181,7 @@ func (r *run) estimate(ctx context.Context, operator string, width int) (p Plan,
 	p.seconds = cost.SetupSeconds + float64(p.Slabs)*n.products/2*cost.IterationSeconds
 	// While one slab is solved, the next is read and the last is written.
 	p.HostBytes = n.held + (n.in+n.out)*int64(min(slices, 2*width))
-	if r.Output == "" || r.task.gathered {
+	if r.Output == "" && !r.DryRun || r.task.gathered {
 		p.HostBytes += 8 * int64(r.task.output.Len())
 	}
 	if info.GPU {
@@ -189,8 +189,16 @@ func (r *run) estimate(ctx context.Context, operator string, width int) (p Plan,
 	} else {
 		p.Bytes, p.Limit = p.OperatorBytes+max(cost.HostBytes, p.VectorBytes+n.setup)+p.HostBytes, min(p.Limit, hostmem.Total())
 	}
-	p.fits = width <= n.maxWidth && p.Bytes <= p.Limit && p.HostBytes <= r.hostLimit()
+	p.fits = width <= n.maxWidth && p.Bytes+r.headroom(info, width) <= p.Limit && p.HostBytes <= r.hostLimit()
 	return p, nil
+}
+
+// headroom is what wide slabs leave free of a stated limit, since an OpenCL driver for the CPU keeps its compiler there too.
+func (r *run) headroom(info backend.Info, width int) int64 {
+	if width == 1 || info.GPU || info.Backend != "opencl" {
+		return 0
+	}
+	return min(r.Engine.Memory/3, 96<<20)
 }
 
 func (r *run) operatorCost(ctx context.Context, p Plan, info backend.Info) (engine.Stored, error) {
