@@ -4,7 +4,7 @@ import (
 	"math"
 
 	. "github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/host/dots"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -47,9 +47,9 @@ type combination struct {
 
 // gram returns the inner products of all the vectors.
 func (c *combination) gram() *mat.SymDense {
-	count, length := len(c.vectors), min(c.n, 1024)
+	count, length := len(c.vectors), min(c.n, 6000)
 	if c.piece == nil {
-		c.piece = make([]float64, (count+4)*length)
+		c.piece = make([]float64, (count+dots.Spare)*length)
 	}
 	h := mat.NewSymDense(count, nil)
 	for at := 0; at < c.n && c.ok(); at += length {
@@ -57,31 +57,9 @@ func (c *combination) gram() *mat.SymDense {
 		for k, v := range c.vectors {
 			c.fail(c.be.Read(v, at, c.piece[k*length:][:n]))
 		}
-		parallel.For((count+3)/4, func(_, k int) { addDots(h, c.piece, length, n, 4*k) })
+		dots.Add(h, c.piece, length, n)
 	}
 	return h
-}
-
-// addDots adds to h the inner products of four vectors, from first on, with those from there to
-// the last. Each is n numbers at a multiple of stride in piece, which has room for four more.
-func addDots(h *mat.SymDense, piece []float64, stride, n, first int) {
-	count := h.SymmetricDim()
-	part := func(k int) []float64 { return piece[k*stride:][:n] }
-	a0, a1, a2, a3 := part(first), part(first+1), part(first+2), part(first+3)
-	for j := first; j < count; j += 2 {
-		b0, b1 := part(j), part(j+1)
-		var s00, s10, s20, s30, s01, s11, s21, s31 float64
-		for k := range n {
-			p, q := b0[k], b1[k]
-			s00, s10, s20, s30 = s00+a0[k]*p, s10+a1[k]*p, s20+a2[k]*p, s30+a3[k]*p
-			s01, s11, s21, s31 = s01+a0[k]*q, s11+a1[k]*q, s21+a2[k]*q, s31+a3[k]*q
-		}
-		for k, sum := range [8]float64{s00, s10, s20, s30, s01, s11, s21, s31} {
-			if row, col := first+k%4, j+k/4; row <= col && col < count {
-				h.SetSym(row, col, h.At(row, col)+sum)
-			}
-		}
-	}
 }
 
 // chooseWeights solves Gram(y) w = g. The y_s all lie close to x, so it takes a
