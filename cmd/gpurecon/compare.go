@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"math"
 	"path/filepath"
@@ -191,9 +190,7 @@ func printMeasures(c *cli.Context, measures []measure) error {
 				object[m.key] = &m.value
 			}
 		}
-		encoder := json.NewEncoder(c.App.Writer)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(object)
+		return printJSON(c, object)
 	}
 	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
 	for _, m := range measures {

@@ -27,6 +27,11 @@ type Options struct {
 	// is named they take different ones, and they divide the host's memory.
 	Turn, Of int
 
+	// Entries is the size of a scan's matrix times its slices, and MatrixFree says
+	// that they will not be stored. They let auto pick between the two CPU paths.
+	Entries    int64
+	MatrixFree bool
+
 	// Say, if set, is told what auto took, and why.
 	Say func(sentence string)
 }
@@ -144,9 +149,12 @@ func (o Options) openAuto(survey Survey) backend.Backend {
 	return say(o.openGo(), why)
 }
 
-// openCLIsFaster compares the two CPU paths. With its assembly the Go backend
-// is as fast as OpenCL, and compiles nothing.
-func (o Options) openCLIsFaster() bool { return !fallback.Vectorised(o.double()) }
+// openCLIsFaster compares the two CPU paths. OpenCL takes a second and some
+// hundred megabytes to start, and gains only where the Go backend has no assembly to match it.
+func (o Options) openCLIsFaster() bool {
+	const worthStarting = 200e6
+	return o.Entries > worthStarting && (o.Memory == 0 || o.Memory >= 1<<30) && (o.MatrixFree || !fallback.Vectorised(o.double()))
+}
 
 // hostShare is the default limit for a backend in the host's memory.
 func (o Options) hostShare() int64 { return hostmem.Total() / 10 * 8 / int64(max(o.Of, 1)) }

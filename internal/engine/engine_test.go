@@ -76,3 +76,19 @@ func TestRanksTakeDifferentDevices(t *testing.T) {
 		}
 	}
 }
+
+func TestAutoTakesOpenCLOnTheCPUOnlyWhereItGains(t *testing.T) {
+	for _, c := range []struct {
+		o    Options
+		want bool
+	}{
+		{Options{Entries: 1e10, MatrixFree: true}, true},
+		{Options{Entries: 1e10, Precision: "double"}, true},
+		{Options{Entries: 1e6, MatrixFree: true, Precision: "double"}, false},
+		{Options{Entries: 1e10, MatrixFree: true, Memory: 100 << 20}, false},
+	} {
+		if got := c.o.openCLIsFaster(); got != c.want {
+			t.Errorf("%+v: got %v", c.o, got)
+		}
+	}
+}

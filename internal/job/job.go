@@ -83,6 +83,7 @@ func perform(ctx context.Context, o Options, describe func(*run) (task, error)) 
 	r.report.Seconds.Read = opening.Sub(r.began).Seconds()
 	if r.pool == nil {
 		r.Engine.Say = r.note
+		r.Engine.Entries, r.Engine.MatrixFree = r.foresee()
 		if r.pool, err = pool.Open(ctx, r.Engine); err != nil {
 			return nil, err
 		}

@@ -63,6 +63,27 @@ type need struct {
 	in, out    int64 // on the host, for each slice on its way
 }
 
+// foresee tells, before there is a backend to plan for, a scan's entries in all
+// its slices, and whether they will probably not be stored.
+func (r *run) foresee() (entries int64, free bool) {
+	scan, isScan := r.task.matrix.(*projector.Projector)
+	if !isScan {
+		return 0, false
+	}
+	tooLarge := leastStored(scan, 4) > cmp.Or(r.Engine.Memory, mostUnasked)
+	free = r.Operator == matrixFree || r.Operator != stored && tooLarge && matrixfree.Supports(scan) == nil
+	return scan.Entries() * int64(r.task.out.slices()), free
+}
+
+// leastStored returns the bytes of a scan's matrix, if it has every symmetry.
+func leastStored(scan *projector.Projector, realBytes int) int64 {
+	least := scan.Entries() * int64(2+realBytes)
+	if scan.Flat {
+		least /= 8
+	}
+	return least
+}
+
 // choose returns the plan that fits and is expected to finish first.
 func (r *run) choose(ctx context.Context) (Plan, error) {
 	free := matrixfree.Supports(r.task.matrix)
@@ -212,10 +233,7 @@ func (r *run) operatorCost(ctx context.Context, p Plan, info backend.Info) (engi
 		return engine.Stored{Bytes: cost.Bytes, IterationSeconds: cost.Seconds}, nil
 	case isScan:
 		// Looking for symmetries takes time and memory, so a hopeless matrix is spared it.
-		least := scan.Entries() * int64(2+info.RealBytes())
-		if scan.Flat {
-			least /= 8
-		}
+		least := leastStored(scan, info.RealBytes())
 		if !r.coupled() && least > 2*info.Memory || scan.Storable() != nil {
 			return engine.Stored{Bytes: max(least, info.Memory+1)}, nil
 		}
