@@ -46,8 +46,9 @@ func fista(m *model) func(*run) {
 		a, y, moved := r.blocks[0], r.y()[0], r.columns()
 		r.forward(a, z, Set(y, Mul(r.gap(a, Product), m.weight[0])))
 		r.back(a, y, Set(moved, next))
-		r.accelerate(z, moved, d)
 		r.settleWhenStill(z)
+		r.settleWhenFlat(z, moved, d)
+		r.accelerate(z, moved, d)
 	}
 }
 
@@ -82,6 +83,19 @@ func (r *run) settleWhenStill(other Vector) {
 		r.settling.assign(r.be, Set(last, v))
 		r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(32*r.epsilon())), move), Zero, r.settled)))
 	}
+}
+
+// settleWhenFlat also has the run settle when the step from z to next is lost in rounding.
+// Momentum would pile up such steps along A's null space, and never be still.
+func (r *run) settleWhenFlat(z, next, d Vector) {
+	if !r.untilSettled {
+		return
+	}
+	a := r.blocks[0]
+	a.Back(backend.Absolute, r.holding(r.y()[0], Abs(r.b[0])), Set(next, Mul(Product, d)))
+	step, size := r.scalar(), r.fold(backend.FoldMax, next)
+	r.iteration.reduce(r.be, step, backend.FoldMax, Abs(Sub(next, z)))
+	r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(r.epsilon())), step), r.settled, One)))
 }
 
 // orderedSubsets records a step for each block, with Kim and Fessler's optimised momentum:
