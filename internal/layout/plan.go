@@ -97,9 +97,7 @@ func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan,
 		found = findRays(m, b, t.Double)
 	}
 	if found != nil {
-		counts := found.countFamilies()
-		chosen = t.cheapest(counts, p.Width)
-		p.Rows.Slots = counts[chosen]
+		chosen, p.Rows.Slots = t.cheapest(found, p.Width)
 	}
 	p.Lanes = t.lanes(len(groups[chosen]), p.Width)
 	p.mean = meanEntries(m, b)
@@ -126,23 +124,29 @@ func newBlock(m backend.Matrix, rows []int) (block, error) {
 	return b, nil
 }
 
-// cheapest picks the group with the fastest products. Of groups that are
-// nearly as fast it takes the one that stores least.
-func (t Target) cheapest(counts []int, width int) int {
-	cost := func(i int) float64 { return float64(counts[i]) * t.entryCost(len(groups[i]), width) }
-	least := cost(trivial)
-	for i, count := range counts {
-		if count > 0 {
-			least = min(least, cost(i))
+// cheapest picks the group with the fastest products, and counts the rays that
+// it stores. Of groups that are nearly as fast it takes the one that stores least.
+func (t Target) cheapest(r *rays, width int) (best, stored int) {
+	const nearly = 1.08
+	counts, costs := make([]int, len(groups)), make([]float64, len(groups))
+	least := float64(len(r.lines)) * t.entryCost(1, width)
+	for i, g := range groups {
+		each := t.entryCost(len(g), width)
+		costs[i] = math.Inf(1)
+		// A group that would lose even with every family whole need not be counted.
+		if (r.square || !g.needsSquare()) && float64(len(r.lines)/len(g))*each <= nearly*least {
+			counts[i] = r.count(g)
+			costs[i] = float64(counts[i]) * each
+			least = min(least, costs[i])
 		}
 	}
-	best := trivial
+	best, stored = trivial, len(r.lines)
 	for i, count := range counts {
-		if count > 0 && cost(i) <= 1.08*least && float64(count) < 0.98*float64(counts[best]) {
-			best = i
+		if costs[i] <= nearly*least && float64(count) < 0.98*float64(stored) {
+			best, stored = i, count
 		}
 	}
-	return best
+	return best, stored
 }
 
 // entryCost is the time that a stored entry takes, relative to one with a single lane.

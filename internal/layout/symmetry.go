@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
 // transform is one of the square's 8 symmetries.
@@ -183,17 +182,10 @@ func (r *rays) families(g group, visit func(members []int32)) {
 	}
 }
 
-// countFamilies returns, for each of groups, how many rays it would store, or 0 where it does not apply.
-func (r *rays) countFamilies() []int {
-	counts := make([]int, len(groups))
-	parallel.For(len(groups), func(_, i int) {
-		if r.square || !groups[i].needsSquare() {
-			count := 0
-			r.families(groups[i], func([]int32) { count++ })
-			counts[i] = count
-		}
-	})
-	return counts
+// count returns how many rays g would store.
+func (r *rays) count(g group) (families int) {
+	r.families(g, func([]int32) { families++ })
+	return families
 }
 
 // order returns the block's rays as families under g, in the order of their first members.
