@@ -28,6 +28,7 @@ type machine[T real] struct {
 	own       [expr.MaxRegisters][strip]T
 	registers [expr.MaxRegisters][]T // each is own memory, a constant or part of a vector
 	constants [expr.MaxConsts][strip]T
+	sums      [strip]T
 	job       *job[T] // whose constants are set
 }
 
@@ -59,9 +60,19 @@ func (b *goBackend[T]) Reduce(to backend.Vector, how backend.Fold, e expr.Expr) 
 	partial := make([]float64, (j.N*j.W+grain-1)/grain*j.W)
 	fill(partial, start)
 	b.run(j, func(m *machine[T], at int) {
+		numbers, end := m.registers[j.Result], at+strip
+		if how == backend.FoldSum { // a grain's strips are added up first, with vector instructions
+			if at%grain == 0 {
+				clear(m.sums[:])
+			}
+			b.loops.binary[expr.OpAdd](m.sums[:len(numbers)], m.sums[:], numbers)
+			if numbers = m.sums[:min(strip, j.N*j.W)]; end%grain != 0 && end < j.N*j.W {
+				return
+			}
+		}
 		own := partial[at/grain*j.W:][:j.W]
 		for slice := range own {
-			own[slice] = fold(own[slice], foldSlice(how, m.registers[j.Result][slice:], j.W))
+			own[slice] = fold(own[slice], foldSlice(how, numbers[slice:], j.W))
 		}
 	})
 	for slice := range out {
