@@ -3,6 +3,7 @@ package layout
 import (
 	"context"
 	"errors"
+	"runtime/debug"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/backend"
@@ -49,7 +50,7 @@ type span struct{ from, to int }
 const (
 	minChunk   = 1 << 15 // entries
 	maxChunk   = 1 << 20
-	pieceBytes = 112 << 20
+	pieceBytes = 96 << 20
 )
 
 // chunks cuts the stored rows into spans of about equal entries.
@@ -82,7 +83,7 @@ func buildChunks[T Real, C any](ctx context.Context, p *Plan, shape func(worker 
 	var totals Totals
 	tracers := make([]tracer[T], parallel.Workers())
 	for spans := p.chunks(); len(spans) > 0; {
-		wave := spans[:min(len(spans), 4*len(tracers))]
+		wave := spans[:min(len(spans), 2*len(tracers))]
 		spans = spans[len(wave):]
 		built, sums, errs := make([]C, len(wave)), make([]Totals, len(wave)), make([]error, len(wave))
 		parallel.For(len(wave), func(worker, i int) {
@@ -105,6 +106,14 @@ func buildChunks[T Real, C any](ctx context.Context, p *Plan, shape func(worker 
 		}
 	}
 	return totals, nil
+}
+
+// returnScratch gives a large build's scratch memory back to the system. What
+// follows is allocated outside Go's heap, so no collection would come by itself.
+func (p *Plan) returnScratch() {
+	if p.entries() > 8*maxChunk {
+		debug.FreeOSMemory()
+	}
 }
 
 // errChunkTooLarge is for a device whose largest buffer cannot hold a few rows.

@@ -233,11 +233,11 @@ func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Est
 	e := Estimate{Entries: p.entries(), Symmetries: s, Shared: packedRows + packedCols, Largest: max(packedRows, packedCols)}
 	e.Bytes = int64(perEntry*float64(e.Entries)) + 8*int64(p.Rows.Slots*s)
 	if t.GPU { // each piece pads each column that it meets to a whole step
-		e.Bytes += min(e.Entries, (1+e.Bytes/pieceBytes/2)*int64(cols/s)) * (4 + Quad/2*(4+size))
+		e.Bytes += min(e.Entries, (1+e.Bytes/pieceBytes)*int64(cols/s)) * (4 + Quad/2*(4+size))
 	}
 	e.Host = min(e.Bytes, pieceBytes) + int64(parallel.Workers())*min(e.Entries/2, maxChunk)*48
 	if t.GPU {
-		e.Host += 2 * min(e.Bytes, pieceBytes)
+		e.Host += min(e.Bytes, pieceBytes)
 	}
 	e.Cost = float64(e.Entries) * t.entryCost(s, p.Width)
 	if _, ok := m.(backend.Gridded); ok {

@@ -19,8 +19,9 @@ const (
 	// NoTarget marks the parts that only fill the last slice.
 	NoTarget = math.MinInt32
 
-	sortWindow  = 512     // rows whose parts are sorted together; neighbours should stay near
-	wantedItems = 1 << 17 // enough to fill a large GPU
+	slicedBytes = 64 << 20 // of a piece, which the host holds three times while it is built
+	sortWindow  = 512      // rows whose parts are sorted together; neighbours should stay near
+	wantedItems = 1 << 17  // enough to fill a large GPU
 )
 
 // Sliced is a piece of a matrix, or of its transpose, in the gpu layout.
@@ -52,10 +53,18 @@ type rowsOf[T Real] struct {
 // BuildSliced builds the block in the gpu layout, and gives each piece to emit,
 // which then owns its memory.
 func BuildSliced[T Real](ctx context.Context, p *Plan, emit func(*Sliced) error) (Totals, error) {
+	defer p.returnScratch()
 	entryBytes := int64(4 + p.target.realBytes())
 	// Padding can make a piece of very short rows several times its entries.
-	wanted := int(min(pieceBytes, p.target.MaxBuffer/(2*Quad)) / entryBytes)
-	waiting := rowsOf[T]{start: []int{0}}
+	wanted := int(min(slicedBytes, p.target.MaxBuffer/(2*Quad)) / entryBytes)
+	room := min(wanted, int(p.entries()+p.entries()/8))
+	memory, err := hostmem.Alloc(2 * room * int(entryBytes))
+	if err != nil {
+		return Totals{}, err
+	}
+	defer hostmem.Free(memory)
+	index, value := hostmem.View[uint32](memory[:8*room]), hostmem.View[T](memory[8*room:])
+	waiting, transposed := rowsOf[T]{0, []int{0}, index[:0:room], value[:0:room]}, rowsOf[T]{index: index[room:], value: value[room:]}
 	flush := func() error {
 		if len(waiting.index) == 0 {
 			return nil
@@ -63,7 +72,7 @@ func BuildSliced[T Real](ctx context.Context, p *Plan, emit func(*Sliced) error)
 		if err := p.emitSliced(waiting.sliced(p), false, emit); err != nil {
 			return err
 		}
-		transposed := waiting.transpose(p)
+		waiting.transpose(p, &transposed)
 		waiting = rowsOf[T]{waiting.first + len(waiting.start) - 1, waiting.start[:1], waiting.index[:0], waiting.value[:0]}
 		return p.emitSliced(transposed.sliced(p), true, emit)
 	}
@@ -127,10 +136,11 @@ func compress[T Real](p *Plan, rows span, t *tracer[T]) rowsOf[T] {
 	return c
 }
 
-func (r *rowsOf[T]) transpose(p *Plan) *rowsOf[T] {
+func (r *rowsOf[T]) transpose(p *Plan, t *rowsOf[T]) {
 	bits := p.Lanes.SymmetryBits()
 	first, last := int(slices.Min(r.index)>>bits), int(slices.Max(r.index)>>bits)
-	t := &rowsOf[T]{first, make([]int, last-first+3), make([]uint32, len(r.index)), make([]T, len(r.index))}
+	*t = rowsOf[T]{first, resize(t.start, last-first+3), resize(t.index, len(r.index)), resize(t.value, len(r.index))}
+	clear(t.start)
 	for _, index := range r.index {
 		t.start[int(index>>bits)-first+2]++
 	}
@@ -145,7 +155,6 @@ func (r *rowsOf[T]) transpose(p *Plan) *rowsOf[T] {
 		}
 	}
 	t.start = t.start[:len(t.start)-1]
-	return t
 }
 
 // part is a run of one row's entries.

@@ -49,6 +49,7 @@ func (c *tiledChunk[T]) bytes() int64 {
 // BuildTiled builds the block in the cpu layout, and gives each piece to emit,
 // which then owns its memory.
 func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (Totals, error) {
+	defer p.returnScratch()
 	const overhead = 512 // the sections' padding
 	limit := p.target.MaxBuffer - overhead
 	wanted := min(limit, pieceBytes)
