@@ -10,7 +10,11 @@ import (
 // cgls is conjugate gradients on AᵀA x = Aᵀb.
 func cgls(m *model) func(*run) {
 	copy(m.weight, m.rayMask)
-	return func(r *run) { r.conjugateGradients(m.volumeMask) }
+	var d Expr = m.volumeMask
+	if gain := m.powerNear(m.gain); gain != 1 { // this changes no iterate, but keeps the entries' fourth powers out of the sums
+		d = Mul(d, Const(1/(gain*gain)))
+	}
+	return func(r *run) { r.conjugateGradients(d) }
 }
 
 // quad scales the columns to unit norm, which is to precondition by D = 1 / ‖column j‖².
@@ -29,17 +33,19 @@ func nquad(m *model) func(*run) {
 }
 
 // conjugateGradients records CG on AᵀM A x = AᵀM b, preconditioned by the diagonal d. Nil weights are 1.
-func (r *run) conjugateGradients(d Vector) {
+func (r *run) conjugateGradients(d Expr) {
 	a, weight := r.blocks[0], r.model.weight[0]
 	x, q := r.x, r.y()[0]
-	y := r.keepRows()[0] // M (b − A x)
+	y := r.keepRows()[0] // M (b − A x), in the data's unit
 	s, p := r.columns(), r.keep(r.columns())
 	gamma, previous, curvature, alpha, beta := r.keep(r.scalar()), r.scalar(), r.scalar(), r.scalar(), r.scalar()
 
-	if r.startClipped() {
-		a.Forward(backend.Plain, x, Set(q, r.residual(a, Product)))
+	given := r.startClipped()
+	data, _ := r.units()
+	if given {
+		a.Forward(backend.Plain, x, Set(q, data.of(r.residual(a, Product))))
 	} else {
-		r.holding(q, r.residual(a, Zero))
+		r.holding(q, data.of(r.residual(a, Zero)))
 	}
 	r.holding(y, Mul(q, weight))
 	watch := r.newRoundingWatch(r.fold(backend.FoldSum, Mul(q, y)))
@@ -53,7 +59,7 @@ func (r *run) conjugateGradients(d Vector) {
 	r.sum(curvature, Mul(q, weight, q))
 	step := Div(gamma, curvature)
 	r.assign(append(watch.after(step, gamma), Set(alpha, step))...)
-	r.assign(Set(x, Add(x, Mul(alpha, p))))
+	r.assign(Set(x, Add(x, data.times(Mul(alpha, p)))))
 	r.assign(Set(y, Sub(y, Mul(alpha, q, weight))))
 }
 

@@ -98,7 +98,7 @@ func newDriver(r *run) *driver {
 		d.bests = append(d.bests, d.newBest(string(NCP), &d.gauges.value[ncpGauge], ncpEnds))
 	}
 	if r.drifts {
-		d.bests = append(d.bests, d.newBest("drift", &d.gauges.value[discrepancyGauge], driftEnds))
+		d.bests = append(d.bests, d.newBest("drift", &d.gauges.value[residualGauge], driftEnds))
 	}
 	if len(r.set.Stop) > 0 || r.drifts || r.untilSettled {
 		d.final, d.chosen = r.keep(r.columns()), r.scalar()
@@ -301,9 +301,11 @@ func (d *driver) result(i int, cancelled bool) Result {
 	s := d.Slices[i]
 	r := Result{Method: d.method.Name, Iterations: s.Iterations, Stop: s.Stop, Blocks: len(d.blocks),
 		Relax: d.model.relaxed[min(i, d.model.width-1)], Floored: d.floored[i], NonNegative: d.nonNegative[i],
-		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Clone(d.model.warnings)}
+		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Concat(d.model.warnings, d.rangeWarning(i))}
 	warn := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
 	switch {
+	case s.Stop == "drift" && s.Best[len(d.bests)-1].Value < consistent:
+		r.Stop = "converged"
 	case s.Stop == "drift":
 		warn("%s assumes consistent data, and drifted on these; it stopped at its best iterate. block-kaczmarz and row-jacobi take noisy data", r.Method)
 	case s.Stop != "":

@@ -122,3 +122,21 @@ func TestRowByRowNeedsOneDevice(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestBoundsDoNotHideDivergence(t *testing.T) {
+	a, b := readMatrix(t, testenv.Data(t, "fan/A.mtx")), readVector(t, testenv.Data(t, "fan/b.mtx"))
+	for method, relax := range map[string]float64{"landweber": 1, "cimmino": 5000, "sirt": 50} {
+		set := solvers.Settings{Method: method, Relax: relax, Min: one(0), Max: one(0.8), Iterations: 10}
+		if _, _, err := try(context.Background(), goDouble(t), bare(a), set, b, nil); err == nil || !strings.Contains(err.Error(), "diverged") {
+			t.Errorf("%s with a relaxation of %g: %v", method, relax, err)
+		}
+	}
+}
+
+func TestSimbiTellsRoundingFromDrift(t *testing.T) {
+	a := readMatrix(t, testenv.Data(t, "petra/A.mtx"))
+	b := times(a, slices.Repeat(one(0.3), a.Cols))
+	if _, r := solve(t, goDouble(t), bare(a), solvers.Settings{Method: "simbi", Blocks: 1}, b); r.Stop != "converged" || len(r.Warnings) > 0 {
+		t.Errorf("consistent data ended by %s, with %q", r.Stop, r.Warnings)
+	}
+}

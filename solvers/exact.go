@@ -13,13 +13,14 @@ import (
 // exact is the family that projects onto whole blocks: x + Aᵀu, with u = pinv(A Aᵀ) (b − A x).
 type exact struct {
 	*model
-	ranges []*band.Range // nil for a block of full rank
+	solvers []backend.Band
+	ranges  []*band.Range // nil for a block of full rank
 }
 
 // newExact factors each block's A Aᵀ. As shares of its largest entry, damping
 // is added to the diagonal, and rows whose diagonal is under least are left out.
 func (m *model) newExact(damping, least float64) *exact {
-	e := &exact{m, make([]*band.Range, len(m.blocks))}
+	e := &exact{model: m, ranges: make([]*band.Range, len(m.blocks))}
 	parts, widths := m.blockMatrices(), make([]int, len(m.blocks))
 	if m.dry != nil {
 		// One block stands for all. The first view is often along an axis, and narrower than the rest.
@@ -48,7 +49,7 @@ func (m *model) newExact(damping, least float64) *exact {
 	for i := 0; i < len(factors) && m.ok(); i++ {
 		solver, err := m.be.(backend.Sequential).NewBand(factors[i])
 		if m.fail(err); err == nil {
-			m.bands = append(m.bands, solver)
+			e.solvers, m.bands = append(e.solvers, solver), append(m.bands, solver)
 		}
 	}
 	return e
@@ -135,7 +136,7 @@ func (e *exact) coefficients(r *run, b *block, factor Expr) Vector {
 		r.be.Write(data, 0, values)
 	}
 	r.forward(b, r.x, Set(u, Mul(Sub(data, Product), factor)))
-	r.iteration.then(func() { e.bands[b.index].Solve(u) })
+	r.iteration.then(func() { e.solvers[b.index].Solve(u) })
 	return u
 }
 

@@ -42,14 +42,15 @@ func newGauges(r *run) *gauges {
 		return g
 	}
 	x := r.original(&g.after, r.x)
+	_, image := r.units()
 	if set.has(Step) {
 		previous := r.columns()
 		g.before.assign(r.be, Set(previous, r.original(&g.before, r.x)))
-		g.watchNorm(stepGauge, Sub(x, previous), nil)
+		g.watchNorm(stepGauge, Sub(x, previous), image, nil)
 	}
 	if errors {
 		truth := r.overColumns(set.Truth)
-		g.watchNorm(errorGauge, Sub(x, truth), r.fold(backend.FoldSum, Square(r.everywhere(truth))))
+		g.watchNorm(errorGauge, Sub(x, truth), image, r.fold(backend.FoldSum, Square(image.of(r.everywhere(truth)))))
 	}
 	return g
 }
@@ -62,14 +63,14 @@ func (g *gauges) measure() {
 	g.reads.run()
 }
 
-// watchNorm measures ‖e‖, over the root of reference if there is one.
-func (g *gauges) watchNorm(gauge int, e Expr, reference Vector) {
+// watchNorm measures ‖e‖, over the root of reference if there is one. That is a sum of squares in the same unit.
+func (g *gauges) watchNorm(gauge int, e Expr, in *unit, reference Vector) {
 	square := g.scalar()
-	g.after.reduce(g.be, square, backend.FoldSum, Square(e))
-	g.readRoot(gauge, square, reference)
+	g.after.reduce(g.be, square, backend.FoldSum, Square(in.of(e)))
+	g.readRoot(gauge, square, in, reference)
 }
 
-func (g *gauges) readRoot(gauge int, square, reference Vector) {
+func (g *gauges) readRoot(gauge int, square Vector, in *unit, reference Vector) {
 	scale := new(lanes)
 	if reference != nil {
 		g.read(reference, scale)
@@ -77,10 +78,11 @@ func (g *gauges) readRoot(gauge int, square, reference Vector) {
 	g.reads.then(func() {
 		value := g.read(square, &g.value[gauge])
 		for i := range value {
-			if scale[i] > 0 { // else the norm stands as it is
-				value[i] /= scale[i]
+			if scale[i] > 0 {
+				value[i] = math.Sqrt(value[i] / scale[i])
+			} else {
+				value[i] = math.Sqrt(value[i]) * in.size[i]
 			}
-			value[i] = math.Sqrt(value[i])
 		}
 	})
 }
@@ -91,6 +93,8 @@ func (g *gauges) watchResidual() {
 	residual := func(b *block) Expr { return g.residual(b, ax[b.index]) }
 	var reference, normalReference Vector
 	var gradient Vector
+	var normalUnit *unit
+	data, _ := g.units()
 	var z []Vector
 	if g.set.has(Normal) || g.set.has(KKT) || g.set.has(NCP) {
 		gradient, z = g.columns(), g.allRows()
@@ -103,7 +107,7 @@ func (g *gauges) watchResidual() {
 		return append(p, g.backSum(gradient, backend.Plain, z)...)
 	}
 	normal := func(b *block) Expr { return Mul(residual(b), g.model.weight[b.index]) }
-	squares := func(b *block) Expr { return Square(residual(b)) }
+	squares := func(b *block) Expr { return Square(data.of(residual(b))) }
 
 	// With A x = 0 the same formulas give the references.
 	for _, v := range ax {
@@ -112,7 +116,8 @@ func (g *gauges) watchResidual() {
 	reference = g.sumBlocks(g.scalar(), squares)
 	if g.set.has(Normal) {
 		back(normal).run()
-		normalReference = g.fold(backend.FoldSum, Square(only(g.model.volumeMask, gradient)))
+		normalUnit = g.newUnit(g.largest(gradient))
+		normalReference = g.fold(backend.FoldSum, Square(normalUnit.of(only(g.model.volumeMask, gradient))))
 	}
 
 	for _, b := range g.blocks {
@@ -120,11 +125,11 @@ func (g *gauges) watchResidual() {
 	}
 	square := g.scalar()
 	g.after.then(g.blockSum(square, squares)...)
-	g.readRoot(residualGauge, square, reference)
-	g.readRoot(discrepancyGauge, square, nil)
+	g.readRoot(residualGauge, square, data, reference)
+	g.readRoot(discrepancyGauge, square, data, nil)
 	if g.set.has(Normal) {
 		g.after.then(back(normal)...)
-		g.watchNorm(normalGauge, only(g.model.volumeMask, gradient), normalReference)
+		g.watchNorm(normalGauge, only(g.model.volumeMask, gradient), normalUnit, normalReference)
 	}
 	if g.set.has(KKT) {
 		g.after.then(back(func(b *block) Expr { return g.slope(b, ax[b.index]) })...)

@@ -30,15 +30,17 @@ func newGuard(r *run) *guard {
 	g := &guard{run: r, size: r.scalar(), misfit: r.scalar()}
 	g.measureSize.reduce(r.be, g.size, backend.FoldMax, Abs(r.x))
 	y := r.y()
-	weighted := func(b *block, ax Expr) Expr {
-		residual := r.residual(b, ax)
-		return Mul(residual, r.model.weight[b.index], residual)
-	}
 	for _, b := range r.blocks {
-		g.measureMisfit.forward(b, backend.Plain, r.x, Set(y[b.index], weighted(b, Product)))
+		g.measureMisfit.forward(b, backend.Plain, r.x, Set(y[b.index], g.weighted(b, Product)))
 	}
 	g.measureMisfit.then(r.blockSum(g.misfit, func(b *block) Expr { return y[b.index] })...)
 	return g
+}
+
+func (g *guard) weighted(b *block, ax Expr) Expr {
+	data, _ := g.units()
+	residual := data.of(g.residual(b, ax))
+	return Mul(residual, g.model.weight[b.index], residual)
 }
 
 // check fails the run if a slice has diverged.
@@ -75,8 +77,7 @@ func (g *guard) measure() {
 	g.measureMisfit.run()
 	g.read(g.misfit, &g.misfits)
 	g.read(g.sumBlocks(g.misfit, func(b *block) Expr {
-		residual := g.residual(b, Zero)
-		return If(One, Mul(residual, g.model.weight[b.index], residual), g.y()[b.index])
+		return If(One, g.weighted(b, Zero), g.y()[b.index])
 	}), &g.empty)
 }
 
@@ -99,6 +100,9 @@ func (g *guard) judge(s *guardProgress, slice, iteration int) {
 		g.diverged(slice, iteration, "the residual is no longer finite")
 	} else if level > 0 && misfit > allowed*level {
 		g.diverged(slice, iteration, fmt.Sprintf("the residual has grown %.3g times", math.Sqrt(misfit/level)))
+	} else if g.model.unstable && level > 0 && misfit >= level && iteration >= max(g.set.Iterations-1, 2) {
+		// Bounds turn growth into a cycle, so the last two iterates both count.
+		g.diverged(slice, iteration, "the residual is no smaller than at the start")
 	}
 	*s = guardProgress{Size: g.sizes[slice], Misfit: misfit, Level: level}
 }

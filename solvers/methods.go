@@ -75,8 +75,8 @@ func methods() []method {
 		{about("nquad", "quad with the rows scaled first; suits few views"), start | gradient | settles | conjugate, 1, 16, nquad},
 
 		{about("block-kaczmarz", "projects exactly onto one block after another"), weighs | stored | factored, eachView, 1800, blockKaczmarz},
-		{about("row-jacobi", "averages the exact projections onto all blocks"), weighs&^order | stored | factored | sideBySide, eachView, 100, rowJacobi},
-		{about("simbi", "combines the blocks' projections with optimal weights; for consistent data"), blocks | gradient | stored | factored | sideBySide, eachView, 50, simbi},
+		{about("row-jacobi", "averages the exact projections onto all blocks"), weighs | stored | factored | sideBySide, eachView, 100, rowJacobi},
+		{about("simbi", "combines the blocks' projections with optimal weights; for consistent data"), blocks | order | gradient | stored | factored | sideBySide, eachView, 50, simbi},
 
 		{about("bregman", "the solution of least 1-norm, for sparse images"), bounds | start | weight | settles, 1, 150, bregman},
 	}

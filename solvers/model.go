@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
@@ -22,6 +23,7 @@ type model struct {
 	weight   []Vector // M of each block, for the rules; nil is 1
 	relaxed  lanes    // the relaxation, for the report
 	doubt    float64  // if not 0, the run may diverge, and has once its misfit grows this many times
+	unstable bool     // the relaxation is known to be too large
 	warnings []string
 	bands    []backend.Band
 	record   func(*run)
@@ -187,20 +189,17 @@ func (m *model) relaxTo(value float64) Expr {
 	return Const(value)
 }
 
-// beyond notes that the relaxation may be too large for a method that converges below limit.
-func (m *model) beyond(limit float64) {
-	if m.set.Relax >= limit {
-		m.doubt = descending
-		m.warnings = append(m.warnings, fmt.Sprintf("%s converges only with --relax below %g, not %g; the image may be wrong", m.method.Name, limit, m.set.Relax))
+// safeUpToOne is for methods that are proved to converge up to a relaxation of 1, and often do below 2.
+func (m *model) safeUpToOne(relax float64) {
+	if m.beyond(2); relax > 1 {
+		m.doubt = cmp.Or(m.doubt, wandering)
 	}
 }
 
-// perSlice returns a number for each of the model's slices as a factor.
-func (m *model) perSlice(values *lanes) Expr {
-	if m.width == 1 {
-		return Const(values[0])
+// beyond notes that the relaxation may be too large for a method that converges below limit.
+func (m *model) beyond(limit float64) {
+	if m.set.Relax >= limit {
+		m.doubt, m.unstable = cmp.Or(m.doubt, descending), m.set.Relax > limit
+		m.warnings = append(m.warnings, fmt.Sprintf("%s converges only with --relax below %.3g, not %g; the image may be wrong", m.method.Name, limit, m.set.Relax))
 	}
-	v := m.scalar()
-	m.be.Write(v, 0, values[:m.width])
-	return v
 }

@@ -30,10 +30,7 @@ func fista(m *model) func(*run) {
 	relax := cmp.Or(m.set.Relax, 1)
 	m.relaxTo(relax)
 	m.holding(d, Div(Const(relax), d))
-	if relax > 1 {
-		m.doubt = wandering
-		m.beyond(2)
-	}
+	m.safeUpToOne(relax)
 	return func(r *run) {
 		r.assumeAttenuation()
 		r.startClipped()
@@ -58,11 +55,12 @@ func fista(m *model) func(*run) {
 func (r *run) accelerate(z, next, d Vector) {
 	k, uphill, beta := r.keep(r.scalar()), r.scalar(), r.scalar()
 	move := Sub(next, r.x)
-	var slope Expr = Sub(z, next)
+	_, image := r.units()
+	slope := image.of(Sub(z, next))
 	if d != nil {
 		slope = Div(slope, d)
 	}
-	r.sum(uphill, Mul(slope, move))
+	r.sum(uphill, Mul(slope, image.of(move)))
 	count := If(uphill, Zero, k)
 	r.assign(Set(k, Add(count, One)), Set(beta, Div(count, Add(count, Const(3)))))
 	r.assign(Set(r.x, next), Set(z, Add(next, Mul(beta, move))))
@@ -117,8 +115,10 @@ func (r *run) orderedSubsets(z Vector, next Expr) {
 		r.forward(b, z, Set(y[i], Mul(r.gap(b, Product), r.model.weight[i])))
 		r.back(b, y[i], Set(x, next), Set(z, Add(next, Mul(beta, Sub(next, x)), Mul(gamma, Sub(next, z)))))
 	}
+	data, _ := r.units()
 	r.iteration.then(r.blockSum(misfit, func(b *block) Expr {
-		return Mul(y[b.index], Div(y[b.index], cmp.Or[Expr](r.model.weight[b.index], One)))
+		weighted := data.of(y[b.index])
+		return Mul(weighted, Div(weighted, cmp.Or[Expr](r.model.weight[b.index], One)))
 	})...)
 	rose := Less(previous, misfit)
 	r.assign(Set(previous, If(rose, Const(math.Inf(1)), misfit)), Set(t, If(rose, One, t)),

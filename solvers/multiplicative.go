@@ -37,10 +37,7 @@ func smart(m *model) func(*run) {
 	inverse, total := m.overTotals()
 	relax := cmp.Or(m.set.Relax, 1)
 	m.relaxTo(relax)
-	if relax > 1 {
-		m.doubt = wandering
-		m.beyond(2)
-	}
+	m.safeUpToOne(relax)
 	inverseOf, ownSums := sameForAll(inverse), m.sys.BlockSums && len(m.blocks) > 1
 	if ownSums {
 		inverseOf = m.overColumnSums(backend.Plain)

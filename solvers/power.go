@@ -11,7 +11,7 @@ import (
 // radius returns what the automatic relaxation divides safeRelax by. That is rho, or where
 // the eigenvalues are known to be alike, more: what makes the relaxation one over their mean.
 func (m *model) radius(blocks []*block, weight []Vector, d Vector) *lanes {
-	radius := m.rho(blocks, weight, d)
+	radius := m.rho(blocks, weight, d, false)
 	if m.sys.Rank <= 0 {
 		return radius
 	}
@@ -32,8 +32,9 @@ func (m *model) radius(blocks []*block, weight []Vector, d Vector) *lanes {
 
 // rho returns the spectral radius of D AᵀM A over the given blocks together, by
 // a seeded power iteration. Nil weights are 1. If the matrix has no negative entry,
-// it goes on until the radius is also bounded from above, within 3%.
-func (m *model) rho(blocks []*block, weight []Vector, d Vector) *lanes {
+// it goes on until the radius is also bounded from above, within 3%. A rough
+// estimate takes few steps, and may be too low.
+func (m *model) rho(blocks []*block, weight []Vector, d Vector, rough bool) *lanes {
 	c := m.newScope(m.width)
 	defer c.free()
 	v, u, norm, square, bound := c.columns(), c.columns(), c.scalar(), c.scalar(), c.scalar()
@@ -68,6 +69,9 @@ func (m *model) rho(blocks []*block, weight []Vector, d Vector) *lanes {
 	if m.negative {
 		least, most, change = 30, 300, 1e-5
 	}
+	if rough {
+		most = least + 1
+	}
 	for k, left := 1, m.width; k <= most && left > 0 && m.computing(); k++ {
 		p.run()
 		m.read(norm, &now)
@@ -86,11 +90,11 @@ func (m *model) rho(blocks []*block, weight []Vector, d Vector) *lanes {
 }
 
 // randomStart is positive for a matrix with no negative entry, as its leading vector is.
-func (m *model) randomStart() problem.Source {
-	random := m.random()
+func (s *Solver) randomStart() problem.Source {
+	random := s.random()
 	return func(_, _ int, dst []float64) {
 		for i := range dst {
-			if dst[i] = 2*random.Float64() - 1; !m.negative {
+			if dst[i] = 2*random.Float64() - 1; !s.negative {
 				dst[i] = 1 + dst[i]/4
 			}
 		}

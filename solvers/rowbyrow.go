@@ -141,10 +141,7 @@ func remart(m *model) func(*run) {
 	m.prepareSweeps()
 	relax := m.sequentialRelax(len(m.views))
 	m.relaxTo(relax)
-	if relax > 1 {
-		m.doubt = wandering
-		m.beyond(2)
-	}
+	m.safeUpToOne(relax)
 	a := m.blocks[0]
 	largest := m.load(m.rows(a), a.spans, problem.From(m.sweeps.largest, m.m), 1)
 	return m.multiplicativeSweeps(m.holding(largest, Div(Const(relax), largest)))

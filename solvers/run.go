@@ -41,6 +41,9 @@ type run struct {
 	// drifts says that the method runs away on inconsistent data, so that its best iterate is to be kept.
 	drifts bool
 
+	dataSize            lanes // the largest |b|, or the like for intervals
+	dataUnit, imageUnit *unit
+
 	floored     [backend.MaxWidth]int
 	nonNegative [backend.MaxWidth]bool // a lower bound of 0 was assumed
 }
@@ -218,6 +221,7 @@ func (r *run) ofSlice(slice int) string {
 func (r *run) loadData() {
 	if r.set.hasIntervals() {
 		r.atLeast, r.atMost = r.overRows(r.set.RHSMin), r.overRows(r.set.RHSMax)
+		r.measureIntervals()
 		return
 	}
 	data := r.checkedData()
@@ -261,12 +265,34 @@ func (r *run) checkedData() problem.Source {
 				}
 			}
 		}
+		size := r.dataSize[slice]
 		for i, v := range dst {
 			if !(v >= least && v <= limit) {
 				dst[i] = r.unfitDatum(slice, at+i, v, limit)
+			} else if math.Abs(v) > size {
+				size = math.Abs(v)
 			}
 		}
+		r.dataSize[slice] = size
 	}
+}
+
+// measureIntervals sets dataSize to how far each slice's intervals lie from 0.
+func (r *run) measureIntervals() {
+	for slice := range r.batch.Slices {
+		for i := range r.m {
+			at := (r.batch.First+slice)*r.m + i
+			r.dataSize[slice] = max(r.dataSize[slice], element(r.set.RHSMin, at, 0), -element(r.set.RHSMax, at, 0))
+		}
+	}
+}
+
+// element returns value i of a list that repeats.
+func element(list []float64, i int, absent float64) float64 {
+	if list == nil {
+		return absent
+	}
+	return list[i%len(list)]
 }
 
 // unfitDatum returns what stands for a value that is not finite, or is negative in a method that needs b ≥ 0.
@@ -341,19 +367,13 @@ const estimateMargin = 0.02
 
 // checkStart fails unless the settings' start is valid everywhere, given the bounds there.
 func (r *run) checkStart(valid func(start, lo, hi float64) bool, want string) {
-	at := func(list []float64, i int, absent float64) float64 {
-		if list == nil {
-			return absent
-		}
-		return list[i%len(list)]
-	}
 	n := max(len(r.set.Start), len(r.set.Min), len(r.set.Max))
 	from, to := 0, n
 	if n > r.n {
 		from, to = r.batch.First*r.n, (r.batch.First+r.batch.Slices)*r.n
 	}
 	for i := from; i < to; i++ {
-		if start := at(r.set.Start, i, 0); !valid(start, at(r.set.Min, i, math.Inf(-1)), at(r.set.Max, i, math.Inf(1))) {
+		if start := element(r.set.Start, i, 0); !valid(start, element(r.set.Min, i, math.Inf(-1)), element(r.set.Max, i, math.Inf(1))) {
 			r.fail(usage.Errorf("the start is %g%s, outside the interior: for %s it must be %s; change --start, or leave it out", start, position(i, n), r.method.Name, want))
 			return
 		}

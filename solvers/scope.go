@@ -84,6 +84,16 @@ func (c *scope) backSum(to Vector, of backend.Entries, y []Vector) (p program) {
 // lanes holds a number for each slice of a batch.
 type lanes [backend.MaxWidth]float64
 
+// perSlice returns a number for each slice as a factor.
+func (c *scope) perSlice(values *lanes) Expr {
+	if c.width == 1 {
+		return Const(values[0])
+	}
+	v := c.scalar()
+	c.be.Write(v, 0, values[:c.width])
+	return v
+}
+
 // read fetches scalars, waiting for the backend. One scalar serves all slices.
 func (s *Solver) read(v Vector, into *lanes) *lanes {
 	s.fail(s.be.Read(v, 0, into[:v.Width()]))

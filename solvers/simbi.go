@@ -3,6 +3,7 @@ package solvers
 import (
 	"math"
 
+	"github.com/gpurecon/gpurecon/internal/backend"
 	. "github.com/gpurecon/gpurecon/internal/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/host/dots"
 	"gonum.org/v1/gonum/mat"
@@ -11,13 +12,21 @@ import (
 // simbi moves to the point nearest the solution in the span of the blocks'
 // projections y_s = x + v_s, with v_s = A_sᵀu_s. It solves a batch of one slice.
 func simbi(m *model) func(*run) {
-	// The noise of a ray that only clips a corner would outweigh all else. Other blocks see that corner.
-	least := 0.0
-	if m.scan() && m.sys.Measured && len(m.blocks) > 1 {
-		least = shortRay
-	}
-	e := m.newExact(0, least)
+	spoilt := m.cornersSpoilt()
+	factors := map[float64]*exact{} // by the share under which rays are left out
 	return func(r *run) {
+		least := 0.0
+		if spoilt(r) {
+			least = shortRay
+		}
+		if factors[least] == nil {
+			factors[least] = m.newExact(0, least)
+		}
+		e := factors[least]
+		if !m.ok() { // the factors may be incomplete
+			delete(factors, least)
+			return
+		}
 		r.drifts = true
 		c := &combination{run: r, vectors: []Vector{r.x}}
 		for _, b := range r.blocks {
@@ -35,6 +44,35 @@ func simbi(m *model) func(*run) {
 				r.assign(Set(r.x, Add(r.x, Mul(w, v))))
 			}
 		}
+	}
+}
+
+// cornersSpoilt returns a test of a scan's data. Noise on a ray that only clips a corner implies values
+// far above those along any long ray, and would outweigh all else. Other blocks see that corner.
+func (m *model) cornersSpoilt() func(*run) bool {
+	if !m.scan() || !m.sys.Measured || len(m.blocks) == 1 {
+		return func(*run) bool { return false }
+	}
+	const implausible = 3
+	var overLengths []Vector
+	for _, b := range m.blocks {
+		overLengths = append(overLengths, m.overRowSums(b, backend.Absolute, m.unknowns()))
+	}
+	return func(r *run) bool {
+		var short, long float64 // the largest means; a short ray's length is under the longest's norm
+		for i, b := range r.blocks {
+			over, data := make([]float64, b.rows()), make([]float64, b.rows())
+			r.fail(r.be.Read(overLengths[i], 0, over))
+			r.fail(r.be.Read(r.b[i], 0, data))
+			for k, v := range over {
+				if mean := math.Abs(data[k]) * v; v*m.gain > 1 {
+					short = max(short, mean)
+				} else {
+					long = max(long, mean)
+				}
+			}
+		}
+		return short > implausible*long
 	}
 }
 
@@ -128,6 +166,9 @@ func solveSemidefinite(a *mat.Dense, g *mat.VecDense, eps float64) *mat.VecDense
 	}
 	return w
 }
+
+// consistent is the relative residual under which data count as consistent: what follows is rounding, not drift.
+const consistent = 1e-5
 
 // driftEnds holds when the residual has risen well above its least. On consistent data it also rises, but by little.
 func driftEnds(residual float64, least bestProgress, iteration int) bool {

@@ -2,6 +2,7 @@ package solvers
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	. "github.com/gpurecon/gpurecon/internal/backend/expr"
@@ -38,6 +39,7 @@ func (m *model) newSimultaneous(d columnWeight, known knowledge) *simultaneous {
 		s.relax = m.relaxTo(given)
 		if known == unknown || given > 2 {
 			s.mayDiverge()
+			m.beyond(2 / slices.Max(s.overBlocks(func(b []*block, d Vector) *lanes { return m.rho(b, s.m, d, true) })[:]))
 		}
 	}
 	return s
@@ -53,20 +55,25 @@ func (s *simultaneous) mayDiverge() {
 	}
 }
 
-func (s *simultaneous) autoRelax() Expr {
+// overBlocks returns the largest of the blocks' spectral radii.
+func (s *simultaneous) overBlocks(radius func(one []*block, d Vector) *lanes) *lanes {
 	var largest lanes
 	for _, b := range s.blocks {
 		var p program
 		d := s.d(&p, b)
 		p.run()
-		for i, rho := range s.radius([]*block{b}, s.m, d) {
+		for i, rho := range radius([]*block{b}, d) {
 			largest[i] = max(largest[i], rho)
 		}
 	}
+	return &largest
+}
+
+func (s *simultaneous) autoRelax() Expr {
 	if s.negative { // the estimate is then not bounded from above
 		s.mayDiverge()
 	}
-	s.relaxed = relaxations(&largest)
+	s.relaxed = relaxations(s.overBlocks(func(b []*block, d Vector) *lanes { return s.radius(b, s.m, d) }))
 	return s.perSlice(&s.relaxed)
 }
 
@@ -171,6 +178,8 @@ func cimminoExtended(m *model) func(*run) {
 	if m.set.Relax == 0 {
 		auto := relaxations(m.radius(m.blocks, m.weight, v))
 		relax = m.perSlice(&auto)
+	} else if m.set.Relax > 2 && !m.unstable {
+		m.beyond(2 / slices.Max(m.rho(m.blocks, m.weight, v, true)[:]))
 	}
 	m.holding(v, Mul(v, relax))
 

@@ -24,9 +24,10 @@ type Solver struct {
 	m, n     int
 	views    []span
 	blocks   []*block
-	negative bool   // some entry is below 0
-	entries  int64  // non-zeros
-	shared   *model // the weights of every batch, unless batches have masks of their own
+	negative bool    // some entry is below 0
+	entries  int64   // non-zeros
+	gain     float64 // roughly the norm of the longest row
+	shared   *model  // the weights of every batch, unless batches have masks of their own
 	sweeps   *sweeps
 
 	ctx context.Context // of the call in progress
@@ -133,7 +134,7 @@ func (s *Solver) prepare(ctx context.Context) error {
 	if s.negative && s.set.Reduce {
 		return fmt.Errorf("the matrix has a negative entry%s, and --reduce needs all to be at least 0; leave it out", s.findNegative())
 	}
-	if s.untilSettled && !s.scan() {
+	if s.measureGain(); s.untilSettled && !s.scan() {
 		// About a minute's work on a processor, and for a small matrix as long as it can need.
 		s.set.Iterations = int(min(max(3e10/(s.entries+1), 100), 50_000))
 	}

@@ -45,6 +45,7 @@ func (r *run) denoise(u, v, radius Vector) {
 	var p []Vector
 	var ascended []Expr
 	var divergence, squares Expr
+	_, image := r.units()
 	axes := gridAxes(r.sys.Grid)
 	for _, ahead := range axes {
 		behind := ahead
@@ -53,9 +54,9 @@ func (r *run) denoise(u, v, radius Vector) {
 		difference := If(Inside(ahead), Sub(Neighbour(u, ahead), u), Zero)
 		up := Add(dual, Mul(difference, Const(1/(2*float64(len(axes))+1))))
 		p, ascended = append(p, dual), append(ascended, up)
-		divergence, squares = Add(divergence, Sub(dual, Neighbour(dual, behind))), Add(squares, Square(up))
+		divergence, squares = Add(divergence, Sub(dual, Neighbour(dual, behind))), Add(squares, Square(image.of(up)))
 	}
-	shrink := Div(radius, Max(Sqrt(squares), radius))
+	shrink := Div(radius, Max(image.times(Sqrt(squares)), radius))
 	var project []Assign
 	for i := range p {
 		project = append(project, Set(p[i], Mul(ascended[i], shrink)))
