@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
@@ -162,11 +163,15 @@ func geometryFiles(c *cli.Context) []string {
 		_ = yaml.Unmarshal([]byte(content), &keys) // geometryFromFlags reports its faults
 	}
 	files := []string{path}
+	add := func(spec string) {
+		file, _ := formats.Split(lineSelection.ReplaceAllString(spec, ""))
+		files = append(files, file)
+	}
 	for _, name := range []string{"degrees", "radians", "vectors"} {
-		files = append(files, lineSelection.ReplaceAllString(c.String(name), ""))
-		if file, ok := keys[name].(string); ok {
-			file = lineSelection.ReplaceAllString(file, "")
-			files = append(files, file, filepath.Join(filepath.Dir(path), file))
+		add(c.String(name))
+		if spec, ok := keys[name].(string); ok {
+			add(spec)
+			add(filepath.Join(filepath.Dir(path), spec))
 		}
 	}
 	return files

@@ -4,14 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/formats/yamlfile"
 )
 
@@ -111,50 +107,6 @@ func (r *reader) setRange(start float64, step, stop *float64, views int, unit fl
 		r.g.Degrees = open.list(views)
 	}
 	return nil
-}
-
-var selection = regexp.MustCompile(`^(.+):(\d*):(\d*)$`)
-
-// table reads FILE, or the rows FILE:FROM:TO. A flat table is a list, with one number to a row.
-func (r *reader) table(name string, flat bool) ([][]float64, error) {
-	part := selection.FindStringSubmatch(name)
-	if part != nil {
-		name = part[1]
-	}
-	path := name
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(r.dir, path)
-	}
-	rows, err := readRows(path, flat)
-	if err != nil {
-		return nil, err
-	}
-	r.g.origin = name
-	if part == nil {
-		return rows, nil
-	}
-	from, _ := strconv.Atoi(part[2])
-	to, _ := strconv.Atoi(part[3])
-	if part[3] == "" {
-		to = len(rows)
-	}
-	if from >= to || to > len(rows) {
-		return nil, fmt.Errorf("%s has %d lines of numbers, so %d:%d cannot be selected: they count from 0, and the last is left out", path, len(rows), from, to)
-	}
-	r.g.origin = ""
-	return rows[from:to], nil
-}
-
-func readRows(path string, flat bool) ([][]float64, error) {
-	if flat {
-		list, err := text.ReadList(path)
-		return slices.Collect(slices.Chunk(list, 1)), err
-	}
-	table, err := text.ReadTable(path)
-	if err != nil {
-		return nil, err
-	}
-	return slices.Collect(slices.Chunk(table.Values, table.Cols)), nil
 }
 
 // vectors reads a list of rows, or a file.
