@@ -33,6 +33,12 @@ func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost
 	}
 	cost := problem.Cost{Method: s.method.Name, Blocks: len(s.blocks), Iterations: s.set.Iterations,
 		Bytes: t.peak, HostBytes: t.host, MaxWidth: s.maxWidth(), Stored: s.method.is(stored)}
+	cost.BlockRows = func() (lists [][]int) {
+		for _, b := range s.blocks {
+			lists = append(lists, b.rowList(s.m))
+		}
+		return lists
+	}
 	before, setUp := t.used, t.products
 	newShadow(d)
 	cost.StateBytes = t.used - before
@@ -79,11 +85,16 @@ func (t *tally) Free(vectors ...expr.Vector) {
 	}
 }
 
-func (t *tally) NewOperator(_ backend.Matrix, rows []int, _ backend.Options) (backend.Operator, error) {
-	if rows == nil {
-		return tallyOperator{t, t.rows}, nil
+func (t *tally) NewOperator(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
+	_, cols := m.Dims()
+	op := tallyOperator{t: t, rows: t.rows}
+	if rows != nil {
+		op.rows = len(rows)
 	}
-	return tallyOperator{t, len(rows)}, nil
+	if o.MatrixFree && t.info.Backend == "opencl" {
+		op.patternBytes = 2 * int64(op.rows+cols) * int64(t.info.RealBytes())
+	}
+	return op, nil
 }
 
 func (t *tally) Info() backend.Info                        { return t.info }
@@ -98,11 +109,18 @@ func (*tally) Close()                                      {}
 type tallyOperator struct {
 	t    *tally
 	rows int
+	// A matrix-free Pattern product runs on the host, and takes this much there for each slice.
+	patternBytes int64
 }
 
 func (o tallyOperator) count()                                               { o.t.products += float64(o.rows) / float64(o.t.rows) }
 func (o tallyOperator) NewRows(width int) expr.Vector                        { return o.t.NewVector(o.rows, width) }
 func (o tallyOperator) Forward(backend.Entries, expr.Vector, ...expr.Assign) { o.count() }
-func (o tallyOperator) Back(backend.Entries, expr.Vector, ...expr.Assign)    { o.count() }
 func (o tallyOperator) Stats() backend.Stats                                 { return backend.Stats{Rows: o.rows} }
 func (tallyOperator) Close()                                                 {}
+
+func (o tallyOperator) Back(of backend.Entries, y expr.Vector, _ ...expr.Assign) {
+	if o.count(); of == backend.Pattern {
+		o.t.charge(0, o.patternBytes*int64(y.Width()))
+	}
+}

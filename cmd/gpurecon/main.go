@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -114,7 +115,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 		return exitDone
 	}
 	message := err.Error()
-	if message == context.Canceled.Error() {
+	if strings.HasSuffix(message, context.Canceled.Error()) {
 		message = "interrupted"
 	}
 	fmt.Fprintln(app.ErrWriter, "gpurecon:", message)

@@ -27,11 +27,12 @@ type Options struct {
 }
 
 func (o Options) window() int {
-	name := strings.ToLower(o.Filter)
-	if name == "" || name == "ram-lak" {
+	plain := strings.NewReplacer("-", "", "_", "").Replace
+	name := plain(strings.ToLower(o.Filter))
+	if name == "" || name == "ramlak" {
 		return 0
 	}
-	return slices.Index(Filters(), name)
+	return slices.IndexFunc(Filters(), func(filter string) bool { return plain(filter) == name })
 }
 
 // Check says why a scan cannot be reconstructed with these options, if it cannot.

@@ -36,7 +36,6 @@ func newCollector(r *run) *collector {
 }
 
 func (c *collector) create() error {
-	c.removeLeftovers()
 	for _, iteration := range c.task.iterates.At {
 		if err := formats.CheckOutput(c.iterateName(iteration), c.Inputs...); err != nil {
 			return err
@@ -52,9 +51,9 @@ func (c *collector) create() error {
 	return err
 }
 
-// removeLeftovers deletes the half-written output of the killed run that this one resumes.
-func (c *collector) removeLeftovers() {
-	if path, _ := formats.Split(c.Output); c.Checkpoint.Resume && path != "" {
+// removeLeftovers deletes a half-written output of the killed run that this one resumes.
+func (c *collector) removeLeftovers(name string) {
+	if path, _ := formats.Split(name); c.Checkpoint.Resume && path != "" {
 		atomicfile.RemoveLeftovers(path)
 	}
 }
@@ -92,6 +91,7 @@ func (c *collector) image(iteration int) (_ *image, err error) {
 		im.values, err = array.Allocate(info)
 	}
 	if err == nil && c.Output != "" {
+		c.removeLeftovers(im.name)
 		im.file, err = formats.Create(im.name, info)
 	}
 	c.images[iteration] = im
@@ -200,7 +200,7 @@ func (c *collector) commit() error {
 	}
 	c.timeWriting(began)
 	if c.Checkpoint.Dir != "" {
-		c.removeLeftovers()
+		c.removeLeftovers(c.Output)
 		c.manifest.Finished = true
 		if err := c.folder().Update(c.manifest); err != nil {
 			return err

@@ -15,11 +15,11 @@ import (
 // Demo scans the head phantom with few views and few photons, reconstructs it
 // in three ways and draws them. It returns a line about each. Its report is the last one's.
 func Demo(ctx context.Context, o Options) (lines []string, err error) {
-	r, err := drawing(ctx, o, func(*run) error { return nil })
-	if err != nil {
+	r := newRun(ctx, o)
+	defer r.close()
+	if err := r.startDrawing(ctx, func(*run) (task, error) { return task{}, nil }); err != nil {
 		return nil, err
 	}
-	defer r.pool.Close()
 	s, truth, err := demoScan()
 	if err != nil {
 		return nil, err

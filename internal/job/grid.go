@@ -5,13 +5,9 @@ import (
 	"slices"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
-	"github.com/gpurecon/gpurecon/internal/host/metrics"
 	"github.com/gpurecon/gpurecon/internal/host/projector"
 	"github.com/gpurecon/gpurecon/internal/problem"
 )
-
-// circleMask as a volume mask keeps the cylinder inscribed in the grid.
-const circleMask = "circle"
 
 // grid relates the cells that the solver works on to those that users see: it
 // may be padded, hold blobs' coefficients, and have slices that are not wanted.
@@ -113,26 +109,6 @@ func finish[T float32 | float64](d *grid, x []T) []T {
 		}
 	}
 	return kept
-}
-
-// blobSum returns the value that coefficients of 1 give within the grid.
-func (d *grid) blobSum() float64 {
-	if d.Geometry().Model != geometry.Blob {
-		return 1
-	}
-	ones := slices.Repeat([]float32{1}, d.layout().size())
-	return float64(slices.Max(projector.Sample(d.Projector, ones)))
-}
-
-func (d *grid) circle() numbers {
-	disc := metrics.Disc(d.size[1], d.size[2])
-	v := newNumbers(d.size[0]*len(disc), false)
-	for i := range v.Single {
-		if disc[i%len(disc)] {
-			v.Single[i] = 1
-		}
-	}
-	return v
 }
 
 // fieldOfView returns the radius of the widest circle that some ray of a circular scan touches.

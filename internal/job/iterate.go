@@ -69,18 +69,12 @@ type iteration struct {
 	files               []io.Closer
 }
 
-// load reads the lists and masks, and checks the settings.
-func (it *iteration) load() (err error) {
-	if it.Lists.VolumeMask == circleMask && it.grid != nil {
-		it.volumeMask.all = it.grid.circle()
-	} else if it.volumeMask, err = it.loadMask("--volume-mask", it.Lists.VolumeMask, it.columns); err != nil {
+// load reads the lists and the volume mask, and checks the settings. The ray mask is loaded by then.
+func (it *iteration) load() error {
+	if err := it.loadVolumeMask(); err != nil {
 		return err
 	}
-	if it.rayMask, err = it.loadMask("--ray-mask", it.Lists.RayMask, it.rows); err != nil {
-		return err
-	}
-	it.system.RayMask = it.rows.source(it.rayMask.all)
-	it.system.VolumeMask = it.grid.widen(it.columns.source(it.volumeMask.all))
+	it.system.RayMask, it.system.VolumeMask = it.rayMask.all, it.grid.widen(it.volumeMask.all)
 	it.system.SliceMasks = it.rayMask.each != nil || it.volumeMask.each != nil
 	if err := it.loadLists(); err != nil {
 		return err
@@ -104,7 +98,7 @@ func (it *iteration) newTask() task {
 	t := task{matrix: it.system.Matrix, views: it.system.Views, iterates: it.Iterates, identity: map[string]string{}, need: it.need, close: it.close}
 	if it.Checkpoint.Dir != "" {
 		describeSettings(t.identity, it.Settings)
-		t.identity["masks"] = checkpoint.Digest(it.rayMask.all.bytes(), it.volumeMask.all.bytes())
+		t.identity["masks"] = checkpoint.Digest(it.rayMask.key, it.volumeMask.key)
 		t.identity["saved iterates"] = fmt.Sprint(it.Iterates)
 	}
 	return t
@@ -118,7 +112,7 @@ func (it *iteration) need(info backend.Info, o backend.Options) (need, error) {
 		estimate = it.preconditioner.Estimate
 	}
 	cost, err := estimate(info, system, it.Settings)
-	n := need{method: cost.Method, iterations: cost.Iterations, blocks: cost.Blocks, products: cost.Products,
+	n := need{method: cost.Method, iterations: cost.Iterations, blocks: cost.Blocks, rows: cost.BlockRows, products: cost.Products,
 		maxWidth: cost.MaxWidth, stored: cost.Stored, vectors: cost.Bytes, setup: cost.HostBytes, held: it.held}
 	if it.Checkpoint.Dir != "" {
 		n.vectors += cost.StateBytes
@@ -201,7 +195,9 @@ func (s *solving) solve(ctx context.Context, in *slab, w *worker, estimate probl
 			first = time.Now()
 			p.Seconds.Setup = first.Sub(began).Seconds()
 		}
-		p.Seconds.Iterate = time.Since(first).Seconds()
+		if p.Seconds.Iterate = time.Since(first).Seconds(); done > 0 {
+			w.claim.hold()
+		}
 		s.advance(in.index, float64(done)/float64(of), fmt.Sprintf("iteration %d of %d", done, of))
 	}
 	if s.Iterates.any() || s.Watch != nil {
@@ -249,6 +245,9 @@ func (s *solving) weigh(p *piece, batch problem.Batch) {
 func (s *solving) passIterate(in *slab, w *worker, iteration int, read func(problem.Sink) error) error {
 	if s.Watch == nil && !s.Iterates.has(iteration) {
 		return nil
+	}
+	if !w.claim.hold() {
+		return context.Canceled
 	}
 	x := s.newImage(in)
 	if err := read(s.unknowns().sink(x)); err != nil {

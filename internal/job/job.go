@@ -3,6 +3,7 @@
 package job
 
 import (
+	"cmp"
 	"context"
 	"path/filepath"
 	"slices"
@@ -33,7 +34,9 @@ type Options struct {
 	Checkpoint Checkpoint
 	Listener
 
-	pool *pool.Pool // an enclosing job's
+	// An enclosing job's.
+	pool *pool.Pool
+	late *stragglers
 }
 
 // Listener hears how a job goes. Any function may be nil, and calls never overlap.
@@ -51,6 +54,7 @@ type run struct {
 	report *Report
 	world  *mpi.World
 	began  time.Time
+	inner  bool // the pool is an enclosing job's
 
 	mu     sync.Mutex      // guards the listener, the warnings and shares
 	shares map[int]float64 // how far each unfinished slab is
@@ -59,6 +63,9 @@ type run struct {
 
 func newRun(ctx context.Context, o Options) *run {
 	r := &run{Options: o, world: mpi.FromContext(ctx), began: time.Now(), shares: map[int]float64{}}
+	if r.inner = o.pool != nil; !r.inner {
+		r.late = new(stragglers)
+	}
 	r.report = &Report{Version: reportVersion, Command: o.Command, Output: o.Output, Warnings: []string{}}
 	return r
 }
@@ -66,34 +73,19 @@ func newRun(ctx context.Context, o Options) *run {
 // perform runs the task that describe returns. Under MPI every rank calls it.
 func perform(ctx context.Context, o Options, describe func(*run) (task, error)) (*Report, error) {
 	r := newRun(ctx, o)
-	err := r.check()
-	if err == nil && r.world.Size() > 1 {
-		r.task, err = describe(r) // ranks must stay in step
-	} else if err == nil {
-		r.task, err = unlessCancelled(ctx, func() (task, error) { return describe(r) }, task.release)
-	}
-	defer r.task.release()
-	if err == nil {
-		err = r.checkOutputs()
-	}
-	if err := r.world.Check(err); err != nil {
-		return nil, err
-	}
-	opening := time.Now()
-	r.report.Seconds.Read = opening.Sub(r.began).Seconds()
-	if r.pool == nil {
-		r.Engine.Say = r.note
-		r.Engine.Entries, r.Engine.MatrixFree = r.foresee()
-		if r.pool, err = pool.Open(ctx, r.Engine); err != nil {
-			return nil, err
+	defer r.close()
+	var agreed agreement
+	err := r.await(ctx, new(claim), func() (err error) {
+		if err := r.prepare(ctx, describe); err != nil {
+			return err
 		}
-		defer r.pool.Close()
-	}
-	agreed, err := r.agree(ctx)
+		agreed, err = r.agree(ctx)
+		r.report.Seconds.Setup = time.Since(r.began).Seconds() - r.report.Seconds.Read
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	r.report.Seconds.Setup = time.Since(opening).Seconds()
 	if r.Planned != nil {
 		r.Planned(r.report)
 	}
@@ -103,27 +95,38 @@ func perform(ctx context.Context, o Options, describe func(*run) (task, error)) 
 	return r.report, r.execute(ctx, agreed)
 }
 
-// unlessCancelled waits for work that cannot be interrupted, and has nothing to
-// save, until ctx ends. The work's result then goes to discard, which may be nil.
-func unlessCancelled[T any](ctx context.Context, work func() (T, error), discard func(T)) (none T, _ error) {
-	var result T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		result, err = work()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return result, err
-	case <-ctx.Done():
-		go func() {
-			if <-done; discard != nil {
-				discard(result)
-			}
-		}()
-		return none, ctx.Err()
+// prepare opens the inputs and the devices.
+func (r *run) prepare(ctx context.Context, describe func(*run) (task, error)) (err error) {
+	if err = r.check(); err == nil {
+		r.task, err = describe(r)
 	}
+	if err == nil {
+		err = r.checkOutputs()
+	}
+	if err := r.world.Check(cmp.Or(err, ctx.Err())); err != nil {
+		return err
+	}
+	if r.report.Seconds.Read = time.Since(r.began).Seconds(); !r.inner {
+		r.Engine.Say = r.note
+		r.Engine.Entries, r.Engine.MatrixFree = r.foresee()
+		r.pool, err = pool.Open(ctx, r.Engine)
+	}
+	return err
+}
+
+// close silences the run, and frees its devices and files.
+func (r *run) close() {
+	r.mu.Lock()
+	r.Listener = Listener{}
+	r.mu.Unlock()
+	r.late.then(func() {
+		if !r.inner && r.pool != nil {
+			r.pool.Close()
+		}
+		if r.task.close != nil {
+			r.task.close()
+		}
+	})
 }
 
 // check refuses what is wrong whatever the input holds.

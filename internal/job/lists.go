@@ -10,7 +10,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // Lists give the settings' lists as text: each is a number, a file, or "" to leave the settings alone.
@@ -65,8 +64,9 @@ func (f *field) readFinite(first, count int, double bool) (numbers, error) {
 // fit tells how an array lies against the side. One that lacks only the first axis holds for all along it.
 func (s side) fit(flag, name string, a array.Source) (*field, error) {
 	info, one := a.Info(), s.withSlices(1).shape
+	oneView := len(info.Shape) == 3 && s.axis == 1 && info.Shape[0] == 1 && s.shape[0] > 1 && slices.Equal(info.Shape[1:], s.whole.shape[1:])
 	switch shape := squeeze(info.Shape); {
-	case slices.Equal(shape, squeeze(one)) || info.Len() == s.size() && min(len(shape), len(squeeze(one))) <= 1:
+	case !oneView && (slices.Equal(shape, squeeze(one)) || info.Len() == s.size() && min(len(shape), len(squeeze(one))) <= 1):
 		return &field{name: name, layout: layout{info.Shape, oneSlice}, array: a}, nil
 	case slices.Equal(info.Shape, s.shape):
 		return &field{name: name, layout: s.layout, array: a}, nil
@@ -119,7 +119,11 @@ func (it *iteration) openField(flag, spec string, on side) (*field, error) {
 	}
 	files, _ := formats.Files(spec)
 	it.files, it.Inputs = append(it.files, a), append(append(it.Inputs, spec), files...)
-	return on.fit(flag, spec, a)
+	f, err := on.fit(flag, spec, a)
+	if err == nil {
+		it.warnIfAmbiguous(flag, f, on)
+	}
+	return f, err
 }
 
 // streamedStart is the size from which a start with a slice for each is read slab by slab.
@@ -152,7 +156,10 @@ func (it *iteration) loadLists() error {
 				return err
 			}
 		}
-		if list.on == &it.columns {
+		if list.on == &it.columns && it.grid.padded() && len(*list.to) > 1 {
+			if 8*int64(len(*list.to)/it.columns.size()*it.grid.layout().size()) > it.hostLimit() {
+				return fmt.Errorf("%s must be held whole, and with its padding does not fit in memory: give a smaller --pad or a larger --memory", list.flag)
+			}
 			*list.to = it.grid.widenList(*list.to)
 		}
 		it.held += 8 * int64(len(*list.to))
@@ -186,27 +193,4 @@ func (it *iteration) loadField(f *field, count int) ([]float64, error) {
 		copySlices(problem.Into(list[first*f.size():], f.size()), f.source(v), n, f.size())
 	}
 	return list, nil
-}
-
-// mask is a ray or volume mask: one for all slices, or a file with one for each.
-type mask struct {
-	all  numbers
-	each *field
-}
-
-func (it *iteration) loadMask(flag, spec string, on side) (m mask, err error) {
-	if spec == "" {
-		return m, nil
-	}
-	f, err := it.openField(flag, spec, on)
-	if err != nil || !f.shared() {
-		return mask{each: f}, err
-	}
-	if m.all, err = f.readFinite(0, 1, false); err != nil {
-		return m, err
-	}
-	if it.held += int64(len(m.all.bytes())); !slices.ContainsFunc(m.all.Single, func(x float32) bool { return x != 0 }) {
-		return m, usage.Errorf("%s: %s is 0 everywhere, which leaves nothing to solve; a mask is 1 for what takes part", flag, spec)
-	}
-	return m, nil
 }

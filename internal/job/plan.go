@@ -2,7 +2,6 @@ package job
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"math/bits"
 
@@ -53,8 +52,9 @@ func (p Plan) options() backend.Options {
 type need struct {
 	method     string
 	iterations int
-	blocks     int     // 0 if the task builds no operator
-	products   float64 // of the whole matrix, for each slab
+	blocks     int            // 0 if the task builds no operator
+	rows       func() [][]int // of each block, if there are several
+	products   float64        // of the whole matrix, for each slab
 	maxWidth   int
 	stored     bool  // it cannot run matrix-free
 	vectors    int64 // bytes on the backend
@@ -85,15 +85,15 @@ func leastStored(scan *projector.Projector, realBytes int) int64 {
 }
 
 // choose returns the plan that fits and is expected to finish first.
-func (r *run) choose(ctx context.Context) (Plan, error) {
+func (r *run) choose() (Plan, error) {
 	free := matrixfree.Supports(r.task.matrix)
 	if r.Operator == matrixFree {
 		if free != nil {
 			return Plan{}, usage.Errorf("--operator matrix-free: %w", free)
 		}
-		return r.only(ctx, matrixFree, "as asked")
+		return r.only(matrixFree, "as asked")
 	}
-	first, err := r.widest(ctx, stored)
+	first, err := r.widest(stored)
 	switch {
 	case err != nil:
 		return Plan{}, err
@@ -109,11 +109,11 @@ func (r *run) choose(ctx context.Context) (Plan, error) {
 	case free != nil:
 		return r.accept(first, "this matrix has no other form")
 	}
-	second, err := r.widest(ctx, matrixFree)
+	second, err := r.widest(matrixFree)
 	switch {
 	case err != nil:
 		return Plan{}, err
-	case !first.fits && (second.fits || second.Bytes < first.Bytes):
+	case !first.fits:
 		return r.accept(second, "a stored matrix would need "+units.Bytes(first.Bytes))
 	case second.fits && second.seconds < first.seconds:
 		return r.accept(second, "it is expected to be the faster")
@@ -125,8 +125,8 @@ func (r *run) choose(ctx context.Context) (Plan, error) {
 	return r.accept(first, "it fits, and is expected to be the faster")
 }
 
-func (r *run) only(ctx context.Context, operator, why string) (Plan, error) {
-	p, err := r.widest(ctx, operator)
+func (r *run) only(operator, why string) (Plan, error) {
+	p, err := r.widest(operator)
 	if err != nil {
 		return p, err
 	}
@@ -171,10 +171,10 @@ func (r *run) hostLimit() int64 {
 }
 
 // widest returns the plan with the widest slabs that fit, or else that with the narrowest.
-func (r *run) widest(ctx context.Context, operator string) (p Plan, err error) {
+func (r *run) widest(operator string) (p Plan, err error) {
 	width := 1 << bits.Len(uint(min(r.task.out.slices(), backend.MaxWidth)-1))
 	for ; width >= 1; width /= 2 {
-		if p, err = r.estimate(ctx, operator, width); err != nil || p.fits {
+		if p, err = r.estimate(operator, width); err != nil || p.fits {
 			break
 		}
 	}
@@ -182,14 +182,14 @@ func (r *run) widest(ctx context.Context, operator string) (p Plan, err error) {
 }
 
 // estimate works out what one choice of operator and width would take.
-func (r *run) estimate(ctx context.Context, operator string, width int) (p Plan, err error) {
+func (r *run) estimate(operator string, width int) (p Plan, err error) {
 	info, slices := r.pool.Info(), r.task.out.slices()
 	p = Plan{Operator: operator, Width: width, Slabs: (slices + width - 1) / width, Limit: info.Memory}
 	if p.need, err = r.task.need(info, p.options()); err != nil {
 		return p, err
 	}
 	n := p.need
-	cost, err := r.operatorCost(ctx, p, info)
+	cost, err := r.operatorCost(p, info)
 	if err != nil {
 		return p, err
 	}
@@ -222,7 +222,7 @@ func (r *run) headroom(info backend.Info, width int) int64 {
 	return min(r.Engine.Memory/3, 96<<20)
 }
 
-func (r *run) operatorCost(ctx context.Context, p Plan, info backend.Info) (engine.Stored, error) {
+func (r *run) operatorCost(p Plan, info backend.Info) (engine.Stored, error) {
 	m := r.task.matrix
 	scan, isScan := m.(*projector.Projector)
 	switch {
@@ -238,27 +238,9 @@ func (r *run) operatorCost(ctx context.Context, p Plan, info backend.Info) (engi
 			return engine.Stored{Bytes: max(least, info.Memory+1)}, nil
 		}
 	}
-	return unlessCancelled(ctx, func() (engine.Stored, error) {
-		return engine.Estimate(m, blockRows(m, r.task.views, p.need.blocks), p.options(), info)
-	}, nil)
-}
-
-// blockRows returns the rows of each block, or nil if there is only one.
-func blockRows(m backend.Matrix, views, count int) [][]int {
-	if count == 1 {
-		return nil
+	var blocks [][]int
+	if p.need.blocks > 1 {
+		blocks = p.need.rows()
 	}
-	rows, _ := m.Dims()
-	blocks := make([][]int, count)
-	for k := range blocks {
-		blocks[k] = make([]int, 0, rows/count+1)
-	}
-	for i := range rows {
-		k := i * count / rows
-		if views > 0 {
-			k = i / (rows / views) % count
-		}
-		blocks[k] = append(blocks[k], i)
-	}
-	return blocks
+	return engine.Estimate(m, blocks, p.options(), info)
 }

@@ -60,9 +60,9 @@ func (r *run) agree(ctx context.Context) (agreement, error) {
 		}
 		if a.Resumed = saved != nil; a.Resumed {
 			a.Manifest = *saved
-			a.Plan, err = r.savedPlan(ctx, saved)
+			a.Plan, err = r.savedPlan(saved)
 		} else {
-			a.Plan, err = r.choose(ctx)
+			a.Plan, err = r.choose()
 			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.options().MatrixFree, Device: info.Device}
 		}
 		a.Method, a.Iterations = a.Plan.need.method, a.Plan.need.iterations
@@ -117,7 +117,7 @@ func (r *run) refuseOther(differences []string) error {
 		r.Checkpoint.Dir, strings.Join(differences, "; "))
 }
 
-func (r *run) savedPlan(ctx context.Context, saved *checkpoint.Manifest) (Plan, error) {
+func (r *run) savedPlan(saved *checkpoint.Manifest) (Plan, error) {
 	operator := stored
 	if saved.MatrixFree {
 		operator = matrixFree
@@ -131,7 +131,7 @@ func (r *run) savedPlan(ctx context.Context, saved *checkpoint.Manifest) (Plan, 
 	if device := r.pool.Info().Device; device != saved.Device {
 		r.warn(fmt.Sprintf("the checkpoint was made on %s, and this is %s, so the result may differ by rounding", saved.Device, device))
 	}
-	p, err := r.estimate(ctx, operator, saved.Width)
+	p, err := r.estimate(operator, saved.Width)
 	if err != nil {
 		return p, err
 	}
@@ -270,6 +270,9 @@ func (w *worker) keepState(batch *problem.Batch, slab int) (release func(), err 
 		return due
 	}
 	batch.Save = func(_ int, state io.WriterTo) error {
+		if !w.claim.hold() {
+			return context.Canceled
+		}
 		defer func() { last = time.Now() }()
 		return w.saveState(stateRecord(slab), state)
 	}

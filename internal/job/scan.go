@@ -99,7 +99,7 @@ func (c *reconstruction) prepare(ctx context.Context) error {
 		c.it.warn("--incident takes the place of the scan's flat")
 	}
 	if grid.samples() && set.Max != nil {
-		c.it.note(fmt.Sprintf("the bounds apply to the blobs' coefficients; coefficients of 1 give an image of %.3g", grid.blobSum()))
+		c.it.note(fmt.Sprintf("the bounds apply to the blobs' coefficients; coefficients of 1 give an image of %.3g", grid.BlobSum()))
 	}
 	return nil
 }
@@ -143,6 +143,19 @@ func (c *reconstruction) open(ctx context.Context) (err error) {
 		return err
 	}
 	it.files, it.Inputs = append(it.files, c.scan), append(it.Inputs, c.scan.Files()...)
+	// The search for the centre reads data, and so needs the ray mask.
+	if c.geometry, err = c.scan.Fit(c.Geometry); err != nil {
+		return fmt.Errorf("%s: %w", c.scan.Name, err)
+	}
+	if err := c.selectSlices(); err != nil {
+		return err
+	}
+	if err := it.loadRayMask(); err != nil {
+		return err
+	}
+	if it.Lists.RayMask != "" {
+		c.scan.RayMask = c.maskOfRow
+	}
 	if c.geometry, err = c.scan.Resolve(ctx, c.Geometry); err != nil {
 		return err
 	}
@@ -172,21 +185,27 @@ func volumeInfo(g geometry.Geometry, shape []int) array.Info {
 	return array.Info{Shape: shape, Spacing: []float64{v.SliceSpacing, v.Spacing, v.Spacing}[3-len(shape):]}
 }
 
+// selectSlices lays out the data and the volume of the slices that are solved.
 func (c *reconstruction) selectSlices() error {
-	nz, _, _ := c.geometry.Grid()
+	it, g := c.it, c.geometry
+	nz, _, _ := g.Grid()
 	if c.EndSlice = cmp.Or(c.EndSlice, nz); c.FirstSlice >= c.EndSlice || c.EndSlice > nz {
 		return usage.Errorf("%s gives %s, so --slices %d:%d cannot be selected: they count from 0, and the last is left out", c.scan.Name, countOf(nz, "slice"), c.FirstSlice, c.EndSlice)
+	}
+	rows, columns := sidesOf(g)
+	it.rows, it.columns = wholeSide(rows), wholeSide(columns)
+	if count := c.EndSlice - c.FirstSlice; count < nz {
+		if it.report.Slices = []int{c.FirstSlice, c.EndSlice}; g.Stack() {
+			it.rows = side{rows.withSlices(count), rows, c.FirstSlice}
+			it.columns = side{columns.withSlices(count), columns, c.FirstSlice}
+		}
 	}
 	return nil
 }
 
-// lay selects the slices, and builds the solver's grid.
+// lay builds the solver's grid.
 func (c *reconstruction) lay(ctx context.Context) error {
 	it, g := c.it, c.geometry
-	nz, _, _ := g.Grid()
-	if err := c.selectSlices(); err != nil {
-		return err
-	}
 	pad, err := c.choosePadding(ctx)
 	if err == nil {
 		it.grid, err = newGrid(g, pad)
@@ -196,16 +215,9 @@ func (c *reconstruction) lay(ctx context.Context) error {
 	}
 	it.grid.coefficients, it.report.Pad = c.Coefficients || c.direct, pad[2]
 	it.system = problem.System{Matrix: it.grid.Projector, Views: g.Views(), Measured: true}
-	rows, columns := sidesOf(g)
-	it.rows, it.columns = wholeSide(rows), wholeSide(columns)
-	if count := c.EndSlice - c.FirstSlice; count < nz {
-		if it.report.Slices = []int{c.FirstSlice, c.EndSlice}; g.Stack() {
-			it.rows = side{rows.withSlices(count), rows, c.FirstSlice}
-			it.columns = side{columns.withSlices(count), columns, c.FirstSlice}
-		} else {
-			it.grid.from, it.grid.to = c.FirstSlice, c.EndSlice
-			it.note("this beam couples the slices, so all are solved and --slices picks those to write")
-		}
+	if it.report.Slices != nil && !g.Stack() {
+		it.grid.from, it.grid.to = c.FirstSlice, c.EndSlice
+		it.note("this beam couples the slices, so all are solved and --slices picks those to write")
 	}
 	return nil
 }

@@ -25,7 +25,7 @@ func (c *reconstruction) checkDirect() error {
 		{set.Min != nil || set.Max != nil || lists.Min != "" || lists.Max != "", "bounds (--min, --max)"},
 		{set.History || c.it.Plot != "" || c.Iterates.any() || lists.Truth != "", "--history, --plot, --truth or saved iterates"},
 		{c.Pad != 0, "--pad"},
-		{lists != Lists{VolumeMask: lists.VolumeMask}, "a start, weights or a ray mask"},
+		{lists != Lists{VolumeMask: lists.VolumeMask, RayMask: lists.RayMask}, "a start or weights"},
 		{!reflect.DeepEqual(set, solvers.Settings{Method: set.Method}), "the iterative methods' settings, such as --relax and --blocks"},
 	} {
 		if option.given {
@@ -48,7 +48,9 @@ func (c *reconstruction) need(info backend.Info, o backend.Options) (n need, err
 	}
 	if c.filtered {
 		n.vectors += fbp.Bytes(c.it.grid.Projector, info, o.Width)
-		n.held += 4 * int64(o.Width) * int64(rows+cols)
+		if !c.direct || info.Double || c.Lists.RayMask != "" { // it works on copies, in single precision
+			n.held += 4 * int64(o.Width) * int64(rows+cols)
+		}
 	}
 	return n, nil
 }
@@ -126,18 +128,21 @@ func (s *scanStage) backProject(ctx context.Context, in *slab) (numbers, error) 
 	if in.data.len() == 0 || s.counts && in.incident.len() == 0 {
 		return numbers{}, usage.Errorf("--start fbp needs the scan's own values and flat, which --rhs-min, --rhs-max and --incident replace")
 	}
-	integrals := in.data.Single
-	if s.counts || in.data.double() {
+	integrals, masked := in.data.Single, s.it.Lists.RayMask != ""
+	if s.counts || in.data.double() || masked {
 		integrals = make([]float32, in.data.len())
 		for i := range integrals {
 			integrals[i] = float32(in.integral(i))
 		}
 	}
+	if masked {
+		s.bridgeMasked(numbers{Single: integrals}, in)
+	}
 	x := newNumbers(in.count*s.it.grid.layout().size(), false)
 	if err := s.filter.Reconstruct(ctx, integrals, x.Single); err != nil {
 		return x, err
 	}
-	if sum := float32(s.it.grid.blobSum()); !s.direct && sum != 1 {
+	if sum := float32(s.it.grid.BlobSum()); !s.direct && sum != 1 {
 		for i := range x.Single {
 			x.Single[i] /= sum
 		}
@@ -147,14 +152,15 @@ func (s *scanStage) backProject(ctx context.Context, in *slab) (numbers, error) 
 
 // masked returns a filtered back projection in the run's precision, with zeros outside the volume mask.
 func (s *scanStage) masked(x numbers, in *slab) numbers {
-	mask := in.volumeMask.Single
-	if mask == nil {
-		mask = s.it.volumeMask.all.Single
-	}
-	for i := 0; i < len(x.Single) && mask != nil; i++ {
-		if mask[i%len(mask)] == 0 {
-			x.Single[i] = 0
-		}
+	mask, size := s.it.volumeMask.in(s.it.columns, in.volumeMask), s.it.columns.size()
+	for slice := 0; slice < in.count && mask != nil; slice++ {
+		inPieces(mask, slice, size, func(at int, values []float64) {
+			for i, v := range values {
+				if v == 0 {
+					x.Single[slice*size+at+i] = 0
+				}
+			}
+		})
 	}
 	if !s.it.double() {
 		return x
@@ -177,7 +183,7 @@ func (s *scanStage) misfit(in *slab, x numbers) (sinogram, residual report.Image
 	}
 	views, columns, scale := s.scan.Views, s.scan.Columns, 1.0
 	if s.direct {
-		scale = 1 / grid.blobSum()
+		scale = 1 / grid.BlobSum()
 	}
 	down, along := (views+most-1)/most, (columns+most-1)/most
 	sinogram = report.Image{Width: columns / along, Height: views / down, Pixels: make([]float32, columns/along*(views/down))}

@@ -36,12 +36,6 @@ type task struct {
 	close func()
 }
 
-func (t task) release() {
-	if t.close != nil {
-		t.close()
-	}
-}
-
 // stage is a task made ready on one backend.
 type stage interface {
 	// process returns a slab's result. A cancelled one may return what it has, with the error.
@@ -84,7 +78,16 @@ type worker struct {
 	*run
 	name    string
 	coupled bool // every rank works on this slab
-	done    func(slab int, p *piece) error
+	deliver func(slab int, p *piece) error
+	claim   claim // held from its first image on
+}
+
+// done hands a piece to the collector.
+func (w *worker) done(slab int, p *piece) error {
+	if !w.claim.hold() {
+		return context.Canceled
+	}
+	return w.deliver(slab, p)
 }
 
 func (r *run) newSlab(index int) *slab {
@@ -134,7 +137,7 @@ func (r *run) execute(ctx context.Context, agreed agreement) error {
 func (r *run) workApart(ctx context.Context, todo []int, c *collector) error {
 	var workers atomic.Int64
 	return pool.Share(ctx, r.pool, todo, func(ctx context.Context, be backend.Backend, tasks iter.Seq[int], done func(int, *piece) error) error {
-		w := &worker{run: r, name: fmt.Sprint(r.world.Rank(), ".", workers.Add(1)), done: done}
+		w := &worker{run: r, name: fmt.Sprint(r.world.Rank(), ".", workers.Add(1)), deliver: done}
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		// The next slab is read while the backend is set up, or works on this one.
@@ -174,7 +177,7 @@ func (w *worker) readAhead(ctx context.Context, tasks iter.Seq[int], slabs chan<
 
 // workTogether splits each slab's problem over all the devices and ranks.
 func (r *run) workTogether(ctx context.Context, todo []int, c *collector) error {
-	w := &worker{run: r, coupled: true, done: func(slab int, p *piece) error {
+	w := &worker{run: r, coupled: true, deliver: func(slab int, p *piece) error {
 		return r.onLeader(func() error { return c.collect(slab, p) })
 	}}
 	slabs := make(chan *slab, len(todo))
@@ -193,8 +196,13 @@ func (r *run) workTogether(ctx context.Context, todo []int, c *collector) error 
 	return r.world.Check(w.work(ctx, be, slabs))
 }
 
-// work sets the backend up once, and then processes slab after slab.
+// work is processAll, but answers a cancellation at once until there is an image to keep.
 func (w *worker) work(ctx context.Context, be backend.Backend, slabs <-chan *slab) error {
+	return w.await(ctx, &w.claim, func() error { return w.processAll(ctx, be, slabs) })
+}
+
+// processAll sets the backend up once, and then processes slab after slab.
+func (w *worker) processAll(ctx context.Context, be backend.Backend, slabs <-chan *slab) error {
 	began := time.Now()
 	be.Watch(ctx)
 	w.advance(-1, 0, "setting up")

@@ -12,8 +12,6 @@ import (
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
-	"github.com/gpurecon/gpurecon/internal/pool"
 	"github.com/gpurecon/gpurecon/internal/report"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
@@ -53,41 +51,6 @@ func ParseCenters(text string) (centers []float64, err error) {
 	return centers, nil
 }
 
-// drawing starts a job that runs others in memory, and draws their results in its output.
-func drawing(ctx context.Context, o Options, describe func(*run) error) (*run, error) {
-	r := newRun(ctx, o)
-	var err error
-	if !hasEnding(o.Output, ".png") {
-		err = usage.Errorf("cannot draw the picture in %q: end it in .png", o.Output)
-	} else if err = r.check(); err == nil {
-		err = describe(r)
-	}
-	if err == nil {
-		err = r.checkOutputs()
-	}
-	if err := r.world.Check(err); err != nil {
-		return nil, err
-	}
-	r.Engine.Say = r.note
-	r.pool, err = pool.Open(ctx, r.Engine)
-	return r, err
-}
-
-// part returns the options of the i-th of a drawing's n jobs.
-func (r *run) part(i, n int, name string) Options {
-	o := Options{Engine: r.Engine, Operator: r.Operator, pool: r.pool}
-	if r.Progress != nil {
-		o.Progress = func(share float64, _ string) { r.Progress((float64(i)+share)/float64(n), name) }
-	}
-	return o
-}
-
-func (r *run) draw(sheet report.Sheet) error {
-	return r.onLeader(func() error { return atomicfile.Write(r.Output, sheet.WritePNG) })
-}
-
-func imageOf(a *array.Array) report.Image { return report.NewImage(a.Shape[1], a.Shape[0], a.Data) }
-
 // Sweep reconstructs the middle slice with each trial centre, by filtered back
 // projection unless a method is named, and draws them all in one picture. No
 // centres means some around the stated one, or around that found in the data.
@@ -95,18 +58,17 @@ func Sweep(ctx context.Context, s Scan, centers []float64, o Options) (*Report, 
 	o.Inputs = append(slices.Clip(o.Inputs), s.Input)
 	s.Settings.Method = cmp.Or(s.Settings.Method, FBP)
 	s.Geometry.Detector.AutoCenter = s.Geometry.Detector.Center == nil
-	c := &reconstruction{Scan: s, it: &iteration{Solving: s.Solving}}
-	defer c.it.close()
+	r := newRun(ctx, o)
+	defer r.close()
+	c := &reconstruction{Scan: s, it: &iteration{run: r, Solving: s.Solving}}
 	var trial Scan
-	r, err := drawing(ctx, o, func(r *run) (err error) {
-		c.it.run = r
+	err := r.startDrawing(ctx, func(*run) (_ task, err error) {
 		trial, err = c.middleSlice(ctx)
-		return err
+		return task{close: c.it.close}, err
 	})
 	if err != nil {
 		return nil, err
 	}
-	defer r.pool.Close()
 	if centers == nil {
 		middle := math.Round(2*c.scan.FileColumn(*c.geometry.Detector.Center)) / 2
 		for _, offset := range []float64{-8, -4, -2, -1, 0, 1, 2, 4, 8} {
@@ -144,9 +106,6 @@ func (c *reconstruction) middleSlice(ctx context.Context) (Scan, error) {
 	g := c.geometry
 	if g.Beam == geometry.Vectors {
 		return Scan{}, usage.Errorf("a beam of vectors has no centre to sweep: its rows place the detector")
-	}
-	if err := c.selectSlices(); err != nil {
-		return Scan{}, err
 	}
 	row, err := c.sinogram(ctx, c.middleRow())
 	if g.Beam == geometry.Cone {

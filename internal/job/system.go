@@ -93,6 +93,9 @@ func (e *equations) load() (err error) {
 		}
 		copy(it.system.Grid[:], append([]int{1}, e.Shape...)[len(e.Shape)-2:])
 	}
+	if err := it.loadRayMask(); err != nil {
+		return err
+	}
 	return it.load()
 }
 

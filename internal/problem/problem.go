@@ -96,4 +96,6 @@ type Cost struct {
 	// Stored says that the method keeps the matrix's entries itself, or their
 	// factors, so that it runs neither matrix-free nor over several devices.
 	Stored bool
+	// BlockRows lists each block's rows.
+	BlockRows func() [][]int
 }

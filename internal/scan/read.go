@@ -191,6 +191,9 @@ func (s *Scan) newWorker(wantsFlat bool) *worker {
 
 // add turns w.row, the detector's given row, into transmission if it is counts, and bins it.
 func (w *worker) add(row int, flats, darks preprocess.Fields) error {
+	if err := w.bridgeMasked(row); err != nil {
+		return err
+	}
 	if err := checkFinite(w.row, w.data, row); err != nil {
 		return err
 	}

@@ -67,6 +67,8 @@ type Scan struct {
 	Unit string
 	// Center is the estimate that Resolve used, in the file's own columns, or nil.
 	Center *preprocess.Center
+	// RayMask, if set, returns (view, column) of one row of what Read gives. A value need not be finite where that is 0.
+	RayMask func(row int) ([]float64, error)
 
 	options      Options
 	data         frames

@@ -127,6 +127,20 @@ func Sample[T float32 | float64](p *Projector, coefficients []T) []T {
 	return image
 }
 
+// BlobSum returns what Sample gives at the grid's middle for coefficients of 1.
+func (p *Projector) BlobSum() (sum float64) {
+	if !p.Blobs {
+		return 1
+	}
+	nz, ny, nx := p.Grid()
+	for _, tap := range p.blobTaps() {
+		if inside(nx/2+tap.x, nx)&inside(ny/2+tap.y, ny)&inside(nz/2+tap.z, nz) != 0 {
+			sum += tap.weight
+		}
+	}
+	return sum
+}
+
 // tap is a blob's value at a cell, that many cells from its centre.
 type tap struct {
 	x, y, z int

@@ -4,6 +4,7 @@ package projector
 import (
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
@@ -178,7 +179,7 @@ func (s *Scan) AppendRow(i int, index []int32, value []float64) ([]int32, []floa
 func (p *Projector) Entries() int64 { return p.entries() }
 
 func (p *Projector) sampleEntries() int64 {
-	const samples = 4096
+	samples := min(4096, max(64, 1<<25/slices.Max(p.Size[:]))) // fewer where the rays are absurdly long
 	rows, _ := p.Dims()
 	var index []int32
 	var value []float64
@@ -194,5 +195,5 @@ func (p *Projector) sampleEntries() int64 {
 		index, value = p.AppendRow(i, index[:0], value[:0])
 		total += len(index)
 	}
-	return int64(math.Round(float64(total) * max(1, float64(rows)/samples)))
+	return int64(math.Round(float64(total) * max(1, float64(rows)/float64(samples))))
 }
