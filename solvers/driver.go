@@ -164,7 +164,9 @@ const settleEvery = 8
 
 // judge records the history, and stops the slices for which a rule holds.
 func (d *driver) judge() {
-	if d.untilSettled && d.Iteration%settleEvery == 0 {
+	// Conjugate gradients that have settled stand still, so no rule will come to hold.
+	stands := d.method.is(conjugate) && len(d.set.Stop) > 0 && !d.set.has(NCP)
+	if (d.untilSettled || stands) && d.Iteration%settleEvery == 0 {
 		d.settling.run()
 		d.read(d.settled, &d.gauges.value[settledGauge])
 	}
@@ -303,7 +305,12 @@ func (d *driver) result(i int, cancelled bool) Result {
 		Relax: d.model.relaxed[min(i, d.model.width-1)], Floored: d.floored[i], NonNegative: d.nonNegative[i],
 		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Concat(d.model.warnings, d.rangeWarning(i))}
 	warn := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
+	if d.model.emptied[i] && d.dataSize[i] > 0 {
+		warn("--reduce left no unknown, so the result is 0: each lies on some ray whose value is at most %g; lower --threshold, or leave out --reduce", d.set.Threshold)
+	}
 	switch {
+	case s.Stop == "converged" && len(d.set.Stop) > 0:
+		warn("no stopping rule held before %s had converged as far as the data and the precision allow; loosen the rule", r.Method)
 	case s.Stop == "drift" && s.Best[len(d.bests)-1].Value < consistent:
 		r.Stop = "converged"
 	case s.Stop == "drift":

@@ -126,7 +126,7 @@ func TestRowByRowNeedsOneDevice(t *testing.T) {
 func TestBoundsDoNotHideDivergence(t *testing.T) {
 	a, b := readMatrix(t, testenv.Data(t, "fan/A.mtx")), readVector(t, testenv.Data(t, "fan/b.mtx"))
 	for method, relax := range map[string]float64{"landweber": 1, "cimmino": 5000, "sirt": 50} {
-		set := solvers.Settings{Method: method, Relax: relax, Min: one(0), Max: one(0.8), Iterations: 10}
+		set := settings{Method: method, Relax: relax, Min: one(0), Max: one(0.8), Iterations: 10}
 		if _, _, err := try(context.Background(), goDouble(t), bare(a), set, b, nil); err == nil || !strings.Contains(err.Error(), "diverged") {
 			t.Errorf("%s with a relaxation of %g: %v", method, relax, err)
 		}
@@ -136,7 +136,27 @@ func TestBoundsDoNotHideDivergence(t *testing.T) {
 func TestSimbiTellsRoundingFromDrift(t *testing.T) {
 	a := readMatrix(t, testenv.Data(t, "petra/A.mtx"))
 	b := times(a, slices.Repeat(one(0.3), a.Cols))
-	if _, r := solve(t, goDouble(t), bare(a), solvers.Settings{Method: "simbi", Blocks: 1}, b); r.Stop != "converged" || len(r.Warnings) > 0 {
+	if _, r := solve(t, goDouble(t), bare(a), settings{Method: "simbi", Blocks: 1}, b); r.Stop != "converged" || len(r.Warnings) > 0 {
 		t.Errorf("consistent data ended by %s, with %q", r.Stop, r.Warnings)
+	}
+}
+
+func TestHopelessRunsEndWithAWarning(t *testing.T) {
+	a, b := readMatrix(t, testenv.Data(t, "fan/A.mtx")), readVector(t, testenv.Data(t, "fan/b.mtx"))
+	_, r := solve(t, goDouble(t), bare(a), settings{Stop: []solvers.Stop{{Rule: solvers.Residual, Value: 1e-30}}}, b)
+	if r.Stop != "converged" || r.Iterations > 5000 || len(r.Warnings) != 1 {
+		t.Errorf("a rule that cannot hold: %+v", r)
+	}
+	for threshold, warnings := range map[float64]int{0: 0, 1e6: 1} {
+		if _, r := solve(t, goDouble(t), bare(a), settings{Method: "sirt", Reduce: true, Threshold: threshold}, b); len(r.Warnings) != warnings {
+			t.Errorf("reducing at %g: %q", threshold, r.Warnings)
+		}
+	}
+}
+
+func TestTheDefaultTakesIntervals(t *testing.T) {
+	a := toSparse(mat.NewDense(2, 2, []float64{1, 2, 0, 1}))
+	if x, _ := solve(t, goDouble(t), bare(a), settings{RHSMin: one(1)}, nil); slices.Min(times(a, x)) < 1-1e-6 {
+		t.Errorf("A x is %v", times(a, x))
 	}
 }

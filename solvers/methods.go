@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"math"
 	"strings"
 
@@ -84,13 +85,7 @@ func methods() []method {
 
 // choose returns the settings' method, or the default.
 func (s Settings) choose(scan bool) (method, error) {
-	name := s.Method
-	if name == "" {
-		name = "fista"
-		if !scan && s.Min == nil && s.Max == nil && s.Blocks <= 1 && s.Order == "" && s.Relax == 0 {
-			name = "cgls"
-		}
-	}
+	name := cmp.Or(s.Method, s.defaultMethod(scan))
 	var names []string
 	for _, m := range methods() {
 		if m.Name == name {
@@ -99,6 +94,19 @@ func (s Settings) choose(scan bool) (method, error) {
 		names = append(names, m.Name)
 	}
 	return method{}, usage.Errorf("unknown method %q; the methods are %s", name, strings.Join(names, ", "))
+}
+
+// defaultMethod is the quickest one that honours the settings.
+func (s Settings) defaultMethod(scan bool) string {
+	switch {
+	case s.ColumnWeights != nil:
+		return "ce"
+	case s.RowWeights != nil, s.hasIntervals():
+		return "cimmino"
+	case scan, s.Min != nil, s.Max != nil, s.Blocks > 1, s.Order != "", s.Relax != 0:
+		return "fista"
+	}
+	return "cgls"
 }
 
 func (m method) is(o option) bool { return m.takes&o != 0 }

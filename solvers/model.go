@@ -17,6 +17,7 @@ type model struct {
 
 	rayMask    []Vector // 0 or 1, for each block; nil where there is no mask
 	volumeMask Vector
+	emptied    [backend.MaxWidth]bool // by --reduce
 	onesOnRows []Vector
 	onesOnCols Vector
 
@@ -65,6 +66,10 @@ func (m *model) reduceBy(data []Vector) {
 	touched := m.temp.columns()
 	m.backSum(touched, backend.Pattern, dropped).run()
 	m.volumeMask = m.holding(m.columns(), only(m.volumeMask, If(touched, Zero, One)))
+	m.backSum(touched, backend.Pattern, m.rayMask).run()
+	for i, left := range m.temp.largest(m.holding(touched, Mul(touched, m.volumeMask))) {
+		m.emptied[i] = left == 0
+	}
 	m.temp.free()
 }
 

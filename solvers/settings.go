@@ -19,7 +19,7 @@ import (
 // for each, or one for each of every slice, slice after slice.
 type Settings struct {
 	// Method is a name from Methods. The default is fista for a scan or with
-	// bounds, and cgls otherwise.
+	// bounds, cimmino or ce with their weights or intervals, and cgls otherwise.
 	Method string
 	// Iterations is the number of passes over all rows, or with Stop their limit.
 	Iterations int

@@ -21,7 +21,7 @@ func init() {
   gpurecon solve --matrix A.mtx --rhs b.mtx -o x.mtx --precision double
   gpurecon solve --matrix A.npz --rhs B.npy -o X.npy --method cimmino --min 0 --stop residual=1e-4
 
-` + methodHelp() + "\nThe default is cgls, or fista where there are bounds, blocks or a relaxation.",
+` + methodHelp() + "\nThe default is cgls, or fista where there are bounds, blocks or a relaxation, and cimmino for intervals.",
 		Flags:  slices.Concat(solveFlags(), svhFlags(), solvingFlags(), jobFlags()),
 		Action: runSolve,
 	}))
