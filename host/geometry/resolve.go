@@ -178,7 +178,7 @@ func (g *Geometry) resolveSizes(threeD bool) error {
 		return fmt.Errorf("the volume has %d slices and the detector %d rows, but in this beam each row is one slice: make them equal, or give volume.size as [ny, nx]", nz, d.Rows)
 	case len(v.Size) == 3:
 	case d.Rows > 1 || threeD:
-		v.Size = []int{cells(d.Rows, high, v.SliceSpacing), ny, nx}
+		v.Size = []int{cells(d.Rows+2*g.travel(high), high, v.SliceSpacing), ny, nx}
 	default:
 		v.Size = []int{ny, nx}
 	}

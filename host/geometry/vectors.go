@@ -95,6 +95,24 @@ func (g Geometry) vectorPitch() (wide, high float64) {
 	return tidyMedian(wides), tidyMedian(highs)
 }
 
+// travel returns by how many rows of the given height a helical scan's detector
+// moves from the middle plane. It is 0 for a scan that stays at one height.
+func (g Geometry) travel(row float64) int {
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, view := range g.Vectors {
+		ray, center, _, _ := splitRow(view)
+		if g.Rays == DivergingRays {
+			ray = r3.Sub(center, ray)
+		}
+		z := center.Z - ray.Z*r3.Dot(center, ray)/r3.Norm2(ray) // where the central ray is nearest to the origin
+		low, high = min(low, z), max(high, z)
+	}
+	if !(high-low > 2*row) {
+		return 0
+	}
+	return int(min(math.Round(max(-low, high)/row), maxExtent))
+}
+
 // tidyMedian rounds the median to the digits that survive sines stored as float32.
 func tidyMedian(values []float64) float64 {
 	slices.Sort(values)

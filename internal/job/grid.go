@@ -1,7 +1,6 @@
 package job
 
 import (
-	"math"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
@@ -109,46 +108,4 @@ func finish[T float32 | float64](d *grid, x []T) []T {
 		}
 	}
 	return kept
-}
-
-// fieldOfView returns the radius of the widest circle that some ray of a circular scan touches.
-func fieldOfView(g geometry.Geometry) float64 {
-	d := g.Detector
-	radius := (max(*d.Center, float64(d.Columns-1)-*d.Center) + 0.5) * d.Spacing
-	if g.Beam == geometry.Parallel {
-		return radius
-	}
-	return g.SourceToAxis * math.Sin(math.Atan(radius/g.SourceToDetector))
-}
-
-// padding returns the cells to add on each side of each axis. For AutoPad the
-// grid covers the field of view, and more if the object is cut off by the detector.
-func padding(g geometry.Geometry, cells int, cutOff bool) (pad [3]int) {
-	const beyond = 1.4
-	nz, ny, nx := g.Grid()
-	v, upright := g.Volume, cells
-	switch {
-	case cells != AutoPad:
-	case g.Beam == geometry.Vectors:
-		cells, upright = (max(ny, nx)+3)/4, (nz+3)/4
-	default:
-		radius := fieldOfView(g)
-		if cutOff {
-			radius *= beyond
-		}
-		cells, upright = max(0, int(math.Ceil(radius/v.Spacing-float64(min(ny, nx))/2))), math.MaxInt
-	}
-	// A source must stay outside the grid.
-	if room := int(g.SourceToAxis/v.Spacing/math.Sqrt2-float64(max(ny, nx))/2) - 1; upright == math.MaxInt && g.SourceToAxis > 0 {
-		cells = max(0, min(cells, room))
-	}
-	if pad = [3]int{upright, cells, cells}; g.Stack() {
-		pad[0] = 0
-	} else if g.Beam == geometry.Cone {
-		d := g.Detector
-		reach := g.SourceToAxis + float64(max(ny, nx)+2*cells)/2*v.Spacing
-		height := (max(*d.CenterRow, float64(d.Rows-1)-*d.CenterRow) + 0.5) * d.RowSpacing * reach / g.SourceToDetector
-		pad[0] = max(0, min(upright, int(math.Ceil(height/v.SliceSpacing-float64(nz)/2))))
-	}
-	return pad
 }

@@ -8,8 +8,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/fbp"
@@ -239,39 +237,6 @@ func (c *reconstruction) middleRow() int {
 		return min(max(int(math.Round(*g.Detector.CenterRow)), 0), c.scan.Rows-1)
 	}
 	return c.scan.Rows / 2
-}
-
-func (c *reconstruction) choosePadding(ctx context.Context) (pad [3]int, err error) {
-	switch {
-	case c.Pad == 0 && c.geometry.Beam == geometry.Cone && !c.direct:
-		return pad, c.checkHeight(ctx)
-	case c.Pad != AutoPad:
-		return padding(c.geometry, c.Pad, false), nil
-	}
-	middle, err := c.sinogram(ctx, c.middleRow())
-	cutOff := slices.ContainsFunc(preprocess.FindShadows(middle), func(s preprocess.Shadow) bool { return s.First == 0 || s.Last == middle.Columns-1 })
-	pad = padding(c.geometry, AutoPad, cutOff)
-	c.it.note(fmt.Sprintf("padding the grid by %s on each side", countOf(pad[2], "cell")))
-	return pad, err
-}
-
-// checkHeight warns if the rays that leave a cone's grid through its top or bottom meet much of the object.
-func (c *reconstruction) checkHeight(ctx context.Context) error {
-	g := c.geometry
-	nz, _, _ := g.Grid()
-	rows := float64(nz) / 2 * g.Volume.SliceSpacing * g.SourceToDetector / g.SourceToAxis / g.Detector.RowSpacing
-	var sums [3]float64
-	for i := range sums {
-		s, err := c.sinogram(ctx, int(math.Round(*g.Detector.CenterRow+float64(i-1)*rows)))
-		if err != nil {
-			return err
-		}
-		sums[i] = floats.Sum(s.Data)
-	}
-	if c.scan.Rows > 1 && sums[1] > 0 && max(sums[0], sums[2]) > sums[1]/4 {
-		c.it.warn("the object is taller than the grid, which gives iterative methods bright first and last slices: give --pad")
-	}
-	return nil
 }
 
 func (c *reconstruction) newTask() task {

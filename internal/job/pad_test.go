@@ -1,0 +1,41 @@
+package job
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/host/phantom"
+)
+
+func TestAHelicalScansGridHoldsTheObjectOrWarns(t *testing.T) {
+	helix := geometry.Geometry{Detector: geometry.Detector{Rows: 6, Columns: 24}}
+	for view := range 41 {
+		sin, cos := math.Sincos(0.4 * float64(view))
+		z := float64(view-20) * 0.45
+		helix.Vectors = append(helix.Vectors, []float64{100 * sin, -100 * cos, z, -100 * sin, 100 * cos, z, 2 * cos, 2 * sin, 0, 0, 0, 2})
+	}
+	g, err := helix.Resolve(nil, nil)
+	if err != nil || !slices.Equal(g.Volume.Size, []int{24, 24, 24}) {
+		t.Fatalf("the default grid is %v (%v)", g.Volume.Size, err)
+	}
+	data, err := phantom.Project[float64](phantom.SheppLogan(phantom.GridOf(g)), g)
+	if err != nil {
+		t.Fatal(err)
+	}
+	o := onGo
+	o.DryRun = true
+	for size, want := range map[[3]int]bool{{24, 24, 24}: false, {8, 24, 24}: true, {24, 12, 12}: true} {
+		helix.Volume.Size = size[:]
+		r, err := Reconstruct(t.Context(), Scan{Projections: &array.Array{Shape: g.ProjectionShape(), Data: data}, Geometry: helix}, o)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Contains(strings.Join(r.Warnings, " "), "beyond the grid"); got != want {
+			t.Errorf("a grid of %v has the warnings %q", size, r.Warnings)
+		}
+	}
+}
