@@ -87,7 +87,7 @@ func (s *Solver) measureGain() {
 		s.gain = s.probedGain()
 	}
 	if most := math.Sqrt(s.widest()) / 64; s.ok() && !(s.gain < most && s.gain > 1/most) {
-		s.fail(fmt.Errorf("the matrix's entries are too large or too small to be squared in this precision (its rows have norms near %.0e); %s", s.gain, s.rangeRemedy()))
+		s.fail(fmt.Errorf("the matrix's entries are too large or too small to be squared in this precision (its rows have norms near %.1g); %s", s.gain, s.rangeRemedy()))
 	}
 }
 
