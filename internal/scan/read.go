@@ -224,6 +224,7 @@ func (w *worker) toTransmission(flats, darks preprocess.Fields) {
 	preprocess.Divide(w.row, w.open)
 	if !w.options.KeepOutliers {
 		preprocess.MarkStuck(dead, steady, w.row)
+		preprocess.MarkLone(dead, w.row, w.open)
 	}
 	preprocess.Bridge(w.open, dead)
 	count := preprocess.Bridge(w.row, dead)

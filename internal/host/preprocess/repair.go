@@ -56,6 +56,39 @@ func MarkStuck(dead, steady []bool, t Sinogram) {
 	}
 }
 
+// MarkLone adds to dead the single columns whose transmission t stands apart from
+// both neighbours' through the scan, where no object could cause that. These are
+// pixels that give only noise, that are far brighter than the air, or whose
+// dark-corrected flat, open, has caught a stray photon.
+func MarkLone(dead []bool, t, open Sinogram) {
+	if t.Views < 8 || t.Columns < 3 {
+		return
+	}
+	profile, flat := t.profile(), []float64(nil)
+	for u, x := range profile {
+		left, right := mirror(u-1, t.Columns), mirror(u+1, t.Columns)
+		low, high := min(profile[left], profile[right]), max(profile[left], profile[right])
+		switch {
+		case dead[left] || dead[right]:
+		case low > leastOutlier && x < low/100:
+			dead[u] = true
+		case x > 1.5*max(high, 1): // one stray photon can raise a mean that far, but not a median
+			column := make([]float64, t.Views)
+			for v := range column {
+				column[v] = t.View(v)[u]
+			}
+			dead[u] = dead[u] || quantile(column, 0.5) > 1.5*max(high, 1)
+		case low > 0 && x < 0.8*low:
+			if flat == nil {
+				flat = open.profile()
+			}
+			// The counts themselves must be like the neighbours'.
+			counts := min(profile[left]*flat[left], profile[right]*flat[right])
+			dead[u] = dead[u] || flat[u] > 1.25*max(flat[left], flat[right]) && x*flat[u] > 0.8*counts
+		}
+	}
+}
+
 // Steady marks the columns that hold the same value in every one of at least eight views.
 func Steady(s Sinogram) []bool {
 	steady := make([]bool, s.Columns)
@@ -121,7 +154,9 @@ func RemoveOutliers(t Sinogram) (count int) {
 		before, after := t.View(mirror(v-1, t.Views))[:len(view)], t.View(mirror(v+1, t.Views))[:len(view)]
 		noise := -1.0
 		for u, x := range view {
-			if x > 0 && (x-before[u] < leastOutlier || x-after[u] < leastOutlier) {
+			// What is brighter than the air may have hit the same pixel in two views running.
+			likeBefore, likeAfter := x-before[u] < leastOutlier, x-after[u] < leastOutlier
+			if x > 0 && (likeBefore && likeAfter || (likeBefore || likeAfter) && x <= brighterThanAir) {
 				continue
 			}
 			if noise < 0 {
