@@ -18,6 +18,8 @@ var (
 	missing = regexp.MustCompile(`(?i)^([-+]?(nan|inf|infinity)|na|n/a|null|none|-+|\?|#(n/a|div/0!|value!|ref!|num!|name\?|null!))$`)
 	// failedCell begins a line with a spreadsheet's error, which is not a comment.
 	failedCell = regexp.MustCompile(`^#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)`)
+	// word has more letters than a number's exponent does.
+	word = regexp.MustCompile(`\pL\pL`)
 	// numberList is numbers that have only commas, perhaps with space, between them.
 	numberList = regexp.MustCompile(`^\s*("[^"]*"|[^,\s]*)\s*(,\s*("[^"]*"|[^,\s]*)\s*)+$`)
 )
@@ -68,9 +70,10 @@ const space = ' '
 // separator finds what stands between the fields of the data lines.
 func separator(lines []line) byte {
 	commas, tabs, others := false, true, false
+	wordy := len(lines) > 0 && word.MatchString(lines[len(lines)-1].text)
 	for _, l := range lines[max(0, len(lines)-1000):] {
 		text := strings.TrimRight(l.text, "; \t")
-		if !startsNumber(strings.TrimLeft(text, " \t\",;|")) {
+		if !startsNumber(strings.TrimLeft(text, " \t\",;|")) || !wordy && word.MatchString(text) { // a title, such as "3D target"
 			continue
 		}
 		if i := strings.IndexAny(text, ";|"); i >= 0 {
@@ -127,7 +130,7 @@ func startsNumber(field string) bool {
 func isHeading(fields []string, width int) bool {
 	words := 0
 	for _, field := range fields {
-		if !startsNumber(field) && !missing.MatchString(field) && field != "" {
+		if !startsNumber(field) && !missing.MatchString(field) && field != "" || strings.Contains(field, " ") && word.MatchString(field) {
 			words++
 		}
 	}

@@ -39,6 +39,7 @@ var savedTables = []string{
 	"0.5 -1\n2e3 4.25\n",
 	"\n# a comment\n% another\n0.5\t-1 # why\n\n  2000   4.25",
 	"Scan 12, second try\nx,y\n0.5,-1\n2000, 4.25\n,\n",
+	"2024 scan; second try\n0.5,-1\n2000,4.25\n",
 	"sep=;\nx;y\n0,5;-1;\n2000;4,25;\n",
 	"0,5\t-1\n2000\t4,25\n",
 	"0,5 -1\n2000 4,25\n",

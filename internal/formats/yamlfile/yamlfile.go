@@ -28,10 +28,29 @@ func Read(path string) (*Node, error) {
 	return n, text.Named(path, err)
 }
 
-// Parse returns the one document in decoded text. Tabs, which YAML refuses as indentation, count as two spaces.
+// Parse returns the one document in decoded text. Tabs, which YAML refuses as indentation, count as two spaces,
+// and a no-break space after a key as a plain one.
 func Parse(s string) (*Node, error) {
+	s = strings.NewReplacer("\t", "  ", ":\u00a0", ": ").Replace(s)
+	n, err := parse(s)
+	if err == nil {
+		return n, nil
+	}
+	for i, line := range strings.Split(s, "\n") {
+		if line = strings.TrimSpace(line); line == "" || strings.ContainsAny(line[:1], "#%") || line == "---" {
+			continue
+		}
+		if !strings.Contains(line+" ", ": ") && !strings.ContainsAny(line[:1], "-[{") {
+			err = fmt.Errorf("it is not valid YAML: line %d, %s, is no \"key: value\" pair; if it is a title, put # before it", i+1, text.Quote(line))
+		}
+		break
+	}
+	return nil, err
+}
+
+func parse(s string) (*Node, error) {
 	var first, second Node
-	decoder := yaml.NewDecoder(strings.NewReader(strings.ReplaceAll(s, "\t", "  ")))
+	decoder := yaml.NewDecoder(strings.NewReader(s))
 	if err := decoder.Decode(&first); errors.Is(err, io.EOF) {
 		return nil, errors.New("it is empty")
 	} else if err != nil {
