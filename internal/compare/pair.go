@@ -45,7 +45,7 @@ func newPair(image, reference Input, o Options) (*pair, error) {
 		p.ny = a[len(a)-2]
 	}
 	p.nz = array.Len(a) / (p.ny * p.nx)
-	if err := array.CheckMemory(32 * 14 * int64(p.ny) * int64(p.nx)); err != nil {
+	if err := array.CheckMemory(32 * int64(min(p.nz, 11)+3) * int64(p.ny) * int64(p.nx)); err != nil {
 		return nil, fmt.Errorf("%s: its slices are too large to compare: %w", image.Name, err)
 	}
 	if o.Circle {
