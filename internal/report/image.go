@@ -7,9 +7,10 @@ import (
 	"image"
 	"image/color"
 	"math"
-	"slices"
 
 	"golang.org/x/image/draw"
+
+	"github.com/gpurecon/gpurecon/internal/formats/picture"
 )
 
 // Image is a grid of values, row by row from the top.
@@ -41,29 +42,12 @@ type Window struct{ Low, High float64 }
 // AutoWindow returns one window for all the images. It leaves out the darkest
 // and the brightest 0.2% of the pixels, unless those are all that it shows.
 func AutoWindow(images ...Image) Window {
-	const samples, tail = 1 << 16, 0.002
-	var values []float64
-	whole := Window{math.Inf(1), math.Inf(-1)}
+	var pixels [][]float32
 	for _, m := range images {
-		stride := len(m.Pixels)*len(images)/samples + 1
-		for i, p := range m.Pixels {
-			if v := float64(p); finite(v) {
-				whole = Window{min(whole.Low, v), max(whole.High, v)}
-				if (i+i/max(1, m.Width))%stride == 0 {
-					values = append(values, v)
-				}
-			}
-		}
+		pixels = append(pixels, m.Pixels)
 	}
-	if len(values) == 0 {
-		return Window{0, 1}
-	}
-	slices.Sort(values)
-	cut := int(tail * float64(len(values)))
-	if w := (Window{values[cut], values[len(values)-1-cut]}); w.High > w.Low {
-		return w
-	}
-	return whole
+	low, high := picture.Window(0.002, pixels...)
+	return Window{low, high}
 }
 
 func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }

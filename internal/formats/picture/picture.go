@@ -8,29 +8,44 @@ import (
 	"image/png"
 	"io"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
 
-// Window returns the values to show as black and white. It leaves out the half
-// per cent at each end, so that a few outliers cannot flatten the picture.
-func Window(values []float64) (black, white float64) {
-	sorted := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
-	if len(sorted) == 0 {
-		return 0, 1
-	}
-	slices.Sort(sorted)
-	for _, tail := range []int{len(sorted) / 200, 0} { // a sparse image is all in the tails
-		if black, white = sorted[tail], sorted[len(sorted)-1-tail]; black < white {
-			return black, white
+// Window returns the values to show as black and white in some images. It leaves out
+// the darkest and the brightest pixels, a share of tail each, unless those are all that it shows.
+func Window[T array.Float](tail float64, images ...[]T) (black, white float64) {
+	const samples = 1 << 16
+	var values []float64
+	black, white = math.Inf(1), math.Inf(-1)
+	places := rand.New(rand.NewPCG(1, 1)) // an even stride could follow the image's columns
+	for _, pixels := range images {
+		stride := len(pixels)*len(images)/samples + 1
+		for run := range slices.Chunk(pixels, stride) {
+			chosen := places.IntN(len(run))
+			for i, p := range run {
+				if v := float64(p); math.Abs(v) <= math.MaxFloat64 {
+					if black, white = min(black, v), max(white, v); i == chosen {
+						values = append(values, v)
+					}
+				}
+			}
 		}
 	}
-	return black, black + max(1, math.Abs(black))
+	if len(values) == 0 {
+		return 0, 1
+	}
+	slices.Sort(values)
+	if cut := int(tail * float64(len(values))); values[cut] < values[len(values)-1-cut] {
+		return values[cut], values[len(values)-1-cut]
+	}
+	return black, white
 }
 
-// Grey draws rows of values, from black to white. A NaN is black.
-func Grey(values []float64, rows, cols int, black, white float64) *image.Gray {
+// grey draws rows of values, from black to white. A NaN is black.
+func grey(values []float64, rows, cols int, black, white float64) *image.Gray {
 	img := image.NewGray(image.Rect(0, 0, cols, rows))
 	for i, v := range values {
 		if v > black {
@@ -71,8 +86,8 @@ func keepMiddle[T array.Float](s *sink, box array.Box, data []T) error {
 }
 
 func (s *sink) Close() error {
-	black, white := Window(s.slice.Data)
-	return png.Encode(io.NewOffsetWriter(s.file, 0), Grey(s.slice.Data, s.slice.Shape[0], s.slice.Shape[1], black, white))
+	black, white := Window(0.005, s.slice.Data)
+	return png.Encode(io.NewOffsetWriter(s.file, 0), grey(s.slice.Data, s.slice.Shape[0], s.slice.Shape[1], black, white))
 }
 
 // Read returns the grey values of a PNG file of the given size: the mean of red, green and blue.
