@@ -53,6 +53,7 @@ type method struct {
 var methods = []method{
 	{name: "smart", iterations: 10, blocks: true},
 	{name: "mart", iterations: 10},
+	{name: "remart", iterations: 10},
 	{name: "mlem", iterations: 20, blocks: true},
 	{name: "cimmino", iterations: 200, blocks: true, additive: true},
 	{name: "ce", iterations: 200, additive: true},
