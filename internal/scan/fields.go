@@ -4,10 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/host/preprocess"
@@ -77,10 +77,7 @@ func (s *Scan) statedField(flag, spec string, key float64) (fields []field, err 
 	if value, err := text.ParseFloat(spec); err == nil {
 		return []field{{frames: frames{name: flag + " " + spec}, value: value, view: beforeAll}}, nil
 	}
-	specs := []string{spec}
-	if _, err := os.Stat(spec); err != nil && strings.Count(spec, ",") == 1 && !strings.ContainsAny(spec, "{(") {
-		specs = strings.Split(spec, ",")
-	}
+	specs := beforeAndAfter(spec)
 	for i, spec := range specs {
 		if _, err := text.ParseFloat(spec); err == nil || spec == "" {
 			return nil, usage.Errorf("%s takes a number with a point for decimals, a file, or two files as BEFORE,AFTER", flag)
@@ -99,6 +96,26 @@ func (s *Scan) statedField(flag, spec string, key float64) (fields []field, err 
 		fields = append(fields, run...)
 	}
 	return fields, nil
+}
+
+// beforeAndAfter cuts a pair of files at the comma between them. Commas may also
+// belong to a file's name, to a MATLAB index or to a raw file's layout.
+func beforeAndAfter(spec string) []string {
+	exists := func(spec string) bool {
+		_, err := formats.Files(spec)
+		return err == nil
+	}
+	for i, c := range spec {
+		if c == ',' && exists(spec[:i]) && exists(spec[i+1:]) {
+			return []string{spec[:i], spec[i+1:]}
+		}
+	}
+	// One of two is missing, and the error should name that one.
+	path, name := formats.Split(spec)
+	if before, after, _ := strings.Cut(spec, ","); strings.Count(spec, ",") == 1 && (!exists(path) || strings.Contains(name, ",") && formats.Detect(after) != formats.Unknown) {
+		return []string{before, after}
+	}
+	return []string{spec}
 }
 
 // readFields returns, for each of the detector's rows [from, to), the mean of each run.
