@@ -32,6 +32,9 @@ func Open(spec string, o Options) (array.Source, error) {
 	if err != nil {
 		return nil, err
 	}
+	if stack, ok := s.(*tiff.Stack); ok {
+		s = stack.Spooled()
+	}
 	ordered, err := Reorder(s, o.Axes)
 	if err != nil {
 		s.Close()

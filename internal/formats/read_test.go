@@ -263,6 +263,7 @@ func TestSeriesWarnings(t *testing.T) {
 		"p0.0.tif p0.5.tif p1.0.tif":       "",
 		"s7_0.tif s7_1.tif s7_3.tif":       "gap",
 		"p01.tif p1.tif p2.tif":            "same number",
+		"t_-2.tif t_0.tif t_2.tif t_6.tif": "gap",
 		"flat_1.tif p_1.tif":               "different kinds",
 		"p_-1.tif p_-2.tif":                "minus signs",
 	} {

@@ -1,14 +1,11 @@
 package formats
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -34,7 +31,7 @@ func Files(spec string) ([]string, error) {
 		return []string{path}, nil
 	}
 	files, err := seriesFiles(path)
-	slices.SortFunc(files, compareNaturally)
+	sortNames(files)
 	return files, named(path, err)
 }
 
@@ -69,6 +66,15 @@ func seriesFiles(path string) ([]string, error) {
 
 // glob matches a pattern, whose ending may be in any case.
 func glob(pattern string) ([]string, error) {
+	// A folder that exists is meant as it is written, even with brackets in its name.
+	for folder := filepath.Dir(pattern); folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
+		if _, err := os.Stat(folder); err == nil {
+			if rest, ok := strings.CutPrefix(filepath.Clean(pattern), folder); ok && strings.Contains(folder, "[") {
+				pattern = strings.ReplaceAll(folder, "[", "[[]") + rest
+			}
+			break
+		}
+	}
 	end := filepath.Ext(pattern)
 	if endings[strings.ToLower(end)] == Unknown {
 		return filepath.Glob(pattern)
@@ -78,94 +84,6 @@ func glob(pattern string) ([]string, error) {
 		pattern += "[" + strings.ToLower(string(c)) + strings.ToUpper(string(c)) + "]"
 	}
 	return filepath.Glob(pattern)
-}
-
-var (
-	digits    = regexp.MustCompile(`\d+`)
-	nameParts = regexp.MustCompile(`\d+|\D+`)
-	signed    = regexp.MustCompile(`^[^\d]*(^|[_ ])-\d`)
-)
-
-// compareNaturally orders names so that 2 comes before 10.
-func compareNaturally(a, b string) int {
-	byValue := func(x, y string) int {
-		if x[0] <= '9' && x[0] >= '0' && y[0] <= '9' && y[0] >= '0' {
-			x, y = strings.TrimLeft(x, "0"), strings.TrimLeft(y, "0")
-			return cmp.Or(len(x)-len(y), strings.Compare(x, y))
-		}
-		return strings.Compare(strings.ToLower(x), strings.ToLower(y))
-	}
-	return cmp.Or(slices.CompareFunc(nameParts.FindAllString(a, -1), nameParts.FindAllString(b, -1), byValue), strings.Compare(a, b))
-}
-
-// SeriesWarnings returns what is suspect in the names of files that Files has
-// sorted: names of more than one kind, and gaps or repeats in their numbers.
-func SeriesWarnings(files []string) []string {
-	kind := func(file string) string {
-		return strings.ToLower(digits.ReplaceAllString(strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)), "#"))
-	}
-	if len(files) < 2 {
-		return nil
-	}
-	if i := slices.IndexFunc(files, func(file string) bool { return kind(file) != kind(files[0]) }); i >= 0 {
-		return []string{fmt.Sprintf("its files have names of different kinds, such as %s and %s, and all are read as one stack; give a pattern to choose among them", filepath.Base(files[0]), filepath.Base(files[i]))}
-	}
-	if slices.ContainsFunc(files, func(file string) bool { return signed.MatchString(filepath.Base(file)) }) {
-		return []string{"minus signs in its files' names are not taken into account; check that the files sort into the right order"}
-	}
-	return gaps(files, counter(files))
-}
-
-// counter returns the first number in the names that rises from file to file, or nil.
-func counter(files []string) []int {
-	var columns [][]int
-	for _, file := range files {
-		for k, field := range digits.FindAllString(strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)), -1) {
-			if k == len(columns) {
-				columns = append(columns, nil)
-			}
-			n, _ := strconv.Atoi(field)
-			columns[k] = append(columns[k], n)
-		}
-	}
-	var found []int
-	for _, numbers := range columns {
-		switch {
-		case slices.Min(numbers) == slices.Max(numbers):
-		case len(numbers) != len(files) || !slices.IsSorted(numbers):
-			if found == nil || len(slices.Compact(slices.Clone(found))) < len(found) { // they count together, as in 0.5
-				return nil
-			}
-		case found == nil:
-			found = numbers
-		}
-	}
-	return found
-}
-
-func gaps(files []string, numbers []int) []string {
-	var steps []int
-	for i := 1; i < len(numbers); i++ {
-		steps = append(steps, numbers[i]-numbers[i-1])
-	}
-	if steps == nil {
-		return nil
-	}
-	between := func(i int) string {
-		return fmt.Sprintf("%s and %s", filepath.Base(files[i]), filepath.Base(files[i+1]))
-	}
-	step := slices.Min(steps)
-	if step == 0 {
-		return []string{fmt.Sprintf("%s have the same number; check that the files sort into the right order", between(slices.Index(steps, 0)))}
-	}
-	if len(steps) == 1 { // two files cannot show a stride
-		step = 1
-	}
-	if i := slices.IndexFunc(steps, func(s int) bool { return s != step }); i >= 0 {
-		missing := max(1, (numbers[len(numbers)-1]-numbers[0])/step+1-len(numbers))
-		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s (%d missing in all); check that no file is lost, and that the angles match", between(i), missing)}
-	}
-	return nil
 }
 
 func openSeries(path, name string, o Options) (array.Source, error) {
@@ -187,7 +105,13 @@ func openSeries(path, name string, o Options) (array.Source, error) {
 	defer first.Close()
 	s := &series{files: files, name: name, options: Options{Raw: o.Raw}, each: first.Info()}
 	s.info = array.Info{Shape: append([]int{len(files)}, s.each.Shape...), Type: s.each.Type}
-	return s, array.CheckShape(s.info.Shape)
+	if err := array.CheckShape(s.info.Shape); err != nil {
+		return nil, err
+	}
+	if _, whole := first.(*array.Array); whole || endings[ending(files[0])] == NPZ {
+		return array.SpoolFrames(s, array.Float64), nil // the files' types may differ
+	}
+	return s, nil
 }
 
 // series stacks files of any format along a new first axis. Each is opened when it is read.

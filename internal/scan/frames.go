@@ -38,12 +38,16 @@ func readFrames[T array.Float](ctx context.Context, s *Scan, f frames, from, to 
 		box = box.With(len(box.Count)-2, from, to)
 	}
 	size := len(dst) / len(f.index)
+	work := size
+	if info := f.source.Info(); info.Spooled {
+		work = max(size, array.Len(info.Shape[1:]))
+	}
 	for i := 0; i < len(f.index); {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		n := 1
-		for i+n < len(f.index) && f.index[i+n] == f.index[i]+n && n*size < valuesPerCall {
+		for i+n < len(f.index) && f.index[i+n] == f.index[i]+n && n*work < valuesPerCall {
 			n++
 		}
 		if f.stacked {

@@ -24,6 +24,8 @@ type Info struct {
 	// Origin is the position of the first cell's centre along each axis, or nil
 	// for a grid centred on zero. y falls with the row, so its origin is the greatest y.
 	Origin []float64
+	// Spooled says that the first read of any part of a frame unpacks much of it.
+	Spooled bool
 }
 
 // Len returns the number of elements.
@@ -162,12 +164,4 @@ func copyIn[T Float](a *Array, box Box, data []T) error {
 		convert(a.Data[from:from+n], data[at:at+n])
 		return nil
 	})
-}
-
-// Entry is one item of a file that can hold several, for listing its contents.
-type Entry struct {
-	Name  string // what follows the colon in FILE:NAME; "" for a file's only array
-	Shape []int  // nil for an item that is not an array
-	Kind  string // the element type, or "sparse", "text", "struct", "broken link" and so on
-	Note  string // a short value or remark; may be empty
 }

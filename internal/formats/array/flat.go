@@ -104,7 +104,7 @@ type FlatSink struct {
 	raw    []byte
 }
 
-// NewFlatSink writes header, and makes room after it for an array of Float32 or Float64.
+// NewFlatSink writes header, and makes room after it for an array of a type that Append takes.
 func NewFlatSink(file File, header []byte, info Info) (*FlatSink, error) {
 	s := &FlatSink{file: file, offset: int64(len(header)), info: info}
 	if _, err := file.WriteAt(header, 0); err != nil {

@@ -115,7 +115,7 @@ func Decode[T Number](dst []T, raw []byte, t Type, bigEndian bool) {
 }
 
 // Append appends values to raw as little-endian elements of type t, which is
-// Float32, Float64, Int32 or Int64.
+// Float32, Float64, Uint16, Int32 or Int64.
 func Append[T Number](raw []byte, values []T, t Type) []byte {
 	if len(values) == 0 {
 		return raw
@@ -125,6 +125,8 @@ func Append[T Number](raw []byte, values []T, t Type) []byte {
 	switch t {
 	case Float32:
 		convert(view[float32](raw[at:]), values)
+	case Uint16:
+		convert(view[uint16](raw[at:]), values)
 	case Int32:
 		convert(view[int32](raw[at:]), values)
 	case Int64:

@@ -36,8 +36,9 @@ type Dataset struct {
 	object  *Object
 	info    array.Info
 	element element
-	layers  int         // a chunk's size along the first axis
-	flat    *array.Flat // reads without the library, where the elements lie one after another
+	layers  int          // a chunk's size along the first axis
+	flat    *array.Flat  // reads without the library, where the elements lie one after another
+	spool   array.Source // reads compressed data that are too large for the library's cache
 	raw     []byte
 }
 
@@ -75,7 +76,10 @@ func (d *Dataset) inspect(l *library) {
 	}
 	size := int64(d.info.Len()) * int64(d.info.Type.Size())
 	if layout == virtual {
-		d.Files = append(d.Files, l.sources(handle, 0)...)
+		files, compressed := l.sources(handle, 0)
+		if d.Files = append(d.Files, files...); compressed && size > cacheBytes {
+			d.spool = array.SpoolFrames(direct{d}, d.decoded())
+		}
 		return
 	}
 	if l.status("H5Pget_external_count", properties) > 0 {
@@ -97,6 +101,8 @@ func (d *Dataset) inspect(l *library) {
 			d.setCache(l, 0) // so that a part of a chunk is read alone
 		} else if size <= cacheBytes {
 			d.setCache(l, cacheBytes+cacheBytes/4)
+		} else {
+			d.spool = array.Spool(direct{d}, chunk[:len(d.info.Shape)], d.decoded())
 		}
 	}
 }
@@ -157,12 +163,12 @@ func (l *library) checkFilters(properties id) bool {
 	return count > 0
 }
 
-// sources returns the files of a virtual dataset. The library would read a missing one as zeros, so that fails here.
-func (l *library) sources(dataset id, depth int) (files []string) {
+// sources returns the files of a virtual dataset, and whether any is compressed.
+// The library would read a missing one as zeros, so that fails here.
+func (l *library) sources(dataset id, depth int) (files []string, compressed bool) {
 	properties, home := l.temporary("H5Dget_create_plist", dataset), l.name("H5Fget_name", dataset)
 	if l.status("H5Pget_layout", properties) != virtual {
-		l.checkFilters(properties)
-		return nil
+		return nil, l.checkFilters(properties)
 	}
 	if depth >= array.MaxNesting {
 		l.fail(fmt.Errorf("its virtual sources nest beyond the limit of %d levels", array.MaxNesting))
@@ -183,13 +189,14 @@ func (l *library) sources(dataset id, depth int) (files []string) {
 			l.err = unavailable{fmt.Errorf("it is a virtual dataset that draws on %s in the file %s, which is missing or lacks it; put that file where the dataset says, or beside this one", name, file)}
 			break
 		}
-		files = append(append(files, found), l.sources(source, depth+1)...)
+		deeper, filtered := l.sources(source, depth+1)
+		files, compressed = append(append(files, found), deeper...), compressed || filtered
 		for _, handle := range l.opened[before:] {
 			l.release(handle) // there may be more sources than files that can be open
 		}
 		l.opened = l.opened[:before]
 	}
-	return files
+	return files, compressed
 }
 
 // locate looks for a virtual dataset's source where the library does.
@@ -217,21 +224,53 @@ func locate(name, home string) string {
 }
 
 // Info describes the array.
-func (d *Dataset) Info() array.Info { return d.info }
+func (d *Dataset) Info() array.Info {
+	info := d.info
+	info.Spooled = d.spool != nil && d.spool.Info().Spooled
+	return info
+}
 
 // ReadFloat32 reads a box.
-func (d *Dataset) ReadFloat32(box array.Box, dst []float32) error { return read(d, box, dst) }
+func (d *Dataset) ReadFloat32(box array.Box, dst []float32) error {
+	return d.source().ReadFloat32(box, dst)
+}
 
 // ReadFloat64 reads a box.
-func (d *Dataset) ReadFloat64(box array.Box, dst []float64) error { return read(d, box, dst) }
+func (d *Dataset) ReadFloat64(box array.Box, dst []float64) error {
+	return d.source().ReadFloat64(box, dst)
+}
 
 // Close releases what the source holds, and leaves its object open.
 func (d *Dataset) Close() error {
-	flat := d.flat
-	if d.flat = nil; flat != nil {
-		return flat.Close()
+	err := d.source().Close()
+	if d.flat != nil {
+		err = d.flat.Close()
 	}
-	return nil
+	d.flat, d.spool = nil, nil
+	return err
+}
+
+func (d *Dataset) source() array.Source {
+	if d.spool != nil {
+		return d.spool
+	}
+	return direct{d}
+}
+
+// direct reads a dataset from its file every time.
+type direct struct{ d *Dataset }
+
+func (s direct) Info() array.Info                               { return s.d.info }
+func (s direct) ReadFloat32(box array.Box, dst []float32) error { return read(s.d, box, dst) }
+func (s direct) ReadFloat64(box array.Box, dst []float64) error { return read(s.d, box, dst) }
+func (s direct) Close() error                                   { return nil }
+
+// decoded returns the type in which the library hands over the elements.
+func (d *Dataset) decoded() array.Type {
+	if d.element.unusual {
+		return array.Float64
+	}
+	return d.element.number
 }
 
 // read reads whole layers of chunks at a time, so that none is unpacked twice.
@@ -258,10 +297,7 @@ func read[T array.Float](d *Dataset, box array.Box, dst []T) error {
 }
 
 func readPiece[T array.Float](d *Dataset, box array.Box, dst []T) error {
-	stored, bigEndian := d.element.number, d.element.bigEndian
-	if d.element.unusual {
-		stored, bigEndian = array.Float64, false
-	}
+	stored, bigEndian := d.decoded(), d.element.bigEndian && !d.element.unusual
 	d.raw = slices.Grow(d.raw[:0], len(dst)*stored.Size())[:len(dst)*stored.Size()]
 	err := d.object.do(func(l *library) {
 		handle := d.object.handle

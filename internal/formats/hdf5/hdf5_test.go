@@ -45,7 +45,7 @@ func TestReadsEveryTypeAndStorage(t *testing.T) {
 		"types/i1": "int8", "types/u1": "uint8", "types/i2": "int16", "types/big_u2": "uint16", "types/u4": "uint32",
 		"types/big_i8": "int64", "types/f2": "float16", "types/big_f4": "float32", "/types/f8": "float64",
 		"stored/chunked": "uint16", "stored/gzip": "float32", "stored/twelve_bits": "uint16", "stored/external": "uint16",
-		"stored/moved": "uint16", "stored/soft": "uint8", "stored/virtual": "uint16",
+		"stored/lzf": "int64", "stored/moved": "uint16", "stored/soft": "uint8", "stored/virtual": "uint16",
 	}
 	box := array.Box{Start: []int{1, 3, 2}, Count: []int{3, 2, 2}}
 	want := []float32{50, 51, 56, 57, 80, 81, 86, 87, 110, 111, 116, 117}
@@ -81,7 +81,7 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 		"bad/soft":       "link to /nothing",
 		"bad/self":       "/bad/self",
 		"bad/virtual":    "draws on frames in the file gone.h5",
-		"bad/lzf":        `filter 32000 ("lzf")`,
+		"bad/filter":     "filter 32001",
 		"bad/vast":       "promises 4000000000000 bytes",
 		"bad/empty":      "empty",
 		"bad/complex":    "not an array of real numbers",

@@ -122,6 +122,7 @@ func load() (*library, error) {
 		return nil, fmt.Errorf("%w, but %v: %s", ErrNoLibrary, l.err, remedy)
 	}
 	l.walker = purego.NewCallback(l.noteCause)
+	l.registerLZF()
 	return l, nil
 }
 

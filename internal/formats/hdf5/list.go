@@ -75,7 +75,7 @@ func (o *Object) Main() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	name, err := Obvious(entries)
+	name, err := array.Obvious(entries)
 	for _, entry := range entries {
 		if err != nil && entry.Kind == KindBroken && strings.HasSuffix(entry.Name, "/data") {
 			_, cause := o.Find(entry.Name)
@@ -83,31 +83,6 @@ func (o *Object) Main() (string, error) {
 		}
 	}
 	return name, err
-}
-
-// Obvious returns the name of the only array of numbers that has the most axes
-// longer than 1, or an error that lists the choices.
-func Obvious(entries []array.Entry) (string, error) {
-	most, names := -1, []string{}
-	for _, entry := range entries {
-		if _, err := array.ParseType(entry.Kind); err != nil || slices.Contains(entry.Shape, 0) {
-			continue
-		}
-		axes := len(slices.DeleteFunc(slices.Clone(entry.Shape), func(n int) bool { return n == 1 }))
-		if axes > most {
-			most, names = axes, nil
-		}
-		if axes == most {
-			names = append(names, entry.Name)
-		}
-	}
-	switch len(names) {
-	case 0:
-		return "", errors.New("it holds no array of numbers; gpurecon info lists what it holds")
-	case 1:
-		return names[0], nil
-	}
-	return "", fmt.Errorf("it holds %d arrays that could be meant (%s): pick one, as in FILE:%s; gpurecon info lists them all", len(names), strings.Join(names[:min(len(names), 5)], ", "), names[0])
 }
 
 // OpenArray opens the dataset with the given name, or the obvious one in the group with that name.

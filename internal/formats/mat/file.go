@@ -12,7 +12,6 @@ import (
 
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 )
 
 // File is an open file, as a struct whose fields are its variables. It serves one
@@ -164,7 +163,7 @@ func (f *File) Main(name string, matrix bool) (*Value, error) {
 			entries[i].Kind = array.Float64.String()
 		}
 	}
-	if name, err = hdf5.Obvious(entries); err != nil {
+	if name, err = array.Obvious(entries); err != nil {
 		return nil, err
 	}
 	return f.Find(name)

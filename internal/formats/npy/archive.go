@@ -61,20 +61,32 @@ func (a *Archive) List() ([]array.Entry, error) {
 	return entries, nil
 }
 
-// Open returns the array of that name, or the only one for "". Closing the
+// Open returns the array of that name, or the obvious one for "". Closing the
 // source closes the archive's file.
 func (a *Archive) Open(name string) (array.Source, error) {
-	if name == "" {
-		if len(a.names) > 1 {
-			return nil, fmt.Errorf("it holds several arrays (%s): choose one, as in FILE:%s", a.summary(), a.names[0])
-		}
+	if name == "" && len(a.names) == 1 {
 		name = a.names[0]
+	} else if name == "" {
+		entries, err := a.List()
+		if err == nil {
+			name, err = array.Obvious(entries)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	m, _, err := a.member(strings.TrimSuffix(name, ".npy"))
+	m, h, err := a.member(strings.TrimSuffix(name, ".npy"))
 	if err != nil {
 		return nil, err
 	}
-	return Open(m, m.size)
+	f, err := h.flat(m, m.size)
+	if err != nil {
+		return nil, err
+	}
+	if m.entry.Method == zip.Store {
+		return h.ordered(f), nil
+	}
+	return h.ordered(array.SpoolFrames(f, f.Array.Type)), nil
 }
 
 func (a *Archive) summary() string {

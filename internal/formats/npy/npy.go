@@ -126,10 +126,15 @@ func Open(r io.ReaderAt, size int64) (array.Source, error) {
 	if err != nil {
 		return nil, err
 	}
+	return h.ordered(f), nil
+}
+
+// ordered returns the stored elements in C order.
+func (h header) ordered(stored array.Source) array.Source {
 	if h.fortran {
-		return array.Reverse(f), nil
+		return array.Reverse(stored)
 	}
-	return f, nil
+	return stored
 }
 
 // Create starts an NPY file.

@@ -26,21 +26,13 @@ func resize[T any](buffer *[]T, n int) []T {
 	return *buffer
 }
 
-// read returns rows [from, to) of a page. A compressed chunk can only be read
-// from its start, so up to spare bytes of the rows that follow are kept for the next call.
-func (d *decoder) read(r io.ReaderAt, g *page, from, to, spare int) ([]byte, error) {
+// read returns rows [from, to) of a page.
+func (d *decoder) read(r io.ReaderAt, g *page, from, to int) ([]byte, error) {
 	rowBytes := g.rowBytes()
-	if skip := (from - g.aheadRow) * rowBytes; skip >= 0 && skip+(to-from)*rowBytes <= len(g.ahead) {
-		return g.ahead[skip:], nil
-	}
-	end := to
-	if g.compression != uncompressed {
-		end = min(g.height, (to+g.chunkHeight-1)/g.chunkHeight*g.chunkHeight, to+spare/rowBytes)
-	}
-	rows := resize(&d.rows, (end-from)*rowBytes)
-	for y := from; y < end; {
+	rows := resize(&d.rows, (to-from)*rowBytes)
+	for y := from; y < to; {
 		band := y / g.chunkHeight
-		first, last := y-band*g.chunkHeight, min(g.chunkHeight, end-band*g.chunkHeight)
+		first, last := y-band*g.chunkHeight, min(g.chunkHeight, to-band*g.chunkHeight)
 		for k := range g.across() {
 			if err := d.place(r, g, band*g.across()+k, first, last, rows[(y-from)*rowBytes+k*g.chunkWidth*g.pixelBytes():]); err != nil {
 				return nil, err
@@ -48,7 +40,6 @@ func (d *decoder) read(r io.ReaderAt, g *page, from, to, spare int) ([]byte, err
 		}
 		y += last - first
 	}
-	g.ahead, g.aheadRow = append(g.ahead[:0], rows[(to-from)*rowBytes:]...), to
 	return rows, nil
 }
 

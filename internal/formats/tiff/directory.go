@@ -36,6 +36,7 @@ const (
 	tagTileOffsets  = 324
 	tagTileBytes    = 325
 	tagSampleFormat = 339
+	tagDepth        = 32997
 )
 
 // The types of a field.

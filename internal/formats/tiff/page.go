@@ -2,6 +2,7 @@ package tiff
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -44,10 +45,6 @@ type page struct {
 
 	chunkHeight, chunkWidth int
 	offsets, counts         []int64
-
-	// ahead holds unpacked rows from aheadRow on, which the next slab will want.
-	ahead    []byte
-	aheadRow int
 }
 
 // pages returns a directory's image, or one for each sample if they are stored apart.
@@ -111,6 +108,8 @@ func (p *parser) checkCoding(d directory, g *page) error {
 	switch photometric := p.first(d, tagPhotometric, 1); {
 	case p.err != nil:
 		return p.err
+	case p.first(d, tagDepth, 1) > 1:
+		return errors.New("a page holds a whole volume (SGI's ImageDepth), which cannot be read; save it with a page for each image")
 	case compressions[g.compression] == "":
 		return fmt.Errorf("TIFF compression %d cannot be read; %s", g.compression, remedy)
 	case !known && !packed, bits != nil && slices.Min(bits) != slices.Max(bits), g.samples > maxSamples:

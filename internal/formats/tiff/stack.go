@@ -14,9 +14,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
-// aheadBytes bounds the unpacked rows that a stack keeps for its next slab.
-const aheadBytes = 64 << 20
-
 // Stack is the pages of one or more files, as an array of (page, row, column).
 // One page alone is (row, column). Its errors name the file.
 type Stack struct {
@@ -120,7 +117,7 @@ func readInterleaved(f *file) (array.Source, error) {
 	if err != nil {
 		return nil, text.Named(f.path, err)
 	}
-	raw, err := new(decoder).read(f.reader, g, 0, g.height, 0)
+	raw, err := new(decoder).read(f.reader, g, 0, g.height)
 	if err != nil {
 		return nil, text.Named(f.path, err)
 	}
@@ -130,6 +127,18 @@ func readInterleaved(f *file) (array.Source, error) {
 
 // Info describes the array.
 func (s *Stack) Info() array.Info { return s.info }
+
+// Spooled returns the stack as a source that unpacks each strip or tile only once.
+func (s *Stack) Spooled() array.Source {
+	g, exact := s.images[0], s.info.Type
+	if g.compression == uncompressed {
+		return s
+	}
+	if g.samples > 2 { // a mean of colours
+		exact = array.Float64
+	}
+	return array.Spool(s, []int{1, g.chunkHeight, g.chunkWidth}, exact)
+}
 
 // String says how the images are stored.
 func (s *Stack) String() string {
@@ -175,7 +184,7 @@ func read[T array.Float](s *Stack, box array.Box, dst []T) error {
 		d := &s.decoders[from/share]
 		for i := from; i < to; i++ {
 			g := s.images[box.Start[0]+i]
-			if errs[i] = text.Named(g.file.path, readImage(d, g, box, dst[i*each:][:each], aheadBytes/len(s.images))); errs[i] != nil {
+			if errs[i] = text.Named(g.file.path, readImage(d, g, box, dst[i*each:][:each])); errs[i] != nil {
 				return
 			}
 		}
@@ -184,7 +193,7 @@ func read[T array.Float](s *Stack, box array.Box, dst []T) error {
 }
 
 // readImage reads the box's rows and columns of one image.
-func readImage[T array.Float](d *decoder, g image, box array.Box, dst []T, spare int) error {
+func readImage[T array.Float](d *decoder, g image, box array.Box, dst []T) error {
 	r := g.file.reader
 	if r == nil {
 		opened, err := os.Open(g.file.path)
@@ -195,7 +204,7 @@ func readImage[T array.Float](d *decoder, g image, box array.Box, dst []T, spare
 		r = opened
 	}
 	rows, cols := box.Count[1], box.Count[2]
-	raw, err := d.read(r, g.page, box.Start[1], box.Start[1]+rows, spare)
+	raw, err := d.read(r, g.page, box.Start[1], box.Start[1]+rows)
 	if err != nil {
 		return err
 	}
