@@ -70,8 +70,9 @@ func (r *run) foresee() (entries int64, free bool) {
 	if !isScan {
 		return 0, false
 	}
-	tooLarge := leastStored(scan, 4) > cmp.Or(r.Engine.Memory, mostUnasked)
-	free = r.Operator == matrixFree || r.Operator != stored && tooLarge && matrixfree.Supports(scan) == nil
+	// A volume's matrix has no symmetries, so building it outlasts most runs.
+	costly := !scan.Flat || leastStored(scan, 4) > cmp.Or(r.Engine.Memory, mostUnasked)
+	free = r.Operator == matrixFree || r.Operator != stored && costly && matrixfree.Supports(scan) == nil
 	return scan.Entries() * int64(r.task.out.slices()), free
 }
 
