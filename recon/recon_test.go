@@ -46,6 +46,7 @@ func TestWrongInputIsAnError(t *testing.T) {
 	for name, call := range map[string]func() (*Result, error){
 		"no matrix":        func() (*Result, error) { return Solve(t.Context(), nil, []float64{1}, o) },
 		"a broken matrix":  func() (*Result, error) { return Solve(t.Context(), &sparse.CSR{Rows: 1, Cols: 1}, []float64{1}, o) },
+		"a vanishing b":    func() (*Result, error) { return Solve(t.Context(), double, []float64{1, 1e-50}, o) },
 		"no b":             func() (*Result, error) { return Solve(t.Context(), double, nil, o) },
 		"too few values":   func() (*Result, error) { return Scan(t.Context(), []float64{1}, []int{2, 2}, g, o) },
 		"no shape":         func() (*Result, error) { return Scan(t.Context(), []float64{1}, nil, g, o) },

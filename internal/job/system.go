@@ -130,8 +130,25 @@ func (e *equations) loadRHS() (rows layout, err error) {
 	default:
 		return rows, fmt.Errorf("%s is %s, but %s has %d rows: give one value for each row, in one column or many", name, array.ShapeString(b.Shape), e.MatrixFile, m)
 	}
+	if !e.it.double() && vanishesInSingle(rows, b.Data) {
+		return rows, fmt.Errorf("%s has a column that is too small for single precision, and would become 0: scale it, or give --precision double", name)
+	}
 	e.b, e.it.held = &field{name: name, layout: rows, array: b}, e.it.held+8*int64(len(b.Data))
 	return rows, nil
+}
+
+// vanishesInSingle reports whether a slice that is not all zeros lies wholly below float32's normal range.
+func vanishesInSingle(l layout, data []float64) bool {
+	for slice := range l.slices() {
+		largest := 0.0
+		inPieces(l.source(numbers{Double: data}), slice, l.size(), func(_ int, values []float64) {
+			largest = max(largest, floats.Norm(values, math.Inf(1)))
+		})
+		if largest > 0 && largest < 0x1p-126 {
+			return true
+		}
+	}
+	return false
 }
 
 // intervalLayout finds how many columns the intervals have. Their faults come out when they are loaded.
