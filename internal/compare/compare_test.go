@@ -67,3 +67,9 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 }
+
+func TestASeriesMatchesItsStackOfSlices(t *testing.T) {
+	if series := []int{2, 3, 4, 5}; !alike(series, []int{6, 4, 5}) || alike(series, []int{6, 5, 4}) || alike(series, []int{3, 2, 4, 5}) {
+		t.Error("only the slices in their order are the same array")
+	}
+}

@@ -26,9 +26,14 @@ func squeeze(shape []int) []int {
 	return []int{1}
 }
 
-// alike reports whether two squeezed shapes hold the same array.
+// alike reports whether two squeezed shapes hold the same array. One may be a plain
+// list, or a series of volumes whose slices are in one stack, as in a TIFF file.
 func alike(a, b []int) bool {
-	return slices.Equal(a, b) || min(len(a), len(b)) == 1 && array.Len(a) == array.Len(b)
+	if len(a) > len(b) {
+		a, b = b, a
+	}
+	flattened := len(a) == 1 || len(a) == 3 && len(b) == 4 && slices.Equal(a[1:], b[2:])
+	return slices.Equal(a, b) || flattened && array.Len(a) == array.Len(b)
 }
 
 func newPair(image, reference Input, o Options) (*pair, error) {
