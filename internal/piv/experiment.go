@@ -1,6 +1,7 @@
 package piv
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"image"
@@ -43,6 +44,9 @@ type Experiment struct {
 	across     [3]float64 // how far each axis lies across the lines of sight, from 0 to 1
 }
 
+// widestVoxel is the width, in pixels, above which a voxel is warned of.
+const widestVoxel = 8
+
 // New checks that the cameras see the volume, and measures their static backgrounds.
 // The cameras have equal numbers of frames.
 func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experiment, error) {
@@ -61,6 +65,9 @@ func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experi
 		e.addView(c)
 	}
 	e.findDepth()
+	if span := slices.MinFunc(e.plans, func(a, b prepare.Plan) int { return cmp.Compare(a.Scale[0], b.Scale[0]) }).Scale[0]; span > widestVoxel {
+		e.warnf("a voxel spans %.0f pixels, so faint particles may be lost: give a smaller spacing, ideally about %.2g", span, g.Spacing/span)
+	}
 	return e, e.eachCamera(func(c int) error { return e.findStatic(ctx, c) })
 }
 

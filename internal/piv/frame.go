@@ -74,6 +74,7 @@ func (e *Experiment) Reconstruct(ctx context.Context, be backend.Backend, frame 
 		}
 		return Frame{}, fmt.Errorf("frame %d: %w", frame, err)
 	}
+	r.checkAgreement()
 	r.findParticles(frame)
 	r.lap(&r.Seconds.Write)
 	return r.Frame, nil

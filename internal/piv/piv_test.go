@@ -84,6 +84,17 @@ func TestQualityOfTheStandardExperiment(t *testing.T) {
 	newTrial(synthetic.Standard(161, 161, 41, 0.1)).run(t, be).expect(t, "0.1 particles per pixel", 0.92, 0.9, 0.05)
 }
 
+func TestCamerasThatDisagreeAreWarnedOf(t *testing.T) {
+	be, tr := backendtest.Open(t, "go", false), newTrial(small())
+	if got := tr.run(t, be).Warnings; got != nil {
+		t.Errorf("the right images give the warnings %q", got)
+	}
+	tr.cameras[0].Camera, tr.cameras[2].Camera = tr.cameras[2].Camera, tr.cameras[0].Camera
+	if got := tr.run(t, be).Warnings; !strings.Contains(strings.Join(got, ""), "explains the images poorly") {
+		t.Errorf("swapped calibrations give the warnings %q", got)
+	}
+}
+
 func TestBackendsAgree(t *testing.T) {
 	tr := newTrial(small())
 	want := tr.run(t, backendtest.Open(t, "go", true))
