@@ -26,7 +26,7 @@ var randomScan = rapid.Custom(func(t *rapid.T) string {
 	oneOf := func(name string, values ...float64) float64 { return rapid.SampledFrom(values).Draw(t, name) }
 	return fmt.Sprintf("{%s degrees: {start: %g, step: %.17g, count: %d}, detector: {columns: %d, spacing: %g, center: %g}, volume: {size: [%d, %d], spacing: 1}, model: %s}",
 		rapid.SampledFrom([]string{"", "beam: fan, source_to_axis: 300, source_to_detector: 600,"}).Draw(t, "beam"),
-		oneOf("start", 0, 0, 45, -90, 7), oneOf("arc", 180, 360, -360, 720, 100)/float64(views), views,
+		oneOf("start", 0, 0, 45, -90, 7), oneOf("arc", 180, 360, -360, 720, 100, 6, -12)/float64(views), views,
 		columns, oneOf("pitch", 1, 2, 0.7), float64(columns-1)*oneOf("centre", 0.5, 0.5, 0.25, 0.431), ny, nx,
 		rapid.SampledFrom([]string{"line", "joseph", "blob"}).Draw(t, "model"))
 })

@@ -3,6 +3,7 @@ package device
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/backend/expr"
@@ -22,10 +23,11 @@ var coreSources = func() [2]source {
 		s = append(s, fmt.Sprint("OP_", name, " ", op))
 	}
 	s = append(s, fmt.Sprint("REGISTERS ", expr.MaxRegisters), fmt.Sprint("SLICE_HEIGHT ", layout.SliceHeight), "packed.cl", "formula.cl")
-	return [2]source{
-		append(s[:len(s):len(s)], "SIZE 1", "tiled.cl", "SIZE 8", "tiled.cl", "SIZE 16", "tiled.cl", "SIZE 32", "tiled.cl"),
-		append(s[:len(s):len(s)], "SIZE 1", "sliced.cl", "SIZE 2", "sliced.cl", "SIZE 4", "sliced.cl"),
+	tiled := slices.Clone(s)
+	for _, kind := range [][2]int{{1, 4}, {8, 4}, {16, 4}, {32, 4}, {16, 1}, {32, 1}} {
+		tiled = append(tiled, fmt.Sprint("SIZE ", kind[0]), fmt.Sprint("INDICES ", kind[1]), "tiled.cl")
 	}
+	return [2]source{tiled, append(s, "SIZE 1", "sliced.cl", "SIZE 2", "sliced.cl", "SIZE 4", "sliced.cl")}
 }()
 
 func (b *clBackend) coreKernel(name string) *cl.Kernel {

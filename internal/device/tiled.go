@@ -46,13 +46,13 @@ func (t *tiledPieces) multiply(forward bool, of backend.Entries, in, out *packed
 	}
 	lanes, tiles := t.plan.Lanes, t.plan.Columns.Tiles()
 	passes := lanes.Passes(in.width)
-	k := t.b.coreKernel(fmt.Sprint(name, lanes.Size))
+	k := t.b.coreKernel(fmt.Sprint(name, lanes.Size, "_", t.plan.StepIndices()))
 	for _, p := range t.list {
 		sizes := ints(p.Cells.From, p.Heads.From, p.Index.From, p.Value.From, p.Chunks, tiles, lanes.Symmetries, passes, columns.order.Slots, rows.order.Slots)
 		items, args := tiles, []any{p.buffer, sizes, int(of), t.columns.tileStart, t.turns, columns.buffer, rows.buffer}
 		if forward {
 			items, args = p.shareCount, append(args, p.shares)
 		}
-		t.b.launch(k, items, int64((p.Index.To-p.Index.From)*passes), args...)
+		t.b.launch(k, items, int64((p.Value.To-p.Value.From)/2*passes), args...)
 	}
 }

@@ -252,3 +252,76 @@ step:
 	SCATTER_TWO(R11, Y11, Y3, Y7)
 	NEXT_STEP
 	NEXT_BUNDLE
+
+// A braid's step has one index, so CX counts 2 bytes a step.
+#define FIRST_BRAID_STEP \
+	MOVL 16(SI), CX; \
+	SHLQ $1, CX; \
+	ADDQ CX, DI; \
+	LEAQ (DX)(CX*8), DX; \
+	NEGQ CX
+
+// BRAID_STEP loads the step's slot, at R8, into Y12 and Y13, and its weights into Y8 to Y11.
+#define BRAID_STEP \
+	PREFETCHT0   2048(DX)(CX*8); \
+	MOVWLZX      (DI)(CX*1), R8; \
+	VBROADCASTSS 0(DX)(CX*8), Y8; \
+	VBROADCASTSS 4(DX)(CX*8), Y9; \
+	VBROADCASTSS 8(DX)(CX*8), Y10; \
+	VBROADCASTSS 12(DX)(CX*8), Y11; \
+	VMOVUPS      (BX)(R8*8), Y12; \
+	VMOVUPS      32(BX)(R8*8), Y13
+
+#define TO_SUMS(x, a, b, c, d) \
+	VFMADD231PS x, Y8, a; \
+	VFMADD231PS x, Y9, b; \
+	VFMADD231PS x, Y10, c; \
+	VFMADD231PS x, Y11, d
+
+#define TO_SLOT(x, a, b, c, d) \
+	VFMADD231PS a, Y8, x; \
+	VFMADD231PS b, Y9, x; \
+	VFMADD231PS c, Y10, x; \
+	VFMADD231PS d, Y11, x
+
+TEXT ·forwardBraidsAVX2(SB), NOSPLIT, $8-56
+	ENTER
+
+bundle:
+	FETCH_ROWS(6)
+	FIRST_BRAID_STEP
+	ZERO(Y0, Y1, Y2, Y3)
+	ZERO(Y4, Y5, Y6, Y7)
+
+step:
+	BRAID_STEP
+	TO_SUMS(Y12, Y0, Y1, Y2, Y3)
+	TO_SUMS(Y13, Y4, Y5, Y6, Y7)
+	ADDQ $2, CX
+	JNZ  step
+	ROWS
+	SCALE(6)
+	ADD_TO_ROWS(0, Y0, Y1, Y2, Y3)
+	ADD_TO_ROWS(32, Y4, Y5, Y6, Y7)
+	NEXT_BUNDLE
+
+TEXT ·backBraidsAVX2(SB), NOSPLIT, $8-56
+	ENTER
+
+bundle:
+	FETCH_ROWS(6)
+	FIRST_BRAID_STEP
+	ROWS
+	SCALE(6)
+	LOAD_ROWS(0, Y0, Y1, Y2, Y3)
+	LOAD_ROWS(32, Y4, Y5, Y6, Y7)
+
+step:
+	BRAID_STEP
+	TO_SLOT(Y12, Y0, Y1, Y2, Y3)
+	TO_SLOT(Y13, Y4, Y5, Y6, Y7)
+	VMOVUPS Y12, (BX)(R8*8)
+	VMOVUPS Y13, 32(BX)(R8*8)
+	ADDQ    $2, CX
+	JNZ     step
+	NEXT_BUNDLE

@@ -18,6 +18,8 @@ type loops[T real] struct {
 	gather func(to, from []T, index []int32)
 	// forward and back multiply by one cell of a stored matrix, for each size of slot.
 	forward, back map[int]func(*cell[T])
+	// Likewise for a cell of braids, whose slots have 16 numbers.
+	forwardBraids, backBraids func(*cell[T])
 }
 
 func plainLoops[T real]() *loops[T] {
@@ -30,10 +32,11 @@ func plainLoops[T real]() *loops[T] {
 			expr.OpAdd: addLoop[T], expr.OpSub: subLoop[T], expr.OpMul: mulLoop[T], expr.OpDiv: divLoop[T],
 			expr.OpMin: minLoop[T], expr.OpMax: maxLoop[T], expr.OpLess: lessLoop[T],
 		},
-		choose:  chooseLoop[T],
-		gather:  gatherLoop[T],
-		forward: map[int]func(*cell[T]){1: forwardSingle[T], 8: forwardPacks[T], 16: forwardPacks[T]},
-		back:    map[int]func(*cell[T]){1: backSingle[T], 8: backPacks[T], 16: backPacks[T]},
+		choose:        chooseLoop[T],
+		gather:        gatherLoop[T],
+		forward:       map[int]func(*cell[T]){1: forwardSingle[T], 8: forwardPacks[T], 16: forwardPacks[T]},
+		back:          map[int]func(*cell[T]){1: backSingle[T], 8: backPacks[T], 16: backPacks[T]},
+		forwardBraids: forwardPacks[T], backBraids: backPacks[T],
 	}
 }
 

@@ -25,6 +25,7 @@ func accelerate[T real](generic *loops[T]) {
 	l.choose = stripLoop(chooseAVX2).run
 	l.forward = map[int]func(*cell[float32]){1: onCell(forward1AVX2), 8: onCell(forward8AVX2), 16: onCell(forward16AVX2)}
 	l.back = map[int]func(*cell[float32]){1: onCell(back1AVX2), 8: onCell(back8AVX2), 16: onCell(back16AVX2)}
+	l.forwardBraids, l.backBraids = onCell(forwardBraidsAVX2), onCell(backBraidsAVX2)
 }
 
 // stripLoop computes n numbers, a positive multiple of 8, from up to three operands.
@@ -74,3 +75,5 @@ func forward16AVX2(heads *uint32, words int, index *uint16, value, tile, rows *f
 func back1AVX2(heads *uint32, words int, index *uint16, value, tile, rows *float32, turn *[8]int32)
 func back8AVX2(heads *uint32, words int, index *uint16, value, tile, rows *float32, turn *[8]int32)
 func back16AVX2(heads *uint32, words int, index *uint16, value, tile, rows *float32, turn *[8]int32)
+func forwardBraidsAVX2(heads *uint32, words int, index *uint16, value, tile, rows *float32, turn *[8]int32)
+func backBraidsAVX2(heads *uint32, words int, index *uint16, value, tile, rows *float32, turn *[8]int32)

@@ -15,8 +15,14 @@ type stored[T real] struct {
 	b             *goBackend[T]
 	plan          layout.Arrangement
 	pieces        []piece[T]
-	forward, back *layout.Turns
+	forward, back direction[T]
 	stats         backend.Stats
+}
+
+// direction is what differs between the two products.
+type direction[T real] struct {
+	multiply func(*cell[T])
+	turns    *layout.Turns
 }
 
 // piece is a layout.Tiled, with its sections as slices.
@@ -34,7 +40,12 @@ func (b *goBackend[T]) newStored(m backend.Matrix, rows []int, o backend.Options
 	if err != nil {
 		return nil, err
 	}
-	s := &stored[T]{b: b, plan: plan.Arrangement, forward: plan.Lanes.InPack(&plan.Forward), back: plan.Lanes.InPack(&plan.Back)}
+	s := &stored[T]{b: b, plan: plan.Arrangement}
+	s.forward = direction[T]{b.loops.forward[plan.Lanes.Size], plan.Lanes.InPack(&plan.Forward)}
+	s.back = direction[T]{b.loops.back[plan.Lanes.Size], plan.Lanes.InPack(&plan.Back)}
+	if plan.Braided {
+		s.forward.multiply, s.back.multiply = b.loops.forwardBraids, b.loops.backBraids
+	}
 	b.closers[s] = true
 	var bytes int64
 	totals, err := layout.BuildTiled[T](b.Context(), plan, func(t *layout.Tiled) error {
@@ -75,7 +86,7 @@ func (s *stored[T]) Close() {
 func (s *stored[T]) Forward(of backend.Entries, x backend.Vector, assigns ...expr.Assign) {
 	s.product(x, &s.plan.Columns.Order, &s.plan.Rows, assigns, func(p *piece[T], in, out *packedVector[T]) {
 		parallel.For(len(p.shares)-1, func(_, share int) {
-			w := s.newWalk(p, of, s.b.loops.forward, s.forward, in, out)
+			w := s.newWalk(p, of, s.forward, in, out)
 			for tile := range s.plan.Columns.Tiles() {
 				w.tile(tile, int(p.shares[share]), int(p.shares[share+1]))
 			}
@@ -87,7 +98,7 @@ func (s *stored[T]) Forward(of backend.Entries, x backend.Vector, assigns ...exp
 func (s *stored[T]) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assign) {
 	s.product(y, &s.plan.Rows, &s.plan.Columns.Order, assigns, func(p *piece[T], in, out *packedVector[T]) {
 		parallel.For(s.plan.Columns.Tiles(), func(_, tile int) {
-			s.newWalk(p, of, s.b.loops.back, s.back, out, in).tile(tile, 0, p.chunks)
+			s.newWalk(p, of, s.back, out, in).tile(tile, 0, p.chunks)
 		})
 	})
 }
@@ -139,27 +150,26 @@ func (b *goBackend[T]) giveScratch(which int, p *packedVector[T]) bool {
 // walk is one worker's way through a piece.
 type walk[T real] struct {
 	*piece[T]
-	plan          *layout.Arrangement
-	of            backend.Entries
-	multiply      func(*cell[T])
-	turns         *layout.Turns
+	plan *layout.Arrangement
+	of   backend.Entries
+	direction[T]
 	columns, rays *packedVector[T]
 	cell          cell[T]
 	formed        []T // a cell's entries in a form other than plain
 }
 
-func (s *stored[T]) newWalk(p *piece[T], of backend.Entries, loops map[int]func(*cell[T]), turns *layout.Turns, columns, rays *packedVector[T]) *walk[T] {
+func (s *stored[T]) newWalk(p *piece[T], of backend.Entries, d direction[T], columns, rays *packedVector[T]) *walk[T] {
 	if of == backend.Absolute && !s.stats.Negative {
 		of = backend.Plain
 	}
-	return &walk[T]{piece: p, plan: &s.plan, of: of, multiply: loops[s.plan.Lanes.Size], turns: turns, columns: columns, rays: rays}
+	return &walk[T]{piece: p, plan: &s.plan, of: of, direction: d, columns: columns, rays: rays}
 }
 
 // tile multiplies by one tile's cells in the chunks [from, to). The passes
 // follow each other closely, so that the later ones find the entries in the cache.
 func (w *walk[T]) tile(tile, from, to int) {
 	lanes, start, c := w.plan.Lanes, w.plan.Columns.TileStart, &w.cell
-	c.size = lanes.Size
+	c.size, c.indices = lanes.Size, w.plan.StepIndices()
 	for pass := range lanes.Passes(w.rays.width) {
 		c.tile, c.rows = w.columns.pass(pass)[int(start[tile])*c.size:int(start[tile+1])*c.size], w.rays.pass(pass)
 		for h := range lanes.Symmetries {
@@ -169,7 +179,7 @@ func (w *walk[T]) tile(tile, from, to int) {
 				continue
 			}
 			c.heads, c.turn = w.heads[first[0]*layout.HeadWords:end[0]*layout.HeadWords], &w.turns[h]
-			c.index, c.value = w.index[first[1]*layout.Bundle:end[1]*layout.Bundle], w.value[first[1]*layout.Bundle:end[1]*layout.Bundle]
+			c.index, c.value = w.index[int(first[1])*c.indices:int(end[1])*c.indices], w.value[first[1]*layout.Bundle:end[1]*layout.Bundle]
 			if w.of != backend.Plain {
 				w.formed = w.formed[:0]
 				for _, a := range c.value {

@@ -55,7 +55,7 @@ const (
 
 // chunks cuts the stored rows into spans of about equal entries.
 func (p *Plan) chunks() []span {
-	limit := min(maxChunk, max(1, p.target.MaxBuffer/64))
+	limit := min(maxChunk, max(1, p.target.MaxBuffer/128))
 	count := max(min(8, p.entries()/minChunk), (p.entries()+limit-1)/limit, 1)
 	if count > 1 {
 		count += count % 2 // an even number shares out better

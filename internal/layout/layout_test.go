@@ -101,6 +101,9 @@ func TestEstimateIsNearTheBuiltSize(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
+			if p.Braided != (!gpu && width == 16) {
+				t.Errorf("gpu %v, width %d: braided is %v", gpu, width, p.Braided)
+			}
 			built := 0
 			count := func(memory []byte) error {
 				built += len(memory)

@@ -48,6 +48,7 @@ type Arrangement struct {
 	Rows          Order
 	Columns       *Columns
 	Forward, Back Turns
+	Braided       bool // the cpu layout's bundles are braids
 }
 
 // Plan is a block whose entries have yet to be computed. Operators keep only
@@ -59,22 +60,26 @@ type Plan struct {
 	block  block
 	target Target
 	mean   float64 // entries in a row, estimated
+
+	strips   int          // a pixel wide and braidAngle apart, that hold stored rays
+	bearings []bearing    // of each stored ray, for braids
+	centres  [][2]float64 // of each cell, for braids
 }
 
 // NewPlan arranges the given rows of m, or all of them for nil.
 func NewPlan(m backend.Matrix, rows []int, o backend.Options, t Target, cache *Cache) (*Plan, error) {
-	p, chosen, found, err := choose(m, rows, o, t)
+	p, chosen, err := choose(m, rows, o, t)
 	if err != nil {
 		return nil, err
-	}
-	if chosen != trivial {
-		p.Rows = found.order(groups[chosen])
 	}
 	p.Forward, p.Back = groups[chosen].turns()
 	_, cols := m.Dims()
 	if g, ok := m.(backend.Gridded); ok {
 		nz, ny, nx := g.Grid()
 		p.Columns = cache.grid(gridKey{nz, ny, nx, chosen, p.gridTileBits(cols)})
+		if p.Braided {
+			p.centres = p.cellCentres(ny, nx)
+		}
 	} else {
 		p.Columns = runsOfColumns(cols, p.runTileBits(cols))
 	}
@@ -82,26 +87,36 @@ func NewPlan(m backend.Matrix, rows []int, o backend.Options, t Target, cache *C
 }
 
 // choose settles the symmetries and the lanes. It returns a place in groups.
-func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan, chosen int, found *rays, err error) {
+func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan, chosen int, err error) {
 	b, err := newBlock(m, rows)
 	if err != nil {
-		return nil, 0, nil, err
+		return nil, 0, err
 	}
 	p = &Plan{matrix: m, block: b, target: t}
 	p.Width, p.Rows = max(o.Width, 1), Order{Len: b.n, Slots: b.n}
 	if err := backend.CheckShape(b.n, p.Width); err != nil {
-		return nil, 0, nil, err
+		return nil, 0, err
 	}
 	chosen = trivial
+	var found *rays
 	if !o.Plain && b.n > 1 {
 		found = findRays(m, b, t.Double)
 	}
 	if found != nil {
-		chosen, p.Rows.Slots = t.cheapest(found, p.Width)
+		chosen = t.cheapest(found, p.Width)
 	}
 	p.Lanes = t.lanes(len(groups[chosen]), p.Width)
+	if found != nil {
+		order := found.order(groups[chosen])
+		if chosen != trivial {
+			p.Rows = order
+		}
+		if !t.GPU && p.Lanes.Size > cpuPack {
+			p.tryBraids(found, order)
+		}
+	}
 	p.mean = meanEntries(m, b)
-	return p, chosen, found, nil
+	return p, chosen, nil
 }
 
 // maxRows keeps a row's slot and symmetry within 31 bits.
@@ -124,9 +139,9 @@ func newBlock(m backend.Matrix, rows []int) (block, error) {
 	return b, nil
 }
 
-// cheapest picks the group with the fastest products, and counts the rays that
-// it stores. Of groups that are nearly as fast it takes the one that stores least.
-func (t Target) cheapest(r *rays, width int) (best, stored int) {
+// cheapest picks the group with the fastest products. Of groups that are
+// nearly as fast it takes the one that stores least.
+func (t Target) cheapest(r *rays, width int) int {
 	const nearly = 1.08
 	counts, costs := make([]int, len(groups)), make([]float64, len(groups))
 	least := float64(len(r.lines)) * t.entryCost(1, width)
@@ -140,13 +155,13 @@ func (t Target) cheapest(r *rays, width int) (best, stored int) {
 			least = min(least, costs[i])
 		}
 	}
-	best, stored = trivial, len(r.lines)
+	best, stored := trivial, len(r.lines)
 	for i, count := range counts {
 		if costs[i] <= nearly*least && float64(count) < 0.98*float64(stored) {
 			best, stored = i, count
 		}
 	}
-	return best, stored
+	return best
 }
 
 // entryCost is the time that a stored entry takes, relative to one with a single lane.
@@ -218,13 +233,16 @@ type Estimate struct {
 
 // NewEstimate returns what NewPlan and Build would need, without building anything.
 func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Estimate, error) {
-	p, _, _, err := choose(m, rows, o, t)
+	p, _, err := choose(m, rows, o, t)
 	if err != nil {
 		return Estimate{}, err
 	}
 	_, cols := m.Dims()
 	s, size := p.Lanes.Symmetries, int64(t.realBytes())
 	perEntry := 1.1 * float64(2+size)
+	if p.Braided {
+		perEntry = 1.1 * p.braidSteps() * float64(2+Bundle*size)
+	}
 	if t.GPU {
 		perEntry = 2 * 1.1 * float64(4+size)
 	}
@@ -240,6 +258,9 @@ func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Est
 		e.Host += min(e.Bytes, pieceBytes)
 	}
 	e.Cost = float64(e.Entries) * t.entryCost(s, p.Width)
+	if p.Braided {
+		e.Cost *= 1.7 * p.braidSteps() // a step takes that much longer than an entry
+	}
 	if _, ok := m.(backend.Gridded); ok {
 		e.Shared += 16 * int64(cols)
 	}

@@ -115,6 +115,7 @@ func findRays(m backend.Matrix, rows block, double bool) *rays {
 		if l.nx, l.ny, l.offset, ok = planar.Line(rows.at(i)); ok {
 			keys = append(keys, keyed{l.slant(), int32(i)})
 		} else {
+			*l = line{}
 			r.classes = append(r.classes, []int32{int32(i)})
 		}
 	}

@@ -29,7 +29,7 @@ type Tiled struct {
 	// more, the number of its first bundle and of its first step (two uint32).
 	Cells Section
 	Heads Section // uint32
-	Index Section // the slot within the tile times Lanes.IndexStep, Bundle to a step (uint16)
+	Index Section // the slot within the tile times Lanes.IndexStep, StepIndices to a step (uint16)
 	Value Section
 }
 
@@ -53,7 +53,7 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 	const overhead = 512 // the sections' padding
 	limit := p.target.MaxBuffer - overhead
 	wanted := min(limit, pieceBytes)
-	sorters := make([]cellSorter[T], parallel.Workers())
+	sorters, braiders := make([]cellSorter[T], parallel.Workers()), make([]braider[T], parallel.Workers())
 	spare := make(chan *tiledChunk[T], 256)
 	var waiting []*tiledChunk[T]
 	var size int64
@@ -61,7 +61,7 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 		if len(waiting) == 0 {
 			return nil
 		}
-		piece, err := joinChunks(waiting)
+		piece, err := joinChunks(waiting, uint32(p.StepIndices()))
 		if err != nil {
 			return err
 		}
@@ -77,7 +77,11 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 		default:
 			c = new(tiledChunk[T])
 		}
-		sorters[worker].fill(c, rows, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
+		if p.Braided {
+			braiders[worker].fill(c, rows, t, p)
+		} else {
+			sorters[worker].fill(c, rows, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
+		}
 		return c
 	}
 	totals, err := buildChunks(ctx, p, shape, func(c *tiledChunk[T]) (err error) {
@@ -97,7 +101,7 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 }
 
 // joinChunks copies chunks into one piece, tile by tile, which is the order that products read them in.
-func joinChunks[T Real](chunks []*tiledChunk[T]) (*Tiled, error) {
+func joinChunks[T Real](chunks []*tiledChunk[T], indices uint32) (*Tiled, error) {
 	var headWords, entries, valueBytes int
 	for _, c := range chunks {
 		headWords, entries, valueBytes = headWords+len(c.heads), entries+len(c.index), valueBytes+len(hostmem.Bytes(c.value))
@@ -123,7 +127,7 @@ func joinChunks[T Real](chunks []*tiledChunk[T]) (*Tiled, error) {
 			c := chunks[cell%n]
 			own := c.cells[2*(cell/n):]
 			copy(heads[cells[2*cell]*HeadWords:], c.heads[own[0]*HeadWords:own[2]*HeadWords])
-			copy(index[cells[2*cell+1]*Bundle:], c.index[own[1]*Bundle:own[3]*Bundle])
+			copy(index[cells[2*cell+1]*indices:], c.index[own[1]*indices:own[3]*indices])
 			copy(value[cells[2*cell+1]*Bundle:], c.value[own[1]*Bundle:own[3]*Bundle])
 		}
 	})
