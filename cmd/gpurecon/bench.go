@@ -224,7 +224,7 @@ func printBench(c *cli.Context, scan *bench.Scan, rows []benchRow) error {
 		if r.Rate > 0 {
 			rate = fmt.Sprintf("%.1f", r.Rate)
 		}
-		if r.Bandwidth > 0 {
+		if r.Rate > 0 && r.Bandwidth > 0 {
 			share = fmt.Sprintf("%.0f%% of %.1f", 100*r.Rate/r.Bandwidth, r.Bandwidth)
 		}
 		if r.Difference != nil {

@@ -49,7 +49,7 @@ type Timing struct {
 	SetupSeconds float64 `json:"setup_seconds"`
 	// Milliseconds is the median time of an iteration, for each slice.
 	Milliseconds float64 `json:"ms_per_iteration"`
-	// Rate is the stored bytes that a forward and a back product read, over the time of an iteration.
+	// Rate is the stored bytes that a forward and a back product read, over the time of an iteration; 0 if matrix-free.
 	Rate        float64 `json:"gb_per_second"`
 	Symmetries  int     `json:"symmetries"`
 	DeviceBytes int64   `json:"device_bytes"`
@@ -67,7 +67,7 @@ type observer struct {
 
 func (o *observer) NewOperator(m backend.Matrix, rows []int, options backend.Options) (backend.Operator, error) {
 	op, err := o.Backend.NewOperator(m, rows, options)
-	if err == nil {
+	if err == nil && !options.MatrixFree {
 		o.traffic += op.Stats().Traffic
 		o.symmetries = max(o.symmetries, op.Stats().Symmetries)
 	}
