@@ -169,7 +169,7 @@ type pass struct {
 // real core's cache and vector units. Oclgrind takes them too, in order to check them.
 func (b *clBackend) takesTiles() bool {
 	d := b.device
-	return !b.target.GPU && (d.Type == cl.CPU && !Emulated(d) || strings.Contains(d.Platform.Name, "Oclgrind"))
+	return !b.target.GPU && (nativeCPU(d) || strings.Contains(d.Platform.Name, "Oclgrind"))
 }
 
 func (p *pass) run(forward bool) {

@@ -9,7 +9,6 @@ import (
 type Stored struct {
 	Bytes      int64 // on the backend, with tables and scratch space
 	HostBytes  int64 // on the host as well, during set-up
-	Largest    int64 // the largest buffer that cannot be split
 	Entries    int64 // stored entries
 	Symmetries int   // rays that a stored ray stands for, at most
 	// Rough times on two cores, for comparing operators.
@@ -45,7 +44,7 @@ func Estimate(m backend.Matrix, blocks [][]int, o backend.Options, info backend.
 		s.Bytes += int64(each * float64(e.Bytes))
 		s.Entries += int64(each * float64(e.Entries))
 		s.IterationSeconds += each * e.Cost * iterationSeconds
-		s.HostBytes, s.Largest, s.Symmetries = max(s.HostBytes, e.Host), max(s.Largest, e.Largest), max(s.Symmetries, e.Symmetries)
+		s.HostBytes, s.Symmetries = max(s.HostBytes, e.Host), max(s.Symmetries, e.Symmetries)
 		shared = max(shared, e.Shared)
 	}
 	s.Bytes += shared

@@ -27,12 +27,12 @@ type direction[T real] struct {
 
 // piece is a layout.Tiled, with its sections as slices.
 type piece[T real] struct {
-	memory             []byte
-	chunks             int
-	shares             []uint32
-	rows, cells, heads []uint32
-	index              []uint16
-	value              []T
+	memory       []byte
+	chunks       int
+	shares       []uint32
+	cells, heads []uint32
+	index        []uint16
+	value        []T
 }
 
 func (b *goBackend[T]) newStored(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
@@ -56,7 +56,7 @@ func (b *goBackend[T]) newStored(m backend.Matrix, rows []int, o backend.Options
 		bytes += int64(len(t.Memory))
 		s.pieces = append(s.pieces, piece[T]{
 			memory: t.Memory, chunks: t.Chunks, shares: t.Shares(parallel.Workers()),
-			rows: layout.View[uint32](t.Memory, t.Rows), cells: layout.View[uint32](t.Memory, t.Cells), heads: layout.View[uint32](t.Memory, t.Heads),
+			cells: layout.View[uint32](t.Memory, t.Cells), heads: layout.View[uint32](t.Memory, t.Heads),
 			index: layout.View[uint16](t.Memory, t.Index), value: layout.View[T](t.Memory, t.Value),
 		})
 		return nil

@@ -91,9 +91,9 @@ type braider[T Real] struct {
 	stepOf []uint32 // for each slot of a tile, 1 + its latest step
 }
 
-func (b *braider[T]) fill(c *tiledChunk[T], rows span, t *tracer[T], p *Plan) {
+func (b *braider[T]) fill(c *tiledChunk[T], t *tracer[T], p *Plan) {
 	b.sort(t.segments, p)
-	c.rows, c.cells, c.heads = rows, append(c.cells[:0], 0, 0), c.heads[:0]
+	c.cells, c.heads = append(c.cells[:0], 0, 0), c.heads[:0]
 	c.index, c.value = resize(c.index, len(t.local)/2)[:0], resize(c.value, len(t.local)/2*Bundle)[:0]
 	b.stepOf = resize(b.stepOf, 1<<16)
 	clear(b.stepOf)

@@ -6,9 +6,9 @@ type cellSorter[T Real] struct {
 	byLength, byCell []segment
 }
 
-func (s *cellSorter[T]) fill(c *tiledChunk[T], rows span, t *tracer[T], cells int, step uint16) {
+func (s *cellSorter[T]) fill(c *tiledChunk[T], t *tracer[T], cells int, step uint16) {
 	s.sort(t.segments, cells)
-	c.rows, c.cells, c.heads = rows, append(c.cells[:0], 0, 0), c.heads[:0]
+	c.cells, c.heads = append(c.cells[:0], 0, 0), c.heads[:0]
 	from, steps := uint32(0), uint32(0)
 	for _, to := range s.ends {
 		for ; from < to; from = min(from+Bundle, to) {

@@ -106,12 +106,12 @@ func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan,
 		chosen = t.cheapest(found, p.Width)
 	}
 	p.Lanes = t.lanes(len(groups[chosen]), p.Width)
-	if found != nil {
+	if mayBraid := !t.GPU && p.Lanes.Size > cpuPack; found != nil && (chosen != trivial || mayBraid) {
 		order := found.order(groups[chosen])
 		if chosen != trivial {
 			p.Rows = order
 		}
-		if !t.GPU && p.Lanes.Size > cpuPack {
+		if mayBraid {
 			p.tryBraids(found, order)
 		}
 	}
@@ -226,7 +226,6 @@ type Estimate struct {
 	Bytes      int64   // the block's own memory
 	Shared     int64   // tables and scratch space that all the blocks of a matrix share
 	Host       int64   // the host's memory while it is built
-	Largest    int64   // the largest buffer that cannot be split
 	Symmetries int     // rays that a stored ray stands for, at most
 	Cost       float64 // the time of a product on the batch, in entries of a single lane
 }
@@ -248,7 +247,7 @@ func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Est
 	}
 	packedRows := size * int64(p.Lanes.Numbers(p.Rows.Slots, p.Width))
 	packedCols := size * int64(p.Lanes.Numbers(cols/s+1, p.Width))
-	e := Estimate{Entries: p.entries(), Symmetries: s, Shared: packedRows + packedCols, Largest: max(packedRows, packedCols)}
+	e := Estimate{Entries: p.entries(), Symmetries: s, Shared: packedRows + packedCols}
 	e.Bytes = int64(perEntry*float64(e.Entries)) + 8*int64(p.Rows.Slots*s)
 	if t.GPU { // each piece pads each column that it meets to a whole step
 		e.Bytes += min(e.Entries, (1+e.Bytes/pieceBytes)*int64(cols/s)) * (4 + Quad/2*(4+size))

@@ -23,8 +23,6 @@ const (
 type Tiled struct {
 	Memory []byte // from hostmem.Alloc
 	Chunks int
-	// Rows holds each chunk's first stored row, and then the row after the last (uint32).
-	Rows Section
 	// Cells holds, for cell (tile*symmetries + symmetry)*Chunks + chunk and for one
 	// more, the number of its first bundle and of its first step (two uint32).
 	Cells Section
@@ -35,7 +33,6 @@ type Tiled struct {
 
 // tiledChunk is a chunk's cells.
 type tiledChunk[T Real] struct {
-	rows  span
 	cells []uint32
 	heads []uint32
 	index []uint16
@@ -43,7 +40,7 @@ type tiledChunk[T Real] struct {
 }
 
 func (c *tiledChunk[T]) bytes() int64 {
-	return int64(4*len(c.cells) + 4*len(c.heads) + 2*len(c.index) + len(hostmem.Bytes(c.value)) + 4)
+	return int64(4*len(c.cells) + 4*len(c.heads) + 2*len(c.index) + len(hostmem.Bytes(c.value)))
 }
 
 // BuildTiled builds the block in the cpu layout, and gives each piece to emit,
@@ -71,16 +68,16 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 		waiting, size = waiting[:0], 0
 		return emit(piece)
 	}
-	shape := func(worker int, rows span, t *tracer[T]) (c *tiledChunk[T]) {
+	shape := func(worker int, _ span, t *tracer[T]) (c *tiledChunk[T]) {
 		select {
 		case c = <-spare:
 		default:
 			c = new(tiledChunk[T])
 		}
 		if p.Braided {
-			braiders[worker].fill(c, rows, t, p)
+			braiders[worker].fill(c, t, p)
 		} else {
-			sorters[worker].fill(c, rows, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
+			sorters[worker].fill(c, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
 		}
 		return c
 	}
@@ -108,16 +105,13 @@ func joinChunks[T Real](chunks []*tiledChunk[T], indices uint32) (*Tiled, error)
 	}
 	n, cellsEach := len(chunks), len(chunks[0].cells)/2-1
 	var a arena
-	t := &Tiled{Chunks: n, Rows: a.add(4 * (n + 1)), Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * (headWords + BundlesAhead*HeadWords)), Index: a.add(2 * entries), Value: a.add(valueBytes)}
+	t := &Tiled{Chunks: n, Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * (headWords + BundlesAhead*HeadWords)), Index: a.add(2 * entries), Value: a.add(valueBytes)}
 	var err error
 	if t.Memory, err = hostmem.Alloc(a.size + 64); err != nil {
 		return nil, err
 	}
-	rows, cells := View[uint32](t.Memory, t.Rows), View[uint32](t.Memory, t.Cells)
+	cells := View[uint32](t.Memory, t.Cells)
 	heads, index, value := View[uint32](t.Memory, t.Heads), View[uint16](t.Memory, t.Index), View[T](t.Memory, t.Value)
-	for i, c := range chunks {
-		rows[i], rows[i+1] = uint32(c.rows.from), uint32(c.rows.to)
-	}
 	for cell := range cellsEach * n {
 		own := chunks[cell%n].cells[2*(cell/n):]
 		cells[2*cell+2], cells[2*cell+3] = cells[2*cell]+own[2]-own[0], cells[2*cell+1]+own[3]-own[1]

@@ -3,7 +3,6 @@ package scan
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -67,38 +66,6 @@ func named(name string, err error) error {
 		return err
 	}
 	return fmt.Errorf("%s: %w", name, err)
-}
-
-// Memory returns a caller's values, in C order, as a source. It does not copy them.
-func Memory[T array.Float](shape []int, values []T) (array.Source, error) {
-	if err := array.CheckShape(shape); err != nil {
-		return nil, err
-	}
-	if array.Len(shape) != len(values) {
-		return nil, fmt.Errorf("an array of %s has %d values, but %d are given", array.ShapeString(shape), array.Len(shape), len(values))
-	}
-	m := memory[T]{array.Info{Shape: slices.Clone(shape)}, values}
-	if _, single := any(values).([]float32); single {
-		m.info.Type = array.Float32
-	}
-	return m, nil
-}
-
-type memory[T array.Float] struct {
-	info   array.Info
-	values []T
-}
-
-func (m memory[T]) Info() array.Info                               { return m.info }
-func (m memory[T]) Close() error                                   { return nil }
-func (m memory[T]) ReadFloat32(box array.Box, dst []float32) error { return copyBox(m, box, dst) }
-func (m memory[T]) ReadFloat64(box array.Box, dst []float64) error { return copyBox(m, box, dst) }
-
-func copyBox[From, To array.Float](m memory[From], box array.Box, dst []To) error {
-	return box.Runs(m.info.Shape, len(dst), func(from, at, n int) error {
-		convert(dst[at:at+n], m.values[from:])
-		return nil
-	})
 }
 
 func convert[To, From array.Float](dst []To, src []From) {

@@ -117,6 +117,19 @@ func Allocate(info Info) (*Array, error) {
 	return a, nil
 }
 
+// Values reads and closes a source that a call has just returned, or passes on that call's error.
+func Values(s Source, err error) ([]float64, error) {
+	if err != nil {
+		return nil, err
+	}
+	defer s.Close()
+	a, err := Load(s)
+	if err != nil {
+		return nil, err
+	}
+	return a.Data, nil
+}
+
 // Load reads all of s. It does not close s.
 func Load(s Source) (*Array, error) {
 	if a, ok := s.(*Array); ok {

@@ -174,15 +174,4 @@ func (o *Object) Describe() (shape []int, kind string, err error) {
 }
 
 // Floats reads a whole dataset of numbers.
-func (o *Object) Floats() ([]float64, error) {
-	s, err := o.Array()
-	if err != nil {
-		return nil, err
-	}
-	defer s.Close()
-	a, err := array.Load(s)
-	if err != nil {
-		return nil, err
-	}
-	return a.Data, nil
-}
+func (o *Object) Floats() ([]float64, error) { return array.Values(o.Array()) }

@@ -179,19 +179,6 @@ func (t typed) Info() array.Info {
 	return info
 }
 
-// load reads and closes a source that a call has just returned.
-func load(s array.Source, err error) ([]float64, error) {
-	if err != nil {
-		return nil, err
-	}
-	defer s.Close()
-	a, err := array.Load(s)
-	if err != nil {
-		return nil, err
-	}
-	return a.Data, nil
-}
-
 // Floats returns all the numbers, in MATLAB's order: down the columns. An empty array gives none.
 func (v *Value) Floats() ([]float64, error) {
 	v, err := v.unwrap()
@@ -201,13 +188,13 @@ func (v *Value) Floats() ([]float64, error) {
 	case v.Len() == 0:
 		return nil, nil
 	case v.Kind == Numbers:
-		return load(v.reversed())
+		return array.Values(v.reversed())
 	}
 	s, err := v.Array()
 	if err != nil {
 		return nil, err
 	}
-	return load(array.Reverse(s), nil)
+	return array.Values(array.Reverse(s), nil)
 }
 
 // Text returns a character array, with a line for each row.
@@ -219,7 +206,7 @@ func (v *Value) Text() (string, error) {
 	case v.Kind != Text:
 		return "", v.wrongKind("text")
 	}
-	codes, err := load(v.reversed())
+	codes, err := array.Values(v.reversed())
 	if err != nil {
 		return "", err
 	}
@@ -277,7 +264,7 @@ func (v *Value) sparseEntries() (rows, cols []int32, values []float64, err error
 			defer s.Close()
 		}
 	}
-	starts, err := load(startSource, err)
+	starts, err := array.Values(startSource, err)
 	if err != nil {
 		return nil, nil, nil, err
 	}
