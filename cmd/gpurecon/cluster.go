@@ -39,11 +39,15 @@ func onCluster(command *cli.Command) *cli.Command {
 		if world.Rank() != 0 {
 			c.App.Writer, c.App.ErrWriter = io.Discard, io.Discard
 		}
+		report := func(err error) {
+			printError(c.App.ErrWriter, err)
+			c.App.ErrWriter = io.Discard // or it is printed again on the way out
+		}
 		if n := launchedRanks(); n > 1 && world.Size() == 1 {
-			return world.Leave(fmt.Errorf("%d ranks were started, but MPI finds only one: use the mpirun of the library that gpurecon was built with", n))
+			return world.Leave(fmt.Errorf("%d ranks were started, but MPI finds only one: use the mpirun of the library that gpurecon was built with", n), report)
 		}
 		c.Context = mpi.NewContext(c.Context, world)
-		return world.Leave(action(c))
+		return world.Leave(action(c), report)
 	}
 	return command
 }

@@ -114,11 +114,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 	if err == nil {
 		return exitDone
 	}
-	message := err.Error()
-	if strings.HasSuffix(message, context.Canceled.Error()) {
-		message = "interrupted"
-	}
-	fmt.Fprintln(app.ErrWriter, "gpurecon:", message)
+	printError(app.ErrWriter, err)
 	switch {
 	case errors.Is(err, context.Canceled) || ctx.Err() != nil:
 		return exitInterrupted
@@ -126,6 +122,14 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 		return exitWrongUse
 	}
 	return exitFailed
+}
+
+func printError(w io.Writer, err error) {
+	message := err.Error()
+	if strings.HasSuffix(message, context.Canceled.Error()) {
+		message = "interrupted"
+	}
+	fmt.Fprintln(w, "gpurecon:", message)
 }
 
 func newApp(stdout, stderr io.Writer) *cli.App {

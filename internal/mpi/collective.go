@@ -104,13 +104,14 @@ func (w *World) meet(p purpose, length int, own error) error {
 	if w.parted = w.complete(&most[0], func() (*request, error) { return startMax(most) }); w.parted != nil {
 		return w.parted
 	}
-	inStep, interrupted, failure, everyRank := most[0] == -most[1], most[2], most[3], most[4] != 0
+	inStep, interrupted, failure := most[0] == -most[1], most[2], most[3]
 	if interrupted != 0 && w.signal != nil {
 		w.signal.cancel()
 	}
 	var err error
 	if failure != 0 {
-		err = w.errorOf(int(size-1-failure%size), kind(failure/size), own, everyRank)
+		gravest, mildest := kind(failure/size), kind(-most[4]/size)
+		err = w.errorOf(int(size-1-failure%size), gravest, own, mildest == gravest)
 	}
 	if !inStep {
 		err = cmp.Or(err, errOutOfStep)
@@ -155,7 +156,7 @@ func (e sharedError) Is(target error) bool {
 	return e.kind == interruption && target == context.Canceled
 }
 
-// errorOf hands one rank's error to all. It names that rank, unless every rank failed.
+// errorOf hands one rank's error to all. It names that rank, unless every rank has an error of its kind.
 func (w *World) errorOf(rank int, k kind, own error, everyRank bool) error {
 	var text []byte
 	if w.rank == rank {

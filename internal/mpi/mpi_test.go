@@ -5,9 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gpurecon/gpurecon/internal/mpi"
 	"github.com/gpurecon/gpurecon/internal/mpi/mpitest"
@@ -77,15 +80,15 @@ func onLast(w *mpi.World, err, others error) error {
 }
 
 func errorsReachAll(t *testing.T, w *mpi.World) {
-	want := "a bad flag"
+	var last string
 	if w.Size() > 1 {
-		want = fmt.Sprintf("rank %d: %s", w.Size()-1, want)
+		last = fmt.Sprintf("rank %d: ", w.Size()-1)
 	}
-	if err := mpi.Sum(w, []int64{1}, onLast(w, usage.Errorf("a bad flag"), nil)); !usage.Is(err) || err.Error() != want {
-		t.Errorf("got %v, want wrong use: %s", err, want)
+	if err := mpi.Sum(w, []int64{1}, onLast(w, usage.Errorf("a bad flag"), nil)); !usage.Is(err) || err.Error() != last+"a bad flag" {
+		t.Errorf("got %v, want wrong use: %sa bad flag", err, last)
 	}
-	if err := w.Check(onLast(w, errors.New("the cause"), context.Canceled)); !strings.HasSuffix(fmt.Sprint(err), "the cause") || errors.Is(err, context.Canceled) {
-		t.Errorf("a cancellation hid its cause: %v", err)
+	if err := w.Check(onLast(w, errors.New("the cause"), context.Canceled)); fmt.Sprint(err) != last+"the cause" || errors.Is(err, context.Canceled) {
+		t.Errorf("a cancellation hid its cause, or where it arose: %v", err)
 	}
 	if err := w.Check(errors.New("everywhere")); fmt.Sprint(err) != "everywhere" {
 		t.Errorf("an error of all the ranks is %v", err)
@@ -122,7 +125,7 @@ func TestMPIARankThatLeavesEndsTheOthers(t *testing.T) {
 		if w.Rank() != 1 {
 			outcome = errors.Join(mpi.Sum(w, make([]float32, 1000), nil), w.Check(nil))
 		}
-		if err := w.Leave(outcome); fmt.Sprint(err) != "rank 1: the disk is full" {
+		if err := w.Leave(outcome, func(error) {}); fmt.Sprint(err) != "rank 1: the disk is full" {
 			t.Errorf("rank %d left with %v", w.Rank(), err)
 		}
 	})
@@ -130,7 +133,7 @@ func TestMPIARankThatLeavesEndsTheOthers(t *testing.T) {
 
 func TestMPIRanksOutOfStepSaySo(t *testing.T) {
 	mpitest.RunAndLeave(t, []int{2}, func(t *testing.T, w *mpi.World) {
-		if err := w.Leave(mpi.Sum(w, make([]float32, 1+w.Rank()), nil)); !strings.Contains(fmt.Sprint(err), "out of step") {
+		if err := w.Leave(mpi.Sum(w, make([]float32, 1+w.Rank()), nil), func(error) {}); !strings.Contains(fmt.Sprint(err), "out of step") {
 			t.Errorf("rank %d left with %v", w.Rank(), err)
 		}
 	})
@@ -144,8 +147,31 @@ func TestMPITheCauseOfPartingIsReported(t *testing.T) {
 		} else if w.Check(nil) != nil { // on its way out, after a failure of its own
 			outcome = errors.New("a file is cut short")
 		}
-		if err := w.Leave(outcome); !strings.HasSuffix(fmt.Sprint(err), "a file is cut short") {
+		if err := w.Leave(outcome, func(error) {}); !strings.HasSuffix(fmt.Sprint(err), "a file is cut short") {
 			t.Errorf("rank %d left with %v", w.Rank(), err)
+		}
+	})
+}
+
+func TestMPINoRankLeavesBeforeAllHaveReported(t *testing.T) {
+	mpitest.RunAndLeave(t, []int{3}, func(t *testing.T, w *mpi.World) {
+		// The launcher is every rank's parent.
+		note := filepath.Join(os.TempDir(), fmt.Sprint("gpurecon-reported-", os.Getppid(), "-"))
+		cause := w.Leave(onLast(w, errors.New("the disk is full"), nil), func(err error) {
+			if w.Rank() != 0 {
+				return
+			}
+			time.Sleep(200 * time.Millisecond)
+			for rank := range w.Size() {
+				if err := os.WriteFile(fmt.Sprint(note, rank), []byte(err.Error()), 0o600); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+		own := fmt.Sprint(note, w.Rank())
+		defer os.Remove(own)
+		if text, err := os.ReadFile(own); err != nil || string(text) != fmt.Sprint(cause) {
+			t.Errorf("rank %d left with %v, when the report was %q (%v)", w.Rank(), cause, text, err)
 		}
 	})
 }

@@ -44,13 +44,21 @@ func Join() (*World, error) {
 
 // Leave is every rank's last call, with the outcome of its work. It returns the
 // outcome of the whole: the same error on every rank, or nil on all.
-func (w *World) Leave(outcome error) error {
+//
+// Such an error goes to report first, and no rank returns until all have
+// reported: a launcher kills the other ranks as soon as one exits with a failure.
+func (w *World) Leave(outcome error, report func(error)) error {
 	whole := w.meet(leaving, 0, outcome)
 	if whole == errOutOfStep { // all the ranks are here now, and one may know the cause
 		w.parted = nil
 		whole = w.meet(leaving, 0, cmp.Or(outcome, whole))
 	}
-	return errors.Join(whole, w.do(stop))
+	if whole == nil {
+		return w.do(stop)
+	}
+	report(whole)
+	reported := []int64{0}
+	return errors.Join(whole, w.complete(&reported[0], func() (*request, error) { return startMax(reported) }), w.do(stop))
 }
 
 // Abort ends every rank at once, for a fault after which no meeting is possible.

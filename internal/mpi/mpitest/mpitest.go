@@ -42,7 +42,7 @@ func Run(t *testing.T, counts []int, body func(t *testing.T, w *mpi.World)) {
 			if t.Failed() {
 				outcome = errors.New("the test failed")
 			}
-			if err := w.Leave(outcome); err != nil {
+			if err := w.Leave(outcome, func(error) {}); err != nil {
 				t.Error(err)
 			}
 		}()
