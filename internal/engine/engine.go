@@ -64,6 +64,13 @@ func (o Options) Check() error {
 func (o Options) named() bool  { return o.Device != "" && o.Device != "auto" }
 func (o Options) double() bool { return o.Precision == "double" }
 
+// Preload starts to load the OpenCL drivers, if opening will need them. They take as long as reading a small scan.
+func (o Options) Preload() {
+	if o.Backend != "go" {
+		go TakeSurvey()
+	}
+}
+
 // Open returns the one backend that the options ask for.
 func Open(o Options) (backend.Backend, error) {
 	all, err := OpenAll(o)

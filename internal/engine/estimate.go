@@ -1,8 +1,11 @@
 package engine
 
 import (
+	"cmp"
+
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/layout"
+	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
 // Stored is what a matrix is expected to need as stored operators.
@@ -35,12 +38,15 @@ func Estimate(m backend.Matrix, blocks [][]int, o backend.Options, info backend.
 	var shared int64
 	samples := min(sampledBlocks, len(blocks))
 	each := float64(len(blocks)) / float64(samples)
-	for i := range samples {
+	estimates, errs := make([]layout.Estimate, samples), make([]error, samples)
+	parallel.For(samples, func(_, i int) {
 		// Block 0 is often more symmetric than the rest, so the sample starts at the end.
-		e, err := layout.NewEstimate(m, blocks[len(blocks)-1-i], o, layout.Target{GPU: info.Layout == "gpu", Double: info.Double})
-		if err != nil {
-			return s, err
-		}
+		estimates[i], errs[i] = layout.NewEstimate(m, blocks[len(blocks)-1-i], o, layout.Target{GPU: info.Layout == "gpu", Double: info.Double})
+	})
+	if err := cmp.Or(errs...); err != nil {
+		return s, err
+	}
+	for _, e := range estimates {
 		s.Bytes += int64(each * float64(e.Bytes))
 		s.Entries += int64(each * float64(e.Entries))
 		s.IterationSeconds += each * e.Cost * iterationSeconds

@@ -98,6 +98,7 @@ func perform(ctx context.Context, o Options, describe func(*run) (task, error)) 
 // prepare opens the inputs and the devices.
 func (r *run) prepare(ctx context.Context, describe func(*run) (task, error)) (err error) {
 	if err = r.check(); err == nil {
+		r.Engine.Preload()
 		r.task, err = describe(r)
 	}
 	if err == nil {

@@ -76,10 +76,10 @@ func (p *Plan) cellCentres(ny, nx int) [][2]float64 {
 	centres := make([][2]float64, c.Tiles()*s)
 	counts := make([]float64, len(centres))
 	for column, h := range c.homes {
-		counts[h.cell]++
-		at := &centres[h.cell]
-		at[0] += (float64(column%nx) - float64(nx-1)/2 - at[0]) / counts[h.cell]
-		at[1] += (float64(ny-1)/2 - float64(column/nx) - at[1]) / counts[h.cell]
+		counts[h.cell()]++
+		at := &centres[h.cell()]
+		at[0] += (float64(column%nx) - float64(nx-1)/2 - at[0]) / counts[h.cell()]
+		at[1] += (float64(ny-1)/2 - float64(column/nx) - at[1]) / counts[h.cell()]
 	}
 	return centres
 }

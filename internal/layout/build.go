@@ -79,9 +79,8 @@ func (p *Plan) chunks() []span {
 
 // buildChunks traces the chunks in parallel, lets shape turn each into a C, and
 // hands those to collect in order. Only a few exist at a time.
-func buildChunks[T Real, C any](ctx context.Context, p *Plan, shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
+func buildChunks[T Real, C any](ctx context.Context, p *Plan, tracers []tracer[T], shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
 	var totals Totals
-	tracers := make([]tracer[T], parallel.Workers())
 	for spans := p.chunks(); len(spans) > 0; {
 		wave := spans[:min(len(spans), 2*len(tracers))]
 		spans = spans[len(wave):]
@@ -108,12 +107,32 @@ func buildChunks[T Real, C any](ctx context.Context, p *Plan, shape func(worker 
 	return totals, nil
 }
 
-// returnScratch gives a large build's scratch memory back to the system. What
-// follows is allocated outside Go's heap, so no collection would come by itself.
-func (p *Plan) returnScratch() {
-	if p.entries() > 8*maxChunk {
-		debug.FreeOSMemory()
+// scratch is a build's memory, with an element for each worker.
+type scratch[T Real] struct {
+	tracers  []tracer[T]
+	sorters  []cellSorter[T]
+	braiders []braider[T]
+	chunks   chan *tiledChunk[T] // spare ones
+}
+
+// takeScratch returns the last block's scratch, if that is still there.
+func takeScratch[T Real](p *Plan) *scratch[T] {
+	if s, ok := p.cache.scratch.Get().(*scratch[T]); ok {
+		return s
 	}
+	n := parallel.Workers()
+	return &scratch[T]{make([]tracer[T], n), make([]cellSorter[T], n), make([]braider[T], n), make(chan *tiledChunk[T], 256)}
+}
+
+// leave keeps a small build's scratch for the next block, and gives a large one's back to the
+// system. What follows is allocated outside Go's heap, so no collection would come by itself.
+func (s *scratch[T]) leave(p *Plan) {
+	if p.entries() <= 8*maxChunk {
+		p.cache.scratch.Put(s)
+		return
+	}
+	*s = scratch[T]{}
+	debug.FreeOSMemory()
 }
 
 // errChunkTooLarge is for a device whose largest buffer cannot hold a few rows.

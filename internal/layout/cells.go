@@ -25,21 +25,46 @@ func (s *cellSorter[T]) fill(c *tiledChunk[T], t *tracer[T], cells int, step uin
 	from = 0
 	for _, to := range s.ends {
 		for ; from < to; from = min(from+Bundle, to) {
-			size := s.byCell[from].length * Bundle
-			clear(index[:size])
-			clear(value[:size])
-			for lane, seg := range s.byCell[from:min(from+Bundle, to)] {
-				interleave(index[lane:], value[lane:], t.local[seg.from:][:seg.length], t.value[seg.from:][:seg.length], step)
-			}
+			var bundle [Bundle]segment
+			copy(bundle[:], s.byCell[from:to])
+			size := bundle[0].length * Bundle
+			t.interleave(index[:size], value[:size], &bundle, step)
 			index, value = index[size:], value[size:]
 		}
 	}
 }
 
-func interleave[T Real](index []uint16, value []T, fromLocal []uint16, fromValue []T, step uint16) {
-	fromValue, value = fromValue[:len(fromLocal)], value[:len(index)]
-	for k, local := range fromLocal {
-		index[k*Bundle], value[k*Bundle] = local*step, fromValue[k]
+// interleave writes a bundle, whose longest segment is the first. It reads all
+// four together as far as the shortest goes, so that their cache misses overlap.
+func (t *tracer[T]) interleave(index []uint16, value []T, b *[Bundle]segment, step uint16) {
+	n := int(b[Bundle-1].length)
+	zipIndices(index, t.local[b[0].from:][:n], t.local[b[1].from:], t.local[b[2].from:], t.local[b[3].from:], step)
+	zipValues(value, t.value[b[0].from:][:n], t.value[b[1].from:], t.value[b[2].from:], t.value[b[3].from:])
+	if int(b[0].length) == n {
+		return
+	}
+	clear(index[n*Bundle:])
+	clear(value[n*Bundle:])
+	for lane, s := range b[:Bundle-1] {
+		for k := n; k < int(s.length); k++ {
+			index[k*Bundle+lane], value[k*Bundle+lane] = t.local[int(s.from)+k]*step, t.value[int(s.from)+k]
+		}
+	}
+}
+
+func zipIndices(to, a, b, c, d []uint16, step uint16) {
+	b, c, d = b[:len(a)], c[:len(a)], d[:len(a)]
+	for k := range a {
+		four := (*[Bundle]uint16)(to[k*Bundle:])
+		four[0], four[1], four[2], four[3] = a[k]*step, b[k]*step, c[k]*step, d[k]*step
+	}
+}
+
+func zipValues[T Real](to, a, b, c, d []T) {
+	b, c, d = b[:len(a)], c[:len(a)], d[:len(a)]
+	for k := range a {
+		four := (*[Bundle]T)(to[k*Bundle:])
+		four[0], four[1], four[2], four[3] = a[k], b[k], c[k], d[k]
 	}
 }
 

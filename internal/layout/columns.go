@@ -3,6 +3,7 @@ package layout
 import (
 	"math/bits"
 	"slices"
+	"sync"
 )
 
 // Order says where the elements of a vector lie in its packed form: slots of
@@ -37,11 +38,44 @@ type Columns struct {
 	tileBits int    // otherwise, tiles are runs of 2^tileBits columns
 }
 
-// home says where a column's entries go.
-type home struct {
-	cell  uint32 // the tile, and the first symmetry that takes the slot's first pixel to this column
-	local uint16 // the slot, counted from its tile's first
-	again uint8  // bit d: the symmetry d places later does so too
+// home says where a column's entries go. Its low 16 bits are the slot, counted from its tile's first.
+type home uint64
+
+func newHome(cell, local int) home { return home(cell)<<32 | home(local) }
+
+// cell is the tile, and the first symmetry that takes the slot's first pixel to this column.
+func (h home) cell() uint32 { return uint32(h >> 32) }
+
+// again has bit d if the symmetry d places later does so too.
+func (h home) again() uint8 { return uint8(h >> 16) }
+
+func (h home) withAgain(d int) home { return h | 1<<(16+d) }
+
+func (c *Columns) home(column int32) home {
+	if c.homes != nil {
+		return c.homes[column]
+	}
+	return newHome(int(column>>c.tileBits), int(column&(1<<c.tileBits-1)))
+}
+
+// locate gives each column's slot within its tile, and the starts of the runs of columns
+// that go to the same cells. It returns the number of runs, or −1 if a column is out of range.
+// Its loop has no branch to mispredict, so that its cache misses overlap.
+func (c *Columns) locate(columns []int32, local []uint16, starts []uint32) (runs int) {
+	local = local[:len(columns)]
+	last := ^home(0)
+	for k, column := range columns {
+		if uint(column) >= uint(c.Len) {
+			return -1
+		}
+		h, step := c.home(column), 0
+		if h>>16 != last {
+			step = 1
+		}
+		local[k], starts[runs] = uint16(h), uint32(k)
+		runs, last = runs+step, h>>16
+	}
+	return runs
 }
 
 // Tiles returns the number of tiles.
@@ -64,8 +98,11 @@ type gridKey struct {
 	tileBits   int
 }
 
-// Cache shares the Columns of a grid between the blocks of a matrix.
-type Cache struct{ grids map[gridKey]*Columns }
+// Cache shares the Columns of a grid between the blocks of a matrix, and the memory that builds them.
+type Cache struct {
+	grids   map[gridKey]*Columns
+	scratch sync.Pool
+}
 
 func (c *Cache) grid(key gridKey) *Columns {
 	if c.grids == nil {
@@ -117,13 +154,13 @@ func (c *Columns) addFamily(source []int32, key gridKey, x, y, z int) []int32 {
 		}
 	}
 	tile := c.Tiles()
-	local := uint16(len(source)/len(g) - int(c.TileStart[tile]))
+	local := len(source)/len(g) - int(c.TileStart[tile])
 	for k, column := range family[:len(g)] {
 		if first := slices.Index(family[:], column); first < k {
-			c.homes[column].again |= 1 << (k - first)
+			c.homes[column] = c.homes[column].withAgain(k - first)
 			column = -1
 		} else {
-			c.homes[column] = home{cell: uint32(tile*len(g) + k), local: local}
+			c.homes[column] = newHome(tile*len(g)+k, local)
 		}
 		source = append(source, column)
 	}

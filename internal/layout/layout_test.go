@@ -1,10 +1,12 @@
 package layout
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
@@ -84,10 +86,10 @@ func TestSymmetriesAreFound(t *testing.T) {
 // Rays along an axis that differ by less than the tolerance may still lie on opposite sides of a border.
 func TestNearlyMirroredAxisRaysStayApart(t *testing.T) {
 	tol := toleranceFor(false, 512)
-	if tol.maps(flipX, line{1, 0, 3 + 1e-6}, line{1, 0, -3 + 1e-6}) {
+	if tol.same(line{1, 0, 3 + 1e-6}.under(flipX), line{1, 0, -3 + 1e-6}) {
 		t.Error("two rays beside a border count as mirror images")
 	}
-	if !tol.maps(flipX, line{0.6, 0.8, 3 + 1e-6}, line{-0.6, 0.8, 3}) {
+	if !tol.same(line{0.6, 0.8, 3 + 1e-6}.under(flipX), line{-0.6, 0.8, 3}) {
 		t.Error("two slanted rays within the tolerance do not count as mirror images")
 	}
 }
@@ -119,6 +121,35 @@ func TestEstimateIsNearTheBuiltSize(t *testing.T) {
 			if ratio := float64(e.Bytes) / float64(built); err != nil || estimateErr != nil || ratio < 1 || ratio > 1.3 {
 				t.Errorf("gpu %v, width %d: the estimate is %.2f of the size (%v, %v)", gpu, width, ratio, err, estimateErr)
 			}
+		}
+	}
+}
+
+func TestClustersAreThoseOfSorting(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	const gap = 1e-6
+	var c clusterer
+	for round := range 200 {
+		keys := make([]keyed, random.IntN(400))
+		for i := range keys { // repeated, chained within the gap, or spread over many scales
+			keys[i] = keyed{[]float64{float64(random.IntN(5)), 100 * gap * random.Float64(), math.Exp(30*random.Float64() - 25)}[random.IntN(1+round%3)], int32(i)}
+		}
+		sorted := slices.SortedFunc(slices.Values(keys), func(a, b keyed) int { return cmp.Compare(a.key, b.key) })
+		want, got := make([]int, len(keys)), make([]int, len(keys))
+		for i := 1; i < len(sorted); i++ {
+			if want[sorted[i].ray] = want[sorted[i-1].ray]; sorted[i].key-sorted[i-1].key > gap {
+				want[sorted[i].ray]++
+			}
+		}
+		visits := 0
+		c.each(keys, make([]keyed, len(keys)), gap, func(cluster []keyed) {
+			for _, k := range cluster {
+				got[k.ray] = visits
+			}
+			visits++
+		})
+		if !slices.Equal(got, want) {
+			t.Fatalf("round %d: the clusters are %v, not %v", round, got, want)
 		}
 	}
 }

@@ -60,6 +60,7 @@ type Plan struct {
 	block  block
 	target Target
 	mean   float64 // entries in a row, estimated
+	cache  *Cache
 
 	strips   int          // a pixel wide and braidAngle apart, that hold stored rays
 	bearings []bearing    // of each stored ray, for braids
@@ -72,6 +73,7 @@ func NewPlan(m backend.Matrix, rows []int, o backend.Options, t Target, cache *C
 	if err != nil {
 		return nil, err
 	}
+	p.cache = cache
 	p.Forward, p.Back = groups[chosen].turns()
 	_, cols := m.Dims()
 	if g, ok := m.(backend.Gridded); ok {
@@ -107,7 +109,7 @@ func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan,
 	}
 	p.Lanes = t.lanes(len(groups[chosen]), p.Width)
 	if mayBraid := !t.GPU && p.Lanes.Size > cpuPack; found != nil && (chosen != trivial || mayBraid) {
-		order := found.order(groups[chosen])
+		order := found.order(chosen)
 		if chosen != trivial {
 			p.Rows = order
 		}
@@ -150,7 +152,7 @@ func (t Target) cheapest(r *rays, width int) int {
 		costs[i] = math.Inf(1)
 		// A group that would lose even with every family whole need not be counted.
 		if (r.square || !g.needsSquare()) && float64(len(r.lines)/len(g))*each <= nearly*least {
-			counts[i] = r.count(g)
+			counts[i] = r.count(i)
 			costs[i] = float64(counts[i]) * each
 			least = min(least, costs[i])
 		}

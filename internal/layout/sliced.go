@@ -53,7 +53,8 @@ type rowsOf[T Real] struct {
 // BuildSliced builds the block in the gpu layout, and gives each piece to emit,
 // which then owns its memory.
 func BuildSliced[T Real](ctx context.Context, p *Plan, emit func(*Sliced) error) (Totals, error) {
-	defer p.returnScratch()
+	scratch := takeScratch[T](p)
+	defer scratch.leave(p)
 	entryBytes := int64(4 + p.target.realBytes())
 	// Padding can make a piece of very short rows several times its entries.
 	wanted := int(min(slicedBytes, p.target.MaxBuffer/(2*Quad)) / entryBytes)
@@ -77,7 +78,7 @@ func BuildSliced[T Real](ctx context.Context, p *Plan, emit func(*Sliced) error)
 		return p.emitSliced(transposed.sliced(p), true, emit)
 	}
 	shape := func(_ int, rows span, t *tracer[T]) rowsOf[T] { return compress(p, rows, t) }
-	totals, err := buildChunks(ctx, p, shape, func(c rowsOf[T]) (err error) {
+	totals, err := buildChunks(ctx, p, scratch.tracers, shape, func(c rowsOf[T]) (err error) {
 		if len(waiting.index)+len(c.index) > wanted {
 			err = flush()
 		}

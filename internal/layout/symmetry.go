@@ -1,11 +1,11 @@
 package layout
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
 // transform is one of the square's 8 symmetries.
@@ -64,6 +64,11 @@ type line struct{ nx, ny, offset float64 }
 // slant is the same for a line and for its images: 0 along an axis, √½ on a diagonal.
 func (l line) slant() float64 { return min(math.Abs(l.nx), math.Abs(l.ny)) }
 
+func (l line) under(t transform) line {
+	l.nx, l.ny = mapPoint(t, l.nx, l.ny)
+	return l
+}
+
 // tolerance says when two rays count as one.
 type tolerance struct{ angle, offset float64 }
 
@@ -79,23 +84,28 @@ func toleranceFor(double bool, size int) tolerance {
 	return tolerance{angle: angle, offset: angle * float64(size) / 4}
 }
 
-// maps reports whether t takes a to b.
-func (tol tolerance) maps(t transform, a, b line) bool {
+// same reports whether two lines count as one.
+func (tol tolerance) same(a, b line) bool {
+	cross := math.Abs(a.nx*b.ny - a.ny*b.nx)
+	if cross > tol.angle {
+		return false
+	}
 	// Along an axis, weights jump as a ray crosses a pixel's border.
 	if a.slant() < 1e-4 {
 		tol = exact
 	}
-	nx, ny := mapPoint(t, a.nx, a.ny)
-	side := math.Copysign(1, nx*b.nx+ny*b.ny)
-	return math.Abs(nx*b.ny-ny*b.nx) <= tol.angle && math.Abs(a.offset-side*b.offset) <= tol.offset
+	side := math.Copysign(1, a.nx*b.nx+a.ny*b.ny)
+	return cross <= tol.angle && math.Abs(a.offset-side*b.offset) <= tol.offset
 }
 
 // rays is a block's rays, sorted into classes whose members may be each other's images.
 type rays struct {
 	lines   []line
-	classes [][]int32
+	members []int32 // class after class
+	ends    []int32 // of each class, in members
 	tol     tolerance
 	square  bool
+	found   map[int][]int32 // what families has returned
 }
 
 // findRays returns nil where the block's rows are not all lines in one plane.
@@ -108,100 +118,102 @@ func findRays(m backend.Matrix, rows block, double bool) *rays {
 	if _, _, _, ok := planar.Line(rows.at(0)); !ok || nz != 1 {
 		return nil
 	}
-	r := &rays{lines: make([]line, rows.n), tol: toleranceFor(double, max(nx, ny)), square: nx == ny}
-	keys := make([]keyed, 0, rows.n)
-	for i := range r.lines {
-		l := &r.lines[i]
-		if l.nx, l.ny, l.offset, ok = planar.Line(rows.at(i)); ok {
-			keys = append(keys, keyed{l.slant(), int32(i)})
+	r := &rays{lines: make([]line, rows.n), tol: toleranceFor(double, max(nx, ny)), square: nx == ny, found: map[int][]int32{}}
+	parallel.Ranges(rows.n, 4096, func(_, from, to int) {
+		for i := from; i < to; i++ {
+			if nx, ny, offset, ok := planar.Line(rows.at(i)); ok && math.Abs(nx+ny+offset) <= math.MaxFloat64 {
+				r.lines[i] = line{nx, ny, offset}
+			}
+		}
+	})
+	keys, spare := make([]keyed, 0, rows.n), make([]keyed, rows.n)
+	for i, l := range r.lines {
+		if l == (line{}) {
+			r.members = append(r.members, int32(i))
+			r.ends = append(r.ends, int32(len(r.members)))
 		} else {
-			*l = line{}
-			r.classes = append(r.classes, []int32{int32(i)})
+			keys = append(keys, keyed{l.slant(), int32(i)})
 		}
 	}
-	members := make([]int32, 0, len(keys))
-	for _, parallels := range cluster(keys, r.tol.angle) {
+	r.members = slices.Grow(r.members, len(keys))
+	var bySlant, byOffset clusterer
+	bySlant.each(keys, spare, r.tol.angle, func(parallels []keyed) {
 		for i, k := range parallels {
 			parallels[i].key = math.Abs(r.lines[k.ray].offset)
 		}
-		for _, class := range cluster(parallels, r.tol.offset) {
-			from := len(members)
-			for _, k := range class {
-				members = append(members, k.ray)
+		byOffset.each(parallels, spare, r.tol.offset, func(class []keyed) {
+			// A family's first member is traced, and one along the grid's rows meets fewer cache lines.
+			for _, level := range []bool{true, false} {
+				first := len(r.members)
+				for _, k := range class {
+					if l := &r.lines[k.ray]; math.Abs(l.nx) < math.Abs(l.ny) == level {
+						r.members = append(r.members, k.ray)
+					}
+				}
+				slices.Sort(r.members[first:])
 			}
-			slices.Sort(members[from:])
-			r.classes = append(r.classes, members[from:])
-		}
-	}
+			r.ends = append(r.ends, int32(len(r.members)))
+		})
+	})
 	return r
-}
-
-type keyed struct {
-	key float64
-	ray int32
-}
-
-// cluster sorts keys, and cuts them wherever neighbours differ by more than gap.
-func cluster(keys []keyed, gap float64) (runs [][]keyed) {
-	slices.SortFunc(keys, func(a, b keyed) int { return cmp.Compare(a.key, b.key) })
-	from := 0
-	for i := range keys {
-		if i+1 == len(keys) || keys[i+1].key-keys[i].key > gap {
-			runs, from = append(runs, keys[from:i+1]), i+1
-		}
-	}
-	return runs
 }
 
 // searchWindow bounds the search within a class, which is large only where a scan repeats its views.
 const searchWindow = 256
 
-// families calls visit with each family of rays under g: member k is the
-// image of member 0 under g[k], or −1 where the block has no such ray.
-func (r *rays) families(g group, visit func(members []int32)) {
-	members := make([]int32, len(g))
+// families returns the families of rays under a place in groups, one after another. Member k
+// is the image of member 0 under the group's member k, or −1 where the block has no such ray.
+func (r *rays) families(place int) []int32 {
+	if r.found[place] != nil {
+		return r.found[place]
+	}
+	g := groups[place]
+	found := make([]int32, 0, len(r.lines)+len(r.lines)/8)
 	var left []int32
-	for _, class := range r.classes {
-		left = append(left[:0], class...)
+	from := int32(0)
+	for _, to := range r.ends {
+		left, from = append(left[:0], r.members[from:to]...), to
 		for i, first := range left {
-			if first < 0 {
-				continue
+			if first >= 0 {
+				found = r.appendFamily(found, g, first, left[i+1:min(len(left), i+1+searchWindow)])
 			}
-			others := left[i+1 : min(len(left), i+1+searchWindow)]
-			members[0] = first
-			for k := 1; k < len(g); k++ {
-				members[k] = -1
-				for j, other := range others {
-					if other >= 0 && r.tol.maps(g[k], r.lines[first], r.lines[other]) {
-						members[k], others[j] = other, -1
-						break
-					}
-				}
-			}
-			visit(members)
 		}
 	}
+	r.found[place] = found
+	return found
 }
 
-// count returns how many rays g would store.
-func (r *rays) count(g group) (families int) {
-	r.families(g, func([]int32) { families++ })
-	return families
+// appendFamily takes the images of a ray from others, where it leaves −1.
+func (r *rays) appendFamily(found []int32, g group, first int32, others []int32) []int32 {
+	found = append(found, first)
+	for _, t := range g[1:] {
+		image, member := r.lines[first].under(t), int32(-1)
+		for j, other := range others {
+			if other >= 0 && r.tol.same(image, r.lines[other]) {
+				member, others[j] = other, -1
+				break
+			}
+		}
+		found = append(found, member)
+	}
+	return found
 }
 
-// order returns the block's rays as families under g, in the order of their first members.
-func (r *rays) order(g group) Order {
-	var found []int32
+// count returns how many rays a place in groups would store.
+func (r *rays) count(place int) int { return len(r.families(place)) / len(groups[place]) }
+
+// order returns the block's rays as families, in the order of their first members.
+func (r *rays) order(place int) Order {
+	found, size := r.families(place), len(groups[place])
 	at := make([]int32, len(r.lines)) // 1 + where in found a first member's family is
-	r.families(g, func(members []int32) {
-		at[members[0]] = int32(len(found) + 1)
-		found = append(found, members...)
-	})
+	for i := 0; i < len(found); i += size {
+		at[found[i]] = int32(i + 1)
+	}
 	source := make([]int32, 0, len(found))
 	for _, a := range at {
 		if a > 0 {
-			source = append(source, found[a-1:][:len(g)]...)
+			source = append(source, found[a-1:][:size]...)
 		}
 	}
-	return newOrder(source, len(r.lines), len(g))
+	return newOrder(source, len(r.lines), size)
 }

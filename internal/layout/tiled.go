@@ -46,12 +46,12 @@ func (c *tiledChunk[T]) bytes() int64 {
 // BuildTiled builds the block in the cpu layout, and gives each piece to emit,
 // which then owns its memory.
 func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (Totals, error) {
-	defer p.returnScratch()
+	scratch := takeScratch[T](p)
+	defer scratch.leave(p)
 	const overhead = 512 // the sections' padding
 	limit := p.target.MaxBuffer - overhead
 	wanted := min(limit, pieceBytes)
-	sorters, braiders := make([]cellSorter[T], parallel.Workers()), make([]braider[T], parallel.Workers())
-	spare := make(chan *tiledChunk[T], 256)
+	spare := scratch.chunks
 	var waiting []*tiledChunk[T]
 	var size int64
 	flush := func() error {
@@ -75,13 +75,13 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 			c = new(tiledChunk[T])
 		}
 		if p.Braided {
-			braiders[worker].fill(c, t, p)
+			scratch.braiders[worker].fill(c, t, p)
 		} else {
-			sorters[worker].fill(c, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
+			scratch.sorters[worker].fill(c, t, p.Columns.Tiles()*p.Lanes.Symmetries, uint16(p.Lanes.IndexStep()))
 		}
 		return c
 	}
-	totals, err := buildChunks(ctx, p, shape, func(c *tiledChunk[T]) (err error) {
+	totals, err := buildChunks(ctx, p, scratch.tracers, shape, func(c *tiledChunk[T]) (err error) {
 		if c.bytes() > limit {
 			return errChunkTooLarge
 		}

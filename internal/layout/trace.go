@@ -20,8 +20,10 @@ type tracer[T Real] struct {
 
 	// One row, in the matrix's order. A run is some consecutive entries in one cell.
 	rowIndex []int32
-	rowValue []float64
-	homes    []home
+	rowExact []float64
+	rowLocal []uint16
+	rowValue []T
+	starts   []uint32 // of the runs
 	runs     []segment
 	open     []uint32 // for each cell, 1 + the place in segments of the row's segment there
 }
@@ -33,66 +35,69 @@ func (t *tracer[T]) trace(p *Plan, rows span) error {
 	clear(t.open)
 	for slot := rows.from; slot < rows.to; slot++ {
 		first, members := p.family(slot)
-		t.rowIndex, t.rowValue = p.matrix.AppendRow(first, t.rowIndex[:0], t.rowValue[:0])
-		if err := t.check(members); err != nil {
+		t.rowIndex, t.rowExact = p.matrix.AppendRow(first, t.rowIndex[:0], t.rowExact[:0])
+		if err := t.convert(members); err != nil {
 			return fmt.Errorf("row %d of the matrix %w", first, err)
 		}
-		if !t.findHomes(p.Columns) {
+		if !t.findRuns(p.Columns) {
 			return fmt.Errorf("row %d of the matrix has an entry outside its %d columns", first, p.Columns.Len)
 		}
-		t.findRuns()
 		t.keepRow(uint32(slot))
 	}
 	return nil
 }
 
-// check adds the row to the totals, once for each of the rays that it stands for.
-func (t *tracer[T]) check(members int) error {
-	var sum, absSum float64
-	var signs uint64
-	for _, v := range t.rowValue {
-		sum, absSum, signs = sum+v, absSum+math.Abs(v), signs|math.Float64bits(v)
+// convert rounds the row's values, and adds them to the totals, once for each of the rays that the row stands for.
+func (t *tracer[T]) convert(members int) error {
+	t.rowValue = resize(t.rowValue, len(t.rowExact))
+	sum, signs := round(t.rowValue, t.rowExact)
+	absSum, negative := sum, false
+	if signs>>63 != 0 {
+		absSum = 0
+		for _, v := range t.rowExact {
+			absSum, negative = absSum+math.Abs(v), negative || v < 0
+		}
 	}
 	if all := T(absSum); all-all != 0 {
 		return fmt.Errorf("has entries whose sizes add up to %g; they must be finite, and past 3e38 they need --precision double", absSum)
 	}
-	negative := signs>>63 != 0 && slices.Min(t.rowValue) < 0
-	t.totals.add(Totals{int64(len(t.rowValue) * members), sum * float64(members), absSum * float64(members), negative})
+	t.totals.add(Totals{int64(len(t.rowExact) * members), sum * float64(members), absSum * float64(members), negative})
 	return nil
 }
 
-// findHomes has a loop of its own, with no branch to mispredict, so that its cache misses overlap.
-func (t *tracer[T]) findHomes(c *Columns) (ok bool) {
-	t.homes = resize(t.homes, len(t.rowIndex))
-	homes, table, tileBits := t.homes, c.homes, c.tileBits
-	for k, column := range t.rowIndex {
-		switch {
-		case uint(column) < uint(len(table)):
-			homes[k] = table[column]
-		case uint(column) < uint(c.Len):
-			homes[k] = home{cell: uint32(column >> tileBits), local: uint16(column & (1<<tileBits - 1))}
-		default:
-			return false
+// round also returns the values' sum, and the union of their bits.
+func round[T Real](to []T, values []float64) (sum float64, union uint64) {
+	for ; len(values) >= 4 && len(to) >= 4; to, values = to[4:], values[4:] {
+		a, b, c, d := values[0], values[1], values[2], values[3]
+		to[0], to[1], to[2], to[3] = T(a), T(b), T(c), T(d)
+		sum += (a + b) + (c + d)
+		union |= math.Float64bits(a) | math.Float64bits(b) | math.Float64bits(c) | math.Float64bits(d)
+	}
+	for k, v := range values {
+		to[k], sum, union = T(v), sum+v, union|math.Float64bits(v)
+	}
+	return sum, union
+}
+
+// findRuns also gives the entries on a mirror line a run for each of their other symmetries.
+func (t *tracer[T]) findRuns(c *Columns) (ok bool) {
+	n := len(t.rowIndex)
+	t.rowLocal, t.starts = resize(t.rowLocal, n), resize(t.starts, n+1)
+	count := c.locate(t.rowIndex, t.rowLocal, t.starts)
+	if count < 0 {
+		return false
+	}
+	t.starts[count], t.runs = uint32(n), t.runs[:0]
+	for i, from := range t.starts[:count] {
+		h := c.home(t.rowIndex[from])
+		run := segment{cell: h.cell(), from: from, length: t.starts[i+1] - from}
+		t.runs = append(t.runs, run)
+		for again := h.again(); again != 0; again &= again - 1 {
+			run.cell = h.cell() + uint32(bits.TrailingZeros8(again))
+			t.runs = append(t.runs, run)
 		}
 	}
 	return true
-}
-
-// findRuns also gives an entry on a mirror line a run for each of its other symmetries.
-func (t *tracer[T]) findRuns() {
-	runs, homes := t.runs[:0], t.homes
-	for from := 0; from < len(homes); {
-		h, end := homes[from], from+1
-		for h.again == 0 && end < len(homes) && homes[end].cell == h.cell && homes[end].again == 0 {
-			end++
-		}
-		runs = append(runs, segment{cell: h.cell, from: uint32(from), length: uint32(end - from)})
-		for again := h.again; again != 0; again &= again - 1 {
-			runs = append(runs, segment{cell: h.cell + uint32(bits.TrailingZeros8(again)), from: uint32(from), length: 1})
-		}
-		from = end
-	}
-	t.runs = runs
 }
 
 // keepRow joins the runs of each cell into a segment.
@@ -113,10 +118,11 @@ func (t *tracer[T]) keepRow(row uint32) {
 	t.local, t.value = slices.Grow(t.local, end-len(t.local))[:end], slices.Grow(t.value, end-len(t.value))[:end]
 	for _, run := range t.runs {
 		s := &t.segments[t.open[run.cell]-1]
-		homes, values := t.homes[run.from:][:run.length], t.rowValue[run.from:][:run.length]
-		local, value := t.local[s.from+s.length:][:run.length], t.value[s.from+s.length:][:run.length]
-		for k := range homes {
-			local[k], value[k] = homes[k].local, T(values[k])
+		if to := s.from + s.length; run.length == 1 {
+			t.local[to], t.value[to] = t.rowLocal[run.from], t.rowValue[run.from]
+		} else {
+			copy(t.local[to:], t.rowLocal[run.from:][:run.length])
+			copy(t.value[to:], t.rowValue[run.from:][:run.length])
 		}
 		s.length += run.length
 	}

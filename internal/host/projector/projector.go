@@ -152,7 +152,7 @@ func (p *Projector) Line(i int) (nx, ny, offset float64, ok bool) {
 		return 0, 0, 0, false
 	}
 	point, d := p.ray(i)
-	length := math.Hypot(d[0], d[1])
+	length := math.Sqrt(d[0]*d[0] + d[1]*d[1])
 	nx, ny = -d[1]/length, -d[0]/length
 	return nx, ny, nx*point[0] - ny*point[1], true
 }

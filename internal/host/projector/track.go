@@ -143,9 +143,10 @@ func (c crossing) within(reach float64, first, end int) (int, int) {
 
 // at returns the upper of the two cells in plane k, and its share.
 func (c *crossing) at(k float64) (upper int, share float64) {
-	place := c.start + k*c.slope
+	// The conversions forbid fused multiply-adds, which would round unlike the assembly.
+	place := c.start + float64(k*c.slope)
 	upper = int(place + 0.5)
-	return upper, 0.5 + (place-float64(upper))*c.gain
+	return upper, 0.5 + float64((place-float64(upper))*c.gain)
 }
 
 // clip limits a share to [0, 1] without a branch, which would be mispredicted.
@@ -176,12 +177,21 @@ func room(index []int32, value []float64, more int) ([]int32, []float64) {
 	return slices.Grow(index, more)[:len(index)+more], slices.Grow(value, more)[:len(value)+more]
 }
 
-// appendSlice walks a ray that lies in a slice. Each entry is written, and then kept or not.
+// appendSlice walks a ray that lies in a slice.
 func (t *track) appendSlice(index []int32, value []float64) ([]int32, []float64) {
+	const overrun = 8 // entries that the assembly may write past the last plane's
 	had, hadValues := len(index), len(value)
-	index, value = room(index, value, 2*(t.end-t.first))
-	cells := index[had:]
-	weights := value[hadValues:][:len(cells)]
+	index, value = room(index, value, 2*(t.end-t.first)+overrun)
+	n := walkSlice(*t, index[had:], value[hadValues:])
+	return index[:had+n], value[:hadValues+n]
+}
+
+// walkSlice is replaced by assembly where the processor has it.
+var walkSlice = track.walkSlice
+
+// walkSlice writes each entry, and then keeps it or not. It returns how many it kept.
+func (t track) walkSlice(cells []int32, weights []float64) int {
+	weights = weights[:len(cells)]
 	c, length, n := t.across[0], t.length, 0
 	for k, plane, base := t.first, float64(t.first), t.first*t.stride; k < t.end; k, plane, base = k+1, plane+1, base+t.stride {
 		j, a := c.at(plane)
@@ -192,7 +202,7 @@ func (t *track) appendSlice(index []int32, value []float64) ([]int32, []float64)
 		cells[n], weights[n] = int32(cell), a*length
 		n += kept(a) & inside(j, c.size)
 	}
-	return index[:had+n], value[:hadValues+n]
+	return n
 }
 
 // appendVolume walks a ray through a volume, four cells to a plane.
