@@ -47,7 +47,7 @@ func methods() []method {
 	)
 	about := func(name, summary string) Method { return Method{Name: name, Summary: summary} }
 	return []method{
-		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum | settles, 4, 28, fista},
+		{about("fista", "least squares with momentum, in blocks on a scan: the soonest good image"), weighs&^between | momentum | settles, 8, 24, fista},
 		{about("tv", "least squares with total variation, for few views, limited angles or much noise"), bounds | start | weight | gridded, 1, 150, totalVariation},
 
 		{about("sirt", "simultaneous, weighted by row and column sums; smooth and slow"), weighs, 1, 100, sirt},
@@ -125,6 +125,8 @@ func (m method) defaultBlocks(views, rows int) int {
 		return views
 	case m.is(momentum) && views >= 2*leastViews*m.blocks:
 		return m.blocks
+	case m.is(momentum) && views >= leastViews*m.blocks:
+		return m.blocks / 2
 	case m.is(momentum):
 		return 1 + min(views/(3*leastViews), 1)
 	case m.is(alwaysSplit):
