@@ -65,7 +65,7 @@ func viewsOf(sys problem.System, rows int) ([]span, error) {
 }
 
 // partition returns each block's rows, in the order of visits.
-func (s *Solver) partition() [][]span {
+func (s *solver) partition() [][]span {
 	count := s.set.Blocks
 	if count == 1 {
 		return [][]span{{{0, s.m}}}
@@ -90,7 +90,7 @@ func (s *Solver) partition() [][]span {
 }
 
 // ordered returns the numbers below n in the settings' order.
-func (s *Solver) ordered(n int) []int {
+func (s *solver) ordered(n int) []int {
 	switch s.set.Order {
 	case "random":
 		return s.random().Perm(n)
@@ -100,7 +100,7 @@ func (s *Solver) ordered(n int) []int {
 	return natural(n)
 }
 
-func (s *Solver) random() *rand.Rand { return rand.New(rand.NewPCG(s.set.Seed, 0x9e3779b97f4a7c15)) }
+func (s *solver) random() *rand.Rand { return rand.New(rand.NewPCG(s.set.Seed, 0x9e3779b97f4a7c15)) }
 
 func natural(n int) []int {
 	list := make([]int, n)

@@ -12,7 +12,7 @@ import (
 // makes a block that sees all directions, in whatever order they were scanned. Views
 // that the grid's symmetries map onto each other share a class, and so a stored operator
 // keeps those symmetries. Where directions are not known, each view is its own class.
-func (s *Solver) directionClasses(count int) []int {
+func (s *solver) directionClasses(count int) []int {
 	angles := s.directions()
 	if angles == nil {
 		return natural(len(s.views))
@@ -45,7 +45,7 @@ const sameAngle = 1e-5
 func wrap(a, period float64) float64 { return a - period*math.Floor((a+sameAngle)/period) }
 
 // directions returns the angle that halves each view's outer rays, or nil.
-func (s *Solver) directions() []float64 {
+func (s *solver) directions() []float64 {
 	planar, ok := s.sys.Matrix.(backend.Planar)
 	if !ok {
 		return nil

@@ -40,9 +40,7 @@ type sliceProgress struct {
 	Best              [2]bestProgress
 }
 
-// Solve runs one batch, and returns a Result for each of its slices. If ctx ends
-// after set-up, it gives batch.X the current image and returns the results so far with ctx's error.
-func (s *Solver) Solve(ctx context.Context, batch problem.Batch) ([]Result, error) {
+func (s *solver) Solve(ctx context.Context, batch problem.Batch) ([]Result, error) {
 	width, err := s.checkBatch(batch)
 	if err != nil {
 		return nil, err
@@ -63,7 +61,7 @@ func (s *Solver) Solve(ctx context.Context, batch problem.Batch) ([]Result, erro
 	return d.finish()
 }
 
-func (s *Solver) checkBatch(b problem.Batch) (width int, err error) {
+func (s *solver) checkBatch(b problem.Batch) (width int, err error) {
 	ownMasks := b.RayMask != nil || b.VolumeMask != nil
 	width = paddedWidth(max(b.Slices, b.Width))
 	switch {

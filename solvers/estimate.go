@@ -8,9 +8,8 @@ import (
 	"github.com/gpurecon/gpurecon/internal/problem"
 )
 
-// Estimate tells what Prepare and Solve would need on such a backend, and
-// allocates none of it. It also reports settings that do not fit the system.
-func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost, error) {
+// estimate prepares and records a run on a backend that only counts.
+func estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost, error) {
 	t := &tally{info: info}
 	s, err := newSolver(t, sys, set)
 	if err != nil {

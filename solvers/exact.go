@@ -55,7 +55,7 @@ func (m *model) newExact(damping, least float64) *exact {
 	return e
 }
 
-func (s *Solver) eachBlock(work func(i int)) {
+func (s *solver) eachBlock(work func(i int)) {
 	parallel.For(len(s.blocks), func(_, i int) {
 		if s.ok() {
 			work(i)

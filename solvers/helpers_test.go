@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/host/phantom"
 	"github.com/gpurecon/gpurecon/internal/host/projector"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
@@ -51,7 +52,7 @@ func try(ctx context.Context, be backend.Backend, sys problem.System, set solver
 	for sys.Options.Width = 1; sys.Options.Width < slices; {
 		sys.Options.Width *= 2
 	}
-	s, err := solvers.Prepare(ctx, be, sys, set)
+	s, err := methods.Prepare(ctx, be, sys, set)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/internal/testenv"
 	"github.com/gpurecon/gpurecon/solvers"
@@ -65,7 +66,7 @@ func TestMasksAreAsIfTheRowsAndColumnsWereEmpty(t *testing.T) {
 		}
 
 		sys = problem.System{Matrix: a, SliceMasks: true}
-		width := min(2, must(solvers.Estimate(be.Info(), sys, set))(t).MaxWidth)
+		width := min(2, must(methods.Estimate(be.Info(), sys, set))(t).MaxWidth)
 		x, _, err := try(context.Background(), be, sys, set, b[:width*a.Rows], func(b *problem.Batch) {
 			b.RayMask, b.VolumeMask = problem.From(rays, a.Rows), problem.From(cells, a.Cols)
 		})

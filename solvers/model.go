@@ -36,7 +36,7 @@ const (
 	wandering  = 100 // a convergent run may, on inconsistent data
 )
 
-func (s *Solver) newModel(width int) *model {
+func (s *solver) newModel(width int) *model {
 	count := len(s.blocks)
 	return &model{scope: s.newScope(width), temp: s.newScope(width),
 		rayMask: make([]Vector, count), onesOnRows: make([]Vector, count), weight: make([]Vector, count)}

@@ -90,7 +90,7 @@ func (m *model) rho(blocks []*block, weight []Vector, d Vector, rough bool) *lan
 }
 
 // randomStart is positive for a matrix with no negative entry, as its leading vector is.
-func (s *Solver) randomStart() problem.Source {
+func (s *solver) randomStart() problem.Source {
 	random := s.random()
 	return func(_, _ int, dst []float64) {
 		for i := range dst {

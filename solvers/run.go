@@ -49,7 +49,7 @@ type run struct {
 }
 
 // newRun loads a batch and records the method's iteration for it.
-func (s *Solver) newRun(batch problem.Batch, width int) *run {
+func (s *solver) newRun(batch problem.Batch, width int) *run {
 	r := &run{scope: s.newScope(width), batch: batch, model: s.shared, blockOf: map[Vector]*block{}}
 	r.data = func(b *block) Expr { return r.b[b.index] }
 	r.slope = func(b *block, ax Expr) Expr { return Mul(r.residual(b, ax), r.model.weight[b.index]) }

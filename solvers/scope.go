@@ -8,13 +8,13 @@ import (
 
 // scope owns vectors of one width, and frees them together.
 type scope struct {
-	*Solver
+	*solver
 	width int
 	owned []Vector
 	part  Vector // scratch for sumBlocks
 }
 
-func (s *Solver) newScope(width int) *scope { return &scope{Solver: s, width: width} }
+func (s *solver) newScope(width int) *scope { return &scope{solver: s, width: width} }
 
 func (c *scope) own(v Vector) Vector {
 	c.owned = append(c.owned, v)
@@ -95,7 +95,7 @@ func (c *scope) perSlice(values *lanes) Expr {
 }
 
 // read fetches scalars, waiting for the backend. One scalar serves all slices.
-func (s *Solver) read(v Vector, into *lanes) *lanes {
+func (s *solver) read(v Vector, into *lanes) *lanes {
 	s.fail(s.be.Read(v, 0, into[:v.Width()]))
 	for i := v.Width(); i < len(into); i++ {
 		into[i] = into[v.Width()-1]
@@ -103,14 +103,14 @@ func (s *Solver) read(v Vector, into *lanes) *lanes {
 	return into
 }
 
-func (s *Solver) fetch(v Vector) *lanes { return s.read(v, new(lanes)) }
+func (s *solver) fetch(v Vector) *lanes { return s.read(v, new(lanes)) }
 
 // pieceLen is how many numbers pass between the host and the backend at a time.
 const pieceLen = 1 << 16
 
 // load fills v with the source's elements in the given spans. Lanes past the last
 // slice repeat it, so that they behave no worse than it does.
-func (s *Solver) load(v Vector, spans []span, source problem.Source, slices int) Vector {
+func (s *solver) load(v Vector, spans []span, source problem.Source, slices int) Vector {
 	if !s.computing() {
 		return v
 	}
@@ -146,7 +146,7 @@ func (s *Solver) load(v Vector, spans []span, source problem.Source, slices int)
 func whole(v Vector) []span { return []span{{0, v.Len()}} }
 
 // unload passes the slices of v that want accepts to a sink. It works after a cancellation too.
-func (s *Solver) unload(v Vector, sink problem.Sink, want func(slice int) bool) error {
+func (s *solver) unload(v Vector, sink problem.Sink, want func(slice int) bool) error {
 	w := v.Width()
 	one := make([]float64, min(v.Len(), pieceLen/w))
 	piece := make([]float64, len(one)*w)

@@ -10,9 +10,12 @@ import (
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
-// Solver is a method made ready for one matrix on one backend. It serves this
-// module's own packages; other callers use package recon.
-type Solver struct {
+func init() {
+	problem.Solvers = problem.Entry[Settings, Result]{Prepare: prepare, Estimate: estimate}
+}
+
+// solver is a method made ready for one matrix on one backend.
+type solver struct {
 	be     backend.Backend
 	info   backend.Info
 	sys    problem.System
@@ -35,8 +38,7 @@ type Solver struct {
 	dry *tally          // set while estimating, when nothing is computed
 }
 
-// Prepare builds the operators, the weights and the relaxation.
-func Prepare(ctx context.Context, be backend.Backend, sys problem.System, set Settings) (*Solver, error) {
+func prepare(ctx context.Context, be backend.Backend, sys problem.System, set Settings) (problem.Solver[Result], error) {
 	s, err := newSolver(be, sys, set)
 	if err != nil {
 		return nil, err
@@ -48,8 +50,8 @@ func Prepare(ctx context.Context, be backend.Backend, sys problem.System, set Se
 	return s, nil
 }
 
-func newSolver(be backend.Backend, sys problem.System, set Settings) (*Solver, error) {
-	s := &Solver{be: be, info: be.Info(), sys: sys, set: set}
+func newSolver(be backend.Backend, sys problem.System, set Settings) (*solver, error) {
+	s := &solver{be: be, info: be.Info(), sys: sys, set: set}
 	s.m, s.n = sys.Matrix.Dims()
 	if g, ok := sys.Matrix.(backend.Gridded); ok {
 		s.sys.Grid[0], s.sys.Grid[1], s.sys.Grid[2] = g.Grid()
@@ -72,9 +74,9 @@ func newSolver(be backend.Backend, sys problem.System, set Settings) (*Solver, e
 	return s, s.checkSystem()
 }
 
-func (s *Solver) scan() bool { return len(s.views) > 0 }
+func (s *solver) scan() bool { return len(s.views) > 0 }
 
-func (s *Solver) fillDefaults() {
+func (s *solver) fillDefaults() {
 	if s.set.Blocks == 0 {
 		s.set.Blocks = s.method.defaultBlocks(len(s.views), s.m)
 	}
@@ -94,7 +96,7 @@ func (s *Solver) fillDefaults() {
 	}
 }
 
-func (s *Solver) checkSystem() error {
+func (s *solver) checkSystem() error {
 	const instead = "sart, smart and mlem with many --blocks take much the same steps there"
 	_, sequential := s.be.(backend.Sequential)
 	_, estimating := s.be.(*tally)
@@ -116,7 +118,7 @@ func (s *Solver) checkSystem() error {
 	return nil
 }
 
-func (s *Solver) prepare(ctx context.Context) error {
+func (s *solver) prepare(ctx context.Context) error {
 	s.begin(ctx)
 	for i, spans := range s.partition() {
 		b := &block{index: i, spans: spans}
@@ -146,7 +148,7 @@ func (s *Solver) prepare(ctx context.Context) error {
 	return s.wait()
 }
 
-func (s *Solver) findNegative() string {
+func (s *solver) findNegative() string {
 	var index []int32
 	var value []float64
 	for i := range s.m {
@@ -161,7 +163,7 @@ func (s *Solver) findNegative() string {
 }
 
 // maxWidth is the most slices in a batch.
-func (s *Solver) maxWidth() int {
+func (s *solver) maxWidth() int {
 	// Factors depend on the masks, and simbi keeps an image for each block.
 	if s.method.is(factored) && (s.sys.SliceMasks || s.set.Reduce) || s.method.Name == "simbi" {
 		return 1
@@ -169,8 +171,7 @@ func (s *Solver) maxWidth() int {
 	return backend.MaxWidth
 }
 
-// Close releases what the solver holds on the backend.
-func (s *Solver) Close() {
+func (s *solver) Close() {
 	if s.shared != nil {
 		s.shared.free()
 	}
@@ -181,26 +182,26 @@ func (s *Solver) Close() {
 	s.shared, s.sweeps, s.blocks = nil, nil, nil
 }
 
-func (s *Solver) begin(ctx context.Context) {
+func (s *solver) begin(ctx context.Context) {
 	s.ctx, s.err = ctx, nil
 	s.be.Watch(ctx)
 }
 
 // fail keeps the first error. Set-up goes on harmlessly after one, as the backend does.
-func (s *Solver) fail(err error) {
+func (s *solver) fail(err error) {
 	if s.err == nil {
 		s.err = err
 	}
 }
 
 // ok reports whether the call in progress has neither failed nor been cancelled.
-func (s *Solver) ok() bool { return s.err == nil && s.ctx.Err() == nil }
+func (s *solver) ok() bool { return s.err == nil && s.ctx.Err() == nil }
 
 // computing reports whether work on the host is worth doing.
-func (s *Solver) computing() bool { return s.ok() && s.dry == nil }
+func (s *solver) computing() bool { return s.ok() && s.dry == nil }
 
 // wait returns when the backend is idle, with the reason why the call cannot go on.
-func (s *Solver) wait() error {
+func (s *solver) wait() error {
 	s.fail(s.be.Wait())
 	if err := s.ctx.Err(); err != nil {
 		return err
@@ -209,7 +210,7 @@ func (s *Solver) wait() error {
 }
 
 // epsilon is the gap between 1 and the next number in the backend's precision.
-func (s *Solver) epsilon() float64 {
+func (s *solver) epsilon() float64 {
 	if s.info.Double {
 		return 0x1p-52
 	}

@@ -25,7 +25,7 @@ func (w *sweeps) close() {
 	}
 }
 
-func (s *Solver) prepareSweeps() {
+func (s *solver) prepareSweeps() {
 	if s.sweeps != nil && s.sweeps.rows != nil {
 		return
 	}
@@ -37,7 +37,7 @@ func (s *Solver) prepareSweeps() {
 	s.sweeps.rows = s.newSweeper(s.sys.Matrix, s.surveyRows())
 }
 
-func (s *Solver) prepareColumnSweeps() {
+func (s *solver) prepareColumnSweeps() {
 	if s.dry != nil && !s.dry.transposed {
 		s.dry.transposed = true
 		s.dry.charge(s.copyBytes(), s.copyBytes())
@@ -57,7 +57,7 @@ func (s *Solver) prepareColumnSweeps() {
 	}
 }
 
-func (s *Solver) newSweeper(m backend.Matrix, order []int) backend.Sweeper {
+func (s *solver) newSweeper(m backend.Matrix, order []int) backend.Sweeper {
 	if !s.ok() {
 		return nil
 	}
@@ -69,7 +69,7 @@ func (s *Solver) newSweeper(m backend.Matrix, order []int) backend.Sweeper {
 }
 
 // copyBytes estimates the size of a plain sparse copy of the matrix, from a sample of its rows.
-func (s *Solver) copyBytes() int64 {
+func (s *solver) copyBytes() int64 {
 	var index []int32
 	var value []float64
 	random, samples, entries := s.random(), min(s.m, 2048), 0
@@ -83,7 +83,7 @@ func (s *Solver) copyBytes() int64 {
 // surveyRows notes each row's largest entry, and returns the order of a sweep. A view's neighbouring rays
 // overlap, and in natural order form one chain. So in the other orders each ray takes the first
 // colour that no earlier ray which it overlaps has, and the view is swept colour by colour.
-func (s *Solver) surveyRows() []int {
+func (s *solver) surveyRows() []int {
 	interleave := s.scan() && s.set.Order != "natural"
 	parts := s.views
 	if !interleave {
@@ -147,7 +147,7 @@ type transposed[T float32 | float64] struct {
 	value []T
 }
 
-func transpose[T float32 | float64](s *Solver) *transposed[T] {
+func transpose[T float32 | float64](s *solver) *transposed[T] {
 	t := &transposed[T]{cols: s.m, start: make([]int64, s.n+1)}
 	s.eachRow(func(_ int, index []int32, _ []float64) {
 		for _, j := range index {
@@ -168,7 +168,7 @@ func transpose[T float32 | float64](s *Solver) *transposed[T] {
 	return t
 }
 
-func (s *Solver) eachRow(visit func(i int, index []int32, value []float64)) {
+func (s *solver) eachRow(visit func(i int, index []int32, value []float64)) {
 	var index []int32
 	var value []float64
 	for i := 0; i < s.m && s.ok(); i++ {

@@ -27,7 +27,7 @@ func (u *unit) times(e Expr) Expr {
 }
 
 // widest returns the greatest power of two that the precision holds with room for sums and rounding errors.
-func (s *Solver) widest() float64 {
+func (s *solver) widest() float64 {
 	if s.info.Double {
 		return 0x1p930
 	}
@@ -35,7 +35,7 @@ func (s *Solver) widest() float64 {
 }
 
 // powerNear returns a power of two near size, or 1 where size is so ordinary that it needs no unit.
-func (s *Solver) powerNear(size float64) float64 {
+func (s *solver) powerNear(size float64) float64 {
 	exponent, most := math.Round(math.Log2(size)), math.Log2(s.widest())
 	if !finite(exponent) || math.Abs(exponent) < most/10 {
 		return 1
@@ -77,7 +77,7 @@ func (r *run) units() (data, image *unit) {
 }
 
 // measureGain finds roughly the norm of the matrix's longest row, and refuses one whose square the precision cannot hold.
-func (s *Solver) measureGain() {
+func (s *solver) measureGain() {
 	if s.gain = 1; !s.computing() || s.entries == 0 {
 		return
 	}
@@ -92,7 +92,7 @@ func (s *Solver) measureGain() {
 }
 
 // sampledGain looks at a few of a scan's rays, which are much alike.
-func (s *Solver) sampledGain() (gain float64) {
+func (s *solver) sampledGain() (gain float64) {
 	var index []int32
 	var value []float64
 	random := s.random()
@@ -107,7 +107,7 @@ func (s *Solver) sampledGain() (gain float64) {
 }
 
 // probedGain multiplies by a random vector. It thus sees every row, even those that another rank holds.
-func (s *Solver) probedGain() (gain float64) {
+func (s *solver) probedGain() (gain float64) {
 	c := s.newScope(min(paddedWidth(s.sys.Options.Width), s.maxWidth()))
 	defer c.free()
 	v := c.columns()
@@ -129,7 +129,7 @@ func (r *run) rangeWarning(slice int) []string {
 	return []string{fmt.Sprintf("data of at most %.0e are too small for this precision, and the result may be wrong; %s", size, r.rangeRemedy())}
 }
 
-func (s *Solver) rangeRemedy() string {
+func (s *solver) rangeRemedy() string {
 	if s.info.Double {
 		return "change the units"
 	}

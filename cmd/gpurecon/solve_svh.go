@@ -10,6 +10,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/job"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/internal/svh"
 	"github.com/gpurecon/gpurecon/internal/usage"
@@ -56,7 +57,7 @@ func precondition(c *cli.Context, s *job.System, o *job.Options) error {
 		Estimate: func(info backend.Info, system problem.System, set solvers.Settings) (problem.Cost, error) {
 			return svh.Estimate(info, system, set, rank)
 		},
-		Prepare: func(ctx context.Context, be backend.Backend, system problem.System, set solvers.Settings) (job.Solver, any, []string, error) {
+		Prepare: func(ctx context.Context, be backend.Backend, system problem.System, set solvers.Settings) (methods.Solver, any, []string, error) {
 			if rank == 0 {
 				noteLongSVD(c, system.Matrix)
 			}

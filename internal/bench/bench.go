@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/host/phantom"
 	"github.com/gpurecon/gpurecon/internal/host/projector"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 )
@@ -98,7 +99,7 @@ func (s *Scan) Time(ctx context.Context, be backend.Backend, set solvers.Setting
 	set, data := s.complete(set)
 	rows, cols := s.Projector.Dims()
 	system := problem.System{Matrix: s.Projector, Views: rows / s.Projector.RaysPerView(), Measured: true, Options: backend.Options{MatrixFree: matrixFree}}
-	cost, err := solvers.Estimate(be.Info(), system, set)
+	cost, err := methods.Estimate(be.Info(), system, set)
 	if err != nil {
 		return Timing{}, err
 	}
@@ -111,7 +112,7 @@ func (s *Scan) Time(ctx context.Context, be backend.Backend, set solvers.Setting
 	sequential, _ := be.(backend.Sequential)
 	seen := &observer{Backend: be, Sequential: sequential}
 	start := time.Now()
-	solver, err := solvers.Prepare(ctx, seen, system, set)
+	solver, err := methods.Prepare(ctx, seen, system, set)
 	if err != nil {
 		return Timing{}, err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/engine"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/internal/report"
 	"github.com/gpurecon/gpurecon/internal/svh"
@@ -81,7 +82,7 @@ func (l svhLab) count(run svhRun, a *sparse.CSR, truth []float64, limit int) (fl
 	if run.homogenise {
 		solver, err = svh.Prepare(l.ctx, l.be, problem.System{Matrix: a}, set, 0)
 	} else {
-		solver, err = solvers.Prepare(l.ctx, l.be, problem.System{Matrix: a}, set)
+		solver, err = methods.Prepare(l.ctx, l.be, problem.System{Matrix: a}, set)
 	}
 	if err != nil {
 		return 0, err

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/internal/usage"
 	"github.com/gpurecon/gpurecon/solvers"
@@ -37,21 +38,15 @@ func (i Iterates) has(iteration int) bool {
 
 func (i Iterates) any() bool { return len(i.At) > 0 || i.Every > 0 }
 
-// Solver is a method made ready for one matrix. A *solvers.Solver is one.
-type Solver interface {
-	Solve(context.Context, problem.Batch) ([]solvers.Result, error)
-	Close()
-}
-
-// Preconditioner takes the place of solvers.Prepare.
+// Preconditioner takes the place of methods.Prepare.
 type Preconditioner struct {
 	// Name tells it, and its parameters, from any other in a checkpoint.
 	Name string
-	// Estimate takes the place of solvers.Estimate, and so refuses before the work what cannot be done.
+	// Estimate takes the place of methods.Estimate, and so refuses before the work what cannot be done.
 	Estimate func(backend.Info, problem.System, solvers.Settings) (problem.Cost, error)
 	// Prepare returns a solver whose results are in the original unknowns, and
 	// facts for the report, which must suit encoding/json.
-	Prepare func(context.Context, backend.Backend, problem.System, solvers.Settings) (solver Solver, facts any, warnings []string, err error)
+	Prepare func(context.Context, backend.Backend, problem.System, solvers.Settings) (solver methods.Solver, facts any, warnings []string, err error)
 }
 
 // iteration is what the solvers need of a job.
@@ -107,7 +102,7 @@ func (it *iteration) newTask() task {
 func (it *iteration) need(info backend.Info, o backend.Options) (need, error) {
 	system := it.system
 	system.Options = o
-	estimate := solvers.Estimate
+	estimate := methods.Estimate
 	if it.preconditioner != nil {
 		estimate = it.preconditioner.Estimate
 	}
@@ -146,7 +141,7 @@ func (it *iteration) readFields(s *slab) (err error) {
 // solving is the stage that iterates.
 type solving struct {
 	*iteration
-	Solver
+	methods.Solver
 	facts    []byte
 	warnings []string
 }
@@ -154,7 +149,7 @@ type solving struct {
 func (it *iteration) open(ctx context.Context, be backend.Backend, o backend.Options) (_ *solving, err error) {
 	s, system := &solving{iteration: it}, it.system
 	if system.Options = o; it.preconditioner == nil {
-		s.Solver, err = solvers.Prepare(ctx, be, system, it.Settings)
+		s.Solver, err = methods.Prepare(ctx, be, system, it.Settings)
 		return s, err
 	}
 	var facts any

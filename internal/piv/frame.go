@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/methods"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
 	"github.com/gpurecon/gpurecon/internal/piv/weights"
@@ -147,7 +148,7 @@ func (r *run) solve(ctx context.Context, set *grid.Set, smoother *smoother) erro
 		return fmt.Errorf("camera %d sees none of the lit voxels: check its calibration and its mask", c+1)
 	}
 	settings := r.options.settings(r.method, len(r.cameras), 1.5*float64(slices.Max(data)), r.images.light/float64(set.Count))
-	solver, err := solvers.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(), BlockSums: true}, settings)
+	solver, err := methods.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(), BlockSums: true}, settings)
 	if err != nil {
 		return err
 	}
@@ -182,7 +183,7 @@ func (r *run) smoothingVariance() [3]float64 {
 	sigma := r.images.sigma / r.pixels
 	variance := r.across
 	for axis := range variance {
-		variance[axis] *= r.options.Smooth * (0.3 + 4*min(r.images.noise, 0.25)) * sigma * sigma * float64(methods[0].iterations) / float64(r.method.iterations)
+		variance[axis] *= r.options.Smooth * (0.3 + 4*min(r.images.noise, 0.25)) * sigma * sigma * float64(table[0].iterations) / float64(r.method.iterations)
 	}
 	return variance
 }

@@ -50,7 +50,7 @@ type method struct {
 	interior   bool // needs both bounds
 }
 
-var methods = []method{
+var table = []method{
 	{name: "smart", iterations: 10, blocks: true},
 	{name: "mart", iterations: 10},
 	{name: "remart", iterations: 10},
@@ -65,16 +65,16 @@ var methods = []method{
 // Methods returns the names of the methods, the default first.
 func Methods() []string {
 	var names []string
-	for _, m := range methods {
+	for _, m := range table {
 		names = append(names, m.name)
 	}
 	return names
 }
 
 func (o Options) method() (method, error) {
-	name := cmp.Or(o.Solver.Method, methods[0].name)
+	name := cmp.Or(o.Solver.Method, table[0].name)
 	if i := slices.Index(Methods(), name); i >= 0 {
-		return methods[i], nil
+		return table[i], nil
 	}
 	why := "is no method for particle volumes"
 	if name == "ipa-tab" {
