@@ -9,6 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/series"
 	"github.com/gpurecon/gpurecon/internal/piv/setup"
@@ -48,6 +49,8 @@ func pivFlags() []cli.Flag {
 		outputFlag("write the volume to `FILE` (.npy, .tif, .vti, .h5); %04d in its name gives a file a frame"),
 		&cli.StringFlag{Name: "particles", TakesFile: true, DefaultText: "standard output, if nothing else is written", Usage: "write the particles to `FILE.csv`"},
 		&cli.StringFlag{Name: "preview", Aliases: []string{"png"}, TakesFile: true, Usage: "draw the first frame's maximum projections in `FILE.png`; with %04d, every frame's"},
+		&cli.StringFlag{Name: "checkpoint", TakesFile: true, Usage: "save each finished frame in the folder `DIR`"},
+		&cli.BoolFlag{Name: "resume", Usage: "continue from --checkpoint, to the same bits as a run that was never interrupted"},
 		&cli.StringFlag{Name: "frames", DefaultText: "all", Usage: "the frames from `A:B`, counted from 0, without B; or one frame"},
 		&cli.Float64Flag{Name: "min-intensity", DefaultText: "between the ghosts and the particles", Usage: "list the particles above this `SHARE` of a typical one's intensity"},
 		&cli.StringFlag{Name: "background", Category: images, Value: d.Background, Usage: "`KIND` to remove: auto (smooth and static), smooth, minimum (of the frames) or none"},
@@ -71,6 +74,8 @@ func pivOptions(c *cli.Context) (piv.Options, error) {
 	switch {
 	case c.IsSet("blob-sigma") && o.Basis != "blob":
 		return o, usage.Errorf("--blob-sigma goes with --basis blob")
+	case c.Bool("resume") && c.String("checkpoint") == "":
+		return o, usage.Errorf("--resume needs --checkpoint DIR, as in the run that it continues")
 	case c.IsSet("prune") && c.Bool("no-prune"):
 		return o, usage.Errorf("give --prune or --no-prune, not both")
 	case c.Float64("min-intensity") < 0 || c.Float64("prune") < 0:
@@ -209,6 +214,8 @@ func pivJob(c *cli.Context, path string, options piv.Options, report *pivReport)
 	report.Geometry.Volume = map[string]any{"min": s.Grid.Min, "max": s.Grid.Max(), "spacing": s.Grid.Spacing, "size": s.Grid.Shape()}
 	job = series.Job{Inputs: s.Files, Others: []string{c.String("report")},
 		Outputs: series.Outputs{Volume: c.String("output"), Particles: c.String("particles"), Preview: c.String("preview"), List: c.App.Writer}}
+	job.Checkpoint, job.Resume = checkpoint.Folder(c.String("checkpoint")), c.Bool("resume")
+	job.Note, job.Warn = func(s string) { notef(c, "%s", s) }, func(s string) { report.warn(c, "", []string{s}) }
 	if job.Frames, err = pivFrames(c, s.Cameras[0].Frames); err != nil {
 		return job, err
 	}

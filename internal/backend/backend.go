@@ -66,6 +66,14 @@ type Info struct {
 	Peak    int64 // the most bytes in use so far
 }
 
+// Precision returns "single" or "double".
+func (i Info) Precision() string {
+	if i.Double {
+		return "double"
+	}
+	return "single"
+}
+
 // RealBytes returns the size of one number.
 func (i Info) RealBytes() int {
 	if i.Double {

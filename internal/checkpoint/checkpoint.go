@@ -8,10 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
@@ -37,23 +35,6 @@ type Manifest struct {
 	Device     string `json:"device"`
 	// Finished says that the run wrote its output.
 	Finished bool `json:"finished"`
-}
-
-// Differences describes the entries of identity that the manifest has otherwise.
-// It passes over those that identity lacks.
-func (m *Manifest) Differences(identity map[string]string) []string {
-	var list []string
-	for _, name := range slices.Sorted(maps.Keys(identity)) {
-		then, now := m.Identity[name], identity[name]
-		switch {
-		case then == now:
-		case strings.HasPrefix(then, digestPrefix) || strings.HasPrefix(now, digestPrefix):
-			list = append(list, "other "+name)
-		default:
-			list = append(list, fmt.Sprintf("%s %s, not %s", name, then, now))
-		}
-	}
-	return list
 }
 
 // Folder is the path of a checkpoint. Several processes may use it at once, for different records.

@@ -92,7 +92,7 @@ func (it *iteration) close() {
 func (it *iteration) newTask() task {
 	t := task{matrix: it.system.Matrix, views: it.system.Views, iterates: it.Iterates, identity: map[string]string{}, need: it.need, close: it.close}
 	if it.Checkpoint.Dir != "" {
-		describeSettings(t.identity, it.Settings)
+		checkpoint.Describe(t.identity, it.Settings)
 		t.identity["masks"] = checkpoint.Digest(it.rayMask.key, it.volumeMask.key)
 		t.identity["saved iterates"] = fmt.Sprint(it.Iterates)
 	}

@@ -8,18 +8,13 @@ import (
 	"io"
 	"iter"
 	"maps"
-	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/checkpoint"
-	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/pool"
 	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/usage"
-	"github.com/gpurecon/gpurecon/solvers"
 )
 
 // Checkpoint says where and how often a run saves its progress.
@@ -52,11 +47,13 @@ func (r *run) agree(ctx context.Context) (agreement, error) {
 	}
 	info := r.pool.Info()
 	a, err := pool.Agree(r.pool, func() (a agreement, err error) {
-		identity := map[string]string{"backend": info.Backend, "kernels": info.Layout, "precision": precisionName(info)}
+		identity := checkpoint.Identify(info)
 		maps.Copy(identity, r.task.identity)
-		saved, err := r.savedRun(identity)
-		if err != nil {
-			return a, err
+		var saved *checkpoint.Manifest
+		if r.Checkpoint.Dir != "" && !r.DryRun {
+			if saved, err = r.folder().Saved(r.Checkpoint.Resume, identity, info.Device, r.warn); err != nil {
+				return a, err
+			}
 		}
 		if a.Resumed = saved != nil; a.Resumed {
 			a.Manifest = *saved
@@ -69,52 +66,12 @@ func (r *run) agree(ctx context.Context) (agreement, error) {
 		return a, err
 	})
 	rep := r.report
-	rep.Backend, rep.Device, rep.Kernels, rep.Precision = info.Backend, info.Device, info.Layout, precisionName(info)
+	rep.Backend, rep.Device, rep.Kernels, rep.Precision = info.Backend, info.Device, info.Layout, info.Precision()
 	rep.Plan, rep.Operator, rep.Method, rep.Iterations = a.Plan, a.Plan.Operator, a.Method, a.Iterations
 	if rep.Shape = r.task.output.Shape; r.DryRun {
 		rep.Stop = dryRun
 	}
 	return a, err
-}
-
-func precisionName(info backend.Info) string {
-	if info.Double {
-		return "double"
-	}
-	return "single"
-}
-
-// savedRun returns the manifest of the run to resume, or nil to start afresh.
-func (r *run) savedRun(identity map[string]string) (*checkpoint.Manifest, error) {
-	if r.Checkpoint.Dir == "" || r.DryRun {
-		return nil, nil
-	}
-	if err := r.folder().Create(); err != nil {
-		return nil, err
-	}
-	saved, err := r.folder().Manifest()
-	switch {
-	case err != nil:
-		return nil, err
-	case saved == nil && r.Checkpoint.Resume:
-		r.warn(fmt.Sprintf("there is no checkpoint in %s, so the run starts from the beginning", r.Checkpoint.Dir))
-	case saved == nil:
-	case r.Checkpoint.Resume:
-		return saved, r.refuseOther(saved.Differences(identity))
-	case !saved.Finished:
-		if records, _ := r.folder().Records(); len(records) > 0 {
-			return nil, usage.Errorf("%s holds the checkpoint of an unfinished run: add --resume to continue it, or delete the folder to start again", r.Checkpoint.Dir)
-		}
-	}
-	return nil, nil
-}
-
-func (r *run) refuseOther(differences []string) error {
-	if len(differences) == 0 {
-		return nil
-	}
-	return fmt.Errorf("the checkpoint in %s is of a different run, which had %s; resume with that run's data and settings, or name another folder",
-		r.Checkpoint.Dir, strings.Join(differences, "; "))
 }
 
 func (r *run) savedPlan(saved *checkpoint.Manifest) (Plan, error) {
@@ -123,13 +80,10 @@ func (r *run) savedPlan(saved *checkpoint.Manifest) (Plan, error) {
 		operator = matrixFree
 	}
 	if (r.Operator == stored || r.Operator == matrixFree) && r.Operator != operator {
-		return Plan{}, r.refuseOther([]string{fmt.Sprintf("operator %s, not %s", operator, r.Operator)})
+		return Plan{}, r.folder().Refuse([]string{fmt.Sprintf("operator %s, not %s", operator, r.Operator)})
 	}
 	if !slices.Contains([]int{1, 2, 4, 8, backend.MaxWidth}, saved.Width) || saved.MatrixFree && r.task.views == 0 {
 		return Plan{}, fmt.Errorf("the checkpoint in %s is damaged; name another folder to start again", r.Checkpoint.Dir)
-	}
-	if device := r.pool.Info().Device; device != saved.Device {
-		r.warn(fmt.Sprintf("the checkpoint was made on %s, and this is %s, so the result may differ by rounding", saved.Device, device))
 	}
 	p, err := r.estimate(operator, saved.Width)
 	if err != nil {
@@ -159,7 +113,7 @@ func (r *run) resume(ctx context.Context, a agreement, c *collector) ([]int, err
 			c.manifest.Identity["data"] = data
 			return todo, r.folder().Start(c.manifest)
 		}
-		if err := r.refuseOther(c.manifest.Differences(map[string]string{"data": data})); err != nil {
+		if err := r.folder().Refuse(c.manifest.Differences(map[string]string{"data": data})); err != nil {
 			return nil, err
 		}
 		r.folder().Tidy()
@@ -326,17 +280,4 @@ func (s *steadyWriter) Write(data []byte) (int, error) {
 		_, s.err = s.to.Write(data)
 	}
 	return len(data), nil
-}
-
-// describeSettings enters every field of the settings into a checkpoint's identity.
-func describeSettings(identity map[string]string, set solvers.Settings) {
-	for field, value := range reflect.ValueOf(set).Fields() {
-		text := "unset"
-		if list, ok := value.Interface().([]float64); ok && len(list) > 1 {
-			text = checkpoint.Digest(array.Bytes(list))
-		} else if !value.IsZero() {
-			text = strings.Trim(fmt.Sprint(value), "[]")
-		}
-		identity[strings.ToLower(field.Name)] = text
-	}
 }

@@ -71,6 +71,9 @@ func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experi
 	return e, e.eachCamera(func(c int) error { return e.findStatic(ctx, c) })
 }
 
+// Options returns those that the experiment was made with.
+func (e *Experiment) Options() Options { return e.options }
+
 // Frames returns the number of frames.
 func (e *Experiment) Frames() int { return e.cameras[0].Frames }
 

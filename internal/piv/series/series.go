@@ -5,15 +5,11 @@ package series
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"iter"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/formats"
+	"github.com/gpurecon/gpurecon/internal/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/pool"
 	"github.com/gpurecon/gpurecon/solvers"
@@ -26,6 +22,11 @@ type Job struct {
 	Outputs    Outputs
 	Inputs     []string // files that must not be replaced
 	Others     []string // files that the caller will write, to be checked with the outputs
+
+	// Checkpoint, if named, keeps each finished frame, and Resume starts from those.
+	Checkpoint checkpoint.Folder
+	Resume     bool
+	Note, Warn func(string) // of the checkpoint
 
 	// Progress is told the share of a frame that is done. It is called from many goroutines.
 	Progress func(frame int, share float64)
@@ -54,40 +55,23 @@ type result struct {
 // Run does the job, and returns the frames' summaries in order, on the leading
 // rank. If it fails or is cancelled, what was done is kept under partial names.
 func (j Job) Run(ctx context.Context, p *pool.Pool) ([]Summary, error) {
-	var w *writer
-	defer func() {
-		if w != nil {
-			w.abort()
+	c := &collector{Job: j}
+	defer c.abort()
+	left, err := pool.Agree(p, func() ([]int, error) {
+		if err := c.open(); err != nil {
+			return nil, err
 		}
-	}()
-	_, err := pool.Agree(p, func() (bool, error) {
-		outputs, err := j.Outputs.resolve(j.Experiment.Grid, j.Frames, j.Others, j.Inputs)
-		if err == nil {
-			w, err = newWriter(outputs, j.Experiment.Grid, j.Frames)
-		}
-		return true, err
+		return c.resume(ctx, p.Info())
 	})
 	if err != nil {
 		return nil, err
 	}
-	var summaries []Summary
-	var writeErr error
-	err = pool.Share(ctx, p, j.Frames, j.work, func(frame int, r result) error {
-		start := time.Now()
-		if writeErr = w.add(frame, r.Frame, r.Unfinished); writeErr != nil || r.Unfinished {
-			return writeErr
-		}
-		f := r.Frame
-		f.Seconds.Write += time.Since(start).Seconds()
-		summaries = append(summaries, Summary{frame, f.Lit, len(f.Particles), f.Solver.Iterations, f.Solver.Stop, f.Seconds, f.Warnings, f.Solver})
-		j.Finished(summaries[len(summaries)-1])
-		return nil
-	})
-	slices.SortFunc(summaries, func(a, b Summary) int { return cmp.Compare(a.Frame, b.Frame) })
-	if w != nil && writeErr == nil {
-		err = j.finish(w, summaries, err)
+	err = pool.Share(ctx, p, left, j.work, c.collect)
+	slices.SortFunc(c.summaries, func(a, b Summary) int { return cmp.Compare(a.Frame, b.Frame) })
+	if c.writer != nil && !c.broken {
+		err = c.finish(err)
 	}
-	return summaries, p.Check(err)
+	return c.summaries, p.Check(err)
 }
 
 func (j Job) work(ctx context.Context, be backend.Backend, frames iter.Seq[int], done func(int, result) error) error {
@@ -105,35 +89,3 @@ func (j Job) work(ctx context.Context, be backend.Backend, frames iter.Seq[int],
 	}
 	return nil
 }
-
-// finish commits the outputs. After a failure it keeps what there is, and says so.
-func (j Job) finish(w *writer, finished []Summary, failure error) error {
-	if failure == nil {
-		_, err := w.commit(func(name string) string { return name })
-		return err
-	}
-	if len(finished) == 0 && (w.added == 0 || !errors.Is(failure, context.Canceled)) {
-		return failure
-	}
-	names, err := w.commit(formats.PartialName)
-	if err != nil || len(names) == 0 {
-		return errors.Join(failure, err)
-	}
-	if errors.Is(failure, context.Canceled) {
-		failure = interrupted{}
-	}
-	whole := 0
-	for whole < len(finished) && finished[whole].Frame == j.Frames[whole] {
-		whole++
-	}
-	if whole == 0 || whole == len(j.Frames) {
-		return fmt.Errorf("%w; the work so far is in %s", failure, strings.Join(names, " and "))
-	}
-	return fmt.Errorf("%w; the work so far is in %s, and --frames %d:%d does the rest", failure, strings.Join(names, " and "), j.Frames[whole], j.Frames[len(j.Frames)-1]+1)
-}
-
-// interrupted is context.Canceled in a user's words.
-type interrupted struct{}
-
-func (interrupted) Error() string { return "interrupted" }
-func (interrupted) Unwrap() error { return context.Canceled }

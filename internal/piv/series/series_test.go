@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gpurecon/gpurecon/internal/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/fallback"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
@@ -16,13 +17,15 @@ import (
 	"github.com/gpurecon/gpurecon/internal/pool"
 )
 
-func TestAFailureKeepsTheFinishedFrames(t *testing.T) {
-	truth := synthetic.Standard(31, 31, 9, 0.03)
+var truth = synthetic.Standard(31, 31, 9, 0.03)
+
+// newJob returns a job of four frames that writes into dir, and cannot read those that lost says.
+func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *pool.Pool) {
 	var cameras []piv.Camera
 	for c := range truth.Cameras {
 		m, width, height := truth.Camera(c)
 		cameras = append(cameras, piv.Camera{Camera: m, Width: width, Height: height, Frames: 4, Read: func(frame int) (prepare.Image, error) {
-			if frame == 2 {
+			if lost(frame) {
 				return prepare.Image{}, errors.New("the disk is gone")
 			}
 			return truth.Image(c, frame, truth.Particles(frame)), nil
@@ -34,12 +37,16 @@ func TestAFailureKeepsTheFinishedFrames(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	dir := t.TempDir()
 	p := pool.New(t.Context(), fallback.New(fallback.Config{}))
-	defer p.Close()
-	job := Job{Experiment: e, Frames: []int{0, 1, 2, 3}, Progress: func(int, float64) {}, Finished: func(Summary) {},
-		Outputs: Outputs{Volume: filepath.Join(dir, "v.npy"), Particles: filepath.Join(dir, "p.csv")}}
-	if _, err = job.Run(t.Context(), p); err == nil || !strings.Contains(err.Error(), "camera 1, frame 2: the disk is gone") || !strings.Contains(err.Error(), "--frames 2:4") {
+	t.Cleanup(p.Close)
+	return Job{Experiment: e, Frames: []int{0, 1, 2, 3}, Progress: func(int, float64) {}, Finished: func(Summary) {},
+		Outputs: Outputs{Volume: filepath.Join(dir, "v.npy"), Particles: filepath.Join(dir, "p.csv")}}, p
+}
+
+func TestAFailureKeepsTheFinishedFrames(t *testing.T) {
+	dir := t.TempDir()
+	job, p := newJob(t, dir, func(frame int) bool { return frame == 2 })
+	if _, err := job.Run(t.Context(), p); err == nil || !strings.Contains(err.Error(), "camera 1, frame 2: the disk is gone") || !strings.Contains(err.Error(), "--frames 2:4") {
 		t.Errorf("got %v", err)
 	}
 	if files, _ := os.ReadDir(dir); len(files) != 2 || files[0].Name() != "p.partial.csv" || files[1].Name() != "v.partial.npy" {
@@ -48,6 +55,48 @@ func TestAFailureKeepsTheFinishedFrames(t *testing.T) {
 	kept, err := particles.Read(filepath.Join(dir, "p.partial.csv"))
 	if s := particles.Match(kept, slices.Concat(truth.Particles(0), truth.Particles(1)), 1); err != nil || s.Found < 0.9 || s.Ghosts > 0.05 {
 		t.Errorf("the kept particles score %+v, %v", s, err)
+	}
+}
+
+func TestAResumedRunDoesOnlyTheFramesThatAreLeft(t *testing.T) {
+	whole, dir := t.TempDir(), t.TempDir()
+	job, p := newJob(t, whole, func(int) bool { return false })
+	if _, err := job.Run(t.Context(), p); err != nil {
+		t.Fatal(err)
+	}
+	input := filepath.Join(dir, "setup.yaml")
+	run := func(content string, resume bool, lost func(int) bool) ([]Summary, error) {
+		if err := os.WriteFile(input, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		job, p := newJob(t, dir, lost)
+		job.Inputs, job.Checkpoint, job.Resume, job.Note = []string{input}, checkpoint.Folder(filepath.Join(dir, "saved")), resume, func(string) {}
+		return job.Run(t.Context(), p)
+	}
+	done := func(frame int) bool { return frame < 2 }
+	for _, c := range []struct {
+		content string
+		resume  bool
+		lost    func(int) bool
+		want    string
+	}{
+		{"a", false, func(frame int) bool { return frame == 2 }, "--resume continues"},
+		{"a", false, done, "an unfinished run"},
+		{"b", true, done, "other images or set-up"},
+	} {
+		if _, err := run(c.content, c.resume, c.lost); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Fatalf("got %v, want %s", err, c.want)
+		}
+	}
+	if summaries, err := run("a", true, done); err != nil || len(summaries) != 4 {
+		t.Fatalf("got %v, %v", summaries, err)
+	}
+	for _, name := range []string{"v.npy", "p.csv"} {
+		got, err := os.ReadFile(filepath.Join(dir, name))
+		want, err2 := os.ReadFile(filepath.Join(whole, name))
+		if err := errors.Join(err, err2); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%s differs from that of an unbroken run (%v)", name, err)
+		}
 	}
 }
 
