@@ -66,7 +66,7 @@ func FuzzMatrixMarket(f *testing.F) {
 	f.Add([]byte("%%MatrixMarket matrix coordinate real symmetric\n% a\n3 3 2\n2;1;0,5\n3 3 1.0D 00\n"))
 	f.Add([]byte("%%MatrixMarket vector coordinate pattern general\r\n3 1\r\n2\r\n"))
 	fuzz(f, "*.mtx*", func(r *bytes.Reader) (array.Source, error) {
-		c, err := mtx.Read(r, r.Size(), nil)
+		c, err := mtx.Read(r, r.Size(), nil, func(string) {})
 		if c.Dense == nil {
 			return nil, err
 		}

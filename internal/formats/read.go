@@ -231,7 +231,7 @@ func decode(f *os.File, size int64, name string, o Options) (contents, error) {
 	case PNG:
 		return dense(picture.Read(f, size))
 	case MatrixMarket:
-		c, err := mtx.Read(f, size, o.KeepRow)
+		c, err := mtx.Read(f, size, o.KeepRow, o.warner(path))
 		if c.Dense != nil {
 			return dense(c.Dense, err)
 		}

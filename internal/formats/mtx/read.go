@@ -31,7 +31,7 @@ type header struct {
 
 // Read reads a file of the given size. If keep is not nil, a coordinate file's
 // rows that it rejects are never held, and stay empty.
-func Read(r io.Reader, size int64, keep func(row int) bool) (Contents, error) {
+func Read(r io.Reader, size int64, keep func(row int) bool, warn func(string)) (Contents, error) {
 	in := bufio.NewReader(r)
 	room := size // the most text that the file can hold
 	r = in
@@ -57,6 +57,9 @@ func Read(r io.Reader, size int64, keep func(row int) bool) (Contents, error) {
 		c.Sparse, err = readCoordinates(s, h, capacity, keep)
 	} else {
 		c.Dense, err = readValues(s, h, capacity)
+	}
+	if err == nil && s.open {
+		warn("it ends in a number, with no line break; if the file was cut short, that number may be wrong")
 	}
 	return c, err
 }

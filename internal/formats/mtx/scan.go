@@ -2,6 +2,7 @@ package mtx
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -30,12 +31,20 @@ type scanner struct {
 	line   string // valid until the next line is read, as are fields
 	fields []string
 	credit int64 // bytes that may still be read
+	open   bool  // the file has ended in the middle of a line of numbers
 	err    error
 }
 
 func newScanner(r io.Reader) *scanner {
 	s := &scanner{lines: bufio.NewScanner(text.NewReader(r)), credit: freeBytes}
 	s.lines.Buffer(make([]byte, 64<<10), maxLine)
+	s.lines.Split(func(data []byte, atEnd bool) (int, []byte, error) {
+		used, line, err := bufio.ScanLines(data, atEnd)
+		if used > 0 && used == len(line) {
+			s.open = inNumber[line[used-1]] && !bytes.ContainsAny(line, "%#!")
+		}
+		return used, line, err
+	})
 	return s
 }
 
