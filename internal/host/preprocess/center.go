@@ -50,6 +50,9 @@ func FindCenter(s Sinogram, angles []float64, focal float64) Center {
 	switch overlap := turn.span() - math.Pi; {
 	case overlap > 20*degree || focal > 0 && overlap+2*fan > max(4*turn.step, 2*degree):
 		c = turn.byOpposedRays(focal)
+		if -overlap > max(3*degree, 1.5*turn.step) { // only the fan's outer rays come back
+			c.Doubt = turn.tooShort()
+		}
 	case -overlap <= max(12*degree, 1.5*turn.step):
 		c = turn.bySeam()
 	default:
@@ -62,14 +65,15 @@ func FindCenter(s Sinogram, angles []float64, focal float64) Center {
 	if !(c.Uncertainty < middle.Uncertainty) {
 		c.Uncertainty = middle.Uncertainty
 	}
-	switch {
+	// A shallow valley also makes the standard error too small.
+	switch widened := c.Uncertainty * max(1, goodConfidence/c.Confidence); {
 	case c.Doubt != "":
 	case !(c.Confidence >= leastConfidence):
 		c.Doubt = "other columns fit nearly as well"
 	case c.Uncertainty == middle.Uncertainty:
 		c.Uncertainty, c.Doubt = 1, "the two ends of the scan do not join clearly"
-	case c.Uncertainty > mostUncertainty:
-		c.Doubt = fmt.Sprintf("the data fix it only to about %.1f columns", 2*c.Uncertainty)
+	case widened > mostUncertainty:
+		c.Doubt = fmt.Sprintf("the data fix it only to about %.1f columns", 2*widened)
 	}
 	return c
 }
@@ -137,6 +141,10 @@ func wrap(angle float64) float64 { return angle - 2*math.Pi*math.Floor(angle/(2*
 
 func (t *turn) span() float64 { return t.angles[len(t.angles)-1] }
 
+func (t *turn) tooShort() string {
+	return fmt.Sprintf("the views cover only %.0f degrees", t.span()/degree)
+}
+
 // between returns the views on either side of an angle, and the second's share.
 func (t *turn) between(angle float64) (a, b int, share float64, inside bool) {
 	n := len(t.angles)
@@ -185,7 +193,7 @@ func slope(x []float64) []float64 {
 // for any range of angles, but only while the whole object is in view.
 func (t *turn) byMass() Center {
 	n := len(t.views)
-	doubt := fmt.Sprintf("the views cover only %.0f degrees", t.span()/degree)
+	doubt := t.tooShort()
 	design, centers := mat.NewDense(n, 3, nil), mat.NewVecDense(n, nil)
 	masses := make([]float64, n)
 	for v, view := range t.views {

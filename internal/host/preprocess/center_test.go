@@ -103,7 +103,7 @@ func TestFindCenter(t *testing.T) {
 // A wrong centre must come with a doubt.
 func TestHardScansAreRightOrInDoubt(t *testing.T) {
 	for _, k := range hardTrials {
-		for seed := range uint64(4) {
+		for _, seed := range []uint64{0, 1, 2, 3, 102, 110, 125, 131, 139} { // the last five mislead a single standard error
 			s, angles, want, focal := k.scan(seed)
 			if c := FindCenter(s, angles, focal); math.Abs(c.Column-want) > 1 && c.Doubt == "" {
 				t.Errorf("%s, seed %d: sure of %+v, but it is %.2f", k.name, seed, c, want)
@@ -116,6 +116,8 @@ var hardTrials = []trial{
 	{name: "very noisy half turn", views: 180, columns: 192, step: 1, offset: 0.2, radius: 0.7, noise: 0.2},
 	{name: "very noisy full turn", views: 180, columns: 192, step: 2, offset: 0.2, radius: 0.7, noise: 0.4},
 	{name: "deep stripes", views: 180, columns: 192, step: 1, offset: 0.2, radius: 0.7, stripes: 0.08},
+	{name: "noisy half turn of many views", views: 360, columns: 256, step: 0.5, offset: 0.2, radius: 0.7, noise: 0.1},
+	{name: "five times too wide", views: 180, columns: 192, step: 1, offset: 0.3, radius: 5, noise: 0.003},
 	{name: "eight views", views: 8, columns: 192, step: 22.5, offset: 0.2, radius: 0.7},
 	{name: "far too wide", views: 120, columns: 128, step: 1.5, offset: 0.4, radius: 5, noise: 0.005},
 	{name: "170 degrees", views: 171, columns: 192, step: 1, offset: 0.2, radius: 0.7, noise: 0.01},

@@ -25,10 +25,11 @@ func (t *turn) bySeam() Center {
 	for _, shadow := range FindShadows(half) {
 		first, last = min(first, shadow.First), max(last, shadow.Last)
 	}
+	cutOff := first == 0 || last == t.columns-1 || last < first
 	for range 4 {
 		// Matter outside the field of view moves faster across the detector.
 		radius := 1.1*max(c.Column-float64(first), float64(last)-c.Column) + 2
-		if first == 0 || last == t.columns-1 || last < first {
+		if cutOff {
 			radius = float64(t.columns)
 		}
 		shift, uncertainty := newSeam(half, c.Column, radius).best(reach)
@@ -39,6 +40,9 @@ func (t *turn) bySeam() Center {
 	}
 	if min(c.Column, float64(t.columns-1)-c.Column) < max(8, float64(t.columns)/10) {
 		c.Doubt = "too few columns have a mirror image about it"
+	}
+	if cutOff { // what lies outside errs in one direction, which the scatter does not show
+		c.Uncertainty *= 2
 	}
 	return c
 }
@@ -173,14 +177,23 @@ func (s seam) at(shift float64) (energy, bend, scatter float64) {
 // drifting beam the low ones, so it gives up the high ones only where that clearly helps.
 func (s seam) best(reach float64) (shift, uncertainty float64) {
 	shift, uncertainty = s.smoothest(reach)
+	shifts, errors, chosen := []float64{shift}, []float64{uncertainty}, 0
 	for cutoff := float64(len(s.cross)) / 2; cutoff >= 8; cutoff /= 1.5 {
 		low := seam{make([]complex128, min(len(s.cross), int(2.5*cutoff))), s.step}
 		for j := range low.cross {
 			low.cross[j] = s.cross[j] * complex(math.Exp(-float64(j*j)/(cutoff*cutoff)), 0)
 		}
-		// Few frequencies understate their own scatter.
-		if d, u := low.smoothest(reach); u*(1+6/cutoff) < 0.8*uncertainty || math.IsInf(uncertainty, 1) {
-			shift, uncertainty = d, u*(1+6/cutoff)
+		d, u := low.smoothest(reach)
+		u *= 1 + 6/cutoff // few frequencies understate their own scatter
+		if shifts, errors = append(shifts, d), append(errors, u); u < 0.8*errors[chosen] || math.IsInf(errors[chosen], 1) {
+			chosen = len(errors) - 1
+		}
+	}
+	// The least of several errors is often so by chance. Bands that disagree show that.
+	shift, uncertainty = shifts[chosen], errors[chosen]
+	for i, d := range shifts {
+		if errors[i] < 4*errors[chosen] {
+			uncertainty = max(uncertainty, math.Abs(d-shift)/2)
 		}
 	}
 	return shift, uncertainty
