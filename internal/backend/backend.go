@@ -62,8 +62,10 @@ type Info struct {
 	Double  bool
 	GPU     bool  // the memory is not the host's
 	Memory  int64 // bytes that the backend may use
-	Used    int64 // bytes in use now
-	Peak    int64 // the most bytes in use so far
+	// MaxBuffer is the most bytes in one buffer, or 0 if there is no such limit.
+	MaxBuffer int64
+	Used      int64 // bytes in use now
+	Peak      int64 // the most bytes in use so far
 }
 
 // Precision returns "single" or "double".

@@ -74,7 +74,7 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 	}
 	return &clBackend{
 		State: backend.NewState(backend.Info{
-			Backend: "opencl", Device: d.Name, Layout: c.Layout, Double: c.Double, Memory: memory,
+			Backend: "opencl", Device: d.Name, Layout: c.Layout, Double: c.Double, Memory: memory, MaxBuffer: maxBuffer,
 			GPU: d.Type != cl.CPU && !d.UnifiedMemory,
 		}),
 		device: d, context: context,

@@ -11,6 +11,7 @@ import (
 // Stored is what a matrix is expected to need as stored operators.
 type Stored struct {
 	Bytes      int64 // on the backend, with tables and scratch space
+	Buffer     int64 // the largest part that must lie in one buffer
 	HostBytes  int64 // on the host as well, during set-up
 	Entries    int64 // stored entries
 	Symmetries int   // rays that a stored ray stands for, at most
@@ -51,7 +52,7 @@ func Estimate(m backend.Matrix, blocks [][]int, o backend.Options, info backend.
 		s.Entries += int64(each * float64(e.Entries))
 		s.IterationSeconds += each * e.Cost * iterationSeconds
 		s.HostBytes, s.Symmetries = max(s.HostBytes, e.Host), max(s.Symmetries, e.Symmetries)
-		shared = max(shared, e.Shared)
+		shared, s.Buffer = max(shared, e.Shared), max(s.Buffer, e.Buffer)
 	}
 	s.Bytes += shared
 	s.SetupSeconds = float64(s.Entries) * setupSeconds

@@ -41,6 +41,7 @@ type Plan struct {
 
 	seconds float64 // expected, on two cores
 	fits    bool
+	buffer  int64 // a stored operator's vector, if that exceeds the device's largest buffer
 	need    need
 }
 
@@ -114,6 +115,8 @@ func (r *run) choose() (Plan, error) {
 	switch {
 	case err != nil:
 		return Plan{}, err
+	case first.buffer > 0:
+		return r.accept(second, "a stored matrix would need a buffer of "+units.Bytes(first.buffer))
 	case !first.fits:
 		return r.accept(second, "a stored matrix would need "+units.Bytes(first.Bytes))
 	case second.fits && second.seconds < first.seconds:
@@ -148,8 +151,12 @@ func (r *run) accept(p Plan, why string) (Plan, error) {
 	case p.Operator == stored && p.need.stored:
 		remedy = "a method that runs matrix-free, such as sart"
 	}
-	if r.Engine.Memory > 0 && p.Bytes <= hostmem.Total() {
+	if r.Engine.Memory > 0 && p.buffer == 0 && p.Bytes <= hostmem.Total() {
 		remedy = "a larger --memory, or " + remedy
+	}
+	if p.buffer > 0 {
+		return p, fmt.Errorf("a stored matrix needs %s in one buffer, and the device allows %s; try --backend go, or %s",
+			units.Bytes(p.buffer), units.Bytes(r.pool.Info().MaxBuffer), remedy)
 	}
 	total, limit := p.Bytes, p.Limit
 	if total <= limit {
@@ -211,7 +218,10 @@ func (r *run) estimate(operator string, width int) (p Plan, err error) {
 	} else {
 		p.Bytes, p.Limit = p.OperatorBytes+max(cost.HostBytes, p.VectorBytes+n.setup)+p.HostBytes, min(p.Limit, hostmem.Total())
 	}
-	p.fits = width <= n.maxWidth && p.Bytes+r.headroom(info, width) <= p.Limit && p.HostBytes <= r.hostLimit()
+	if info.MaxBuffer > 0 && cost.Buffer > info.MaxBuffer && !r.coupled() {
+		p.buffer = cost.Buffer
+	}
+	p.fits = p.buffer == 0 && width <= n.maxWidth && p.Bytes+r.headroom(info, width) <= p.Limit && p.HostBytes <= r.hostLimit()
 	return p, nil
 }
 

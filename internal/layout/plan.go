@@ -227,6 +227,7 @@ type Estimate struct {
 	Entries    int64   // stored entries
 	Bytes      int64   // the block's own memory
 	Shared     int64   // tables and scratch space that all the blocks of a matrix share
+	Buffer     int64   // the largest part of that, which cannot be cut
 	Host       int64   // the host's memory while it is built
 	Symmetries int     // rays that a stored ray stands for, at most
 	Cost       float64 // the time of a product on the batch, in entries of a single lane
@@ -249,7 +250,7 @@ func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Est
 	}
 	packedRows := size * int64(p.Lanes.Numbers(p.Rows.Slots, p.Width))
 	packedCols := size * int64(p.Lanes.Numbers(cols/s+1, p.Width))
-	e := Estimate{Entries: p.entries(), Symmetries: s, Shared: packedRows + packedCols}
+	e := Estimate{Entries: p.entries(), Symmetries: s, Shared: packedRows + packedCols, Buffer: max(packedRows, packedCols)}
 	e.Bytes = int64(perEntry*float64(e.Entries)) + 8*int64(p.Rows.Slots*s)
 	if t.GPU { // each piece pads each column that it meets to a whole step
 		e.Bytes += min(e.Entries, (1+e.Bytes/pieceBytes)*int64(cols/s)) * (4 + Quad/2*(4+size))

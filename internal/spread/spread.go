@@ -76,6 +76,7 @@ func Describe(world *mpi.World, parts []backend.Backend) backend.Info {
 		info := part.Info()
 		names = append(names, info.Device)
 		whole.Memory, whole.Used, whole.Peak = min(whole.Memory, info.Memory), whole.Used+info.Used, whole.Peak+info.Peak
+		whole.MaxBuffer = min(whole.MaxBuffer, info.MaxBuffer)
 	}
 	if whole.Device = strings.Join(names, " + "); world.Size() > 1 {
 		whole.Device += fmt.Sprintf(", on %d MPI ranks", world.Size())

@@ -1,0 +1,51 @@
+package job
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/fallback"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/pool"
+)
+
+// smallBuffers is a backend that states a largest buffer.
+type smallBuffers struct {
+	backend.Backend
+	bytes int64
+}
+
+func (b smallBuffers) Info() backend.Info {
+	info := b.Backend.Info()
+	info.MaxBuffer = b.bytes
+	return info
+}
+
+func TestThePlanMindsTheLargestBuffer(t *testing.T) {
+	const image = 4 * 64 * 64
+	plan := func(bytes int64, operator string) (Plan, error) {
+		o := Options{DryRun: true, Operator: operator, late: new(stragglers)}
+		o.pool = pool.New(t.Context(), smallBuffers{fallback.New(fallback.Config{}), bytes})
+		defer o.pool.Close()
+		s := Scan{Projections: array.New(20, 16, 64), Geometry: geometry.Geometry{Degrees: counting(20)}}
+		s.Settings.Method = "sirt"
+		r, err := Reconstruct(t.Context(), s, o)
+		if err != nil {
+			return Plan{}, err
+		}
+		return r.Plan, nil
+	}
+	for bytes, width := range map[int64]int{20 * image: 16, 10 * image: 8} {
+		if p, err := plan(bytes, stored); err != nil || p.Width != width {
+			t.Errorf("with buffers of %d images the slabs have %d slices (%v), want %d", bytes/image, p.Width, err, width)
+		}
+	}
+	if p, err := plan(image/2, "auto"); err != nil || p.Operator != matrixFree || !strings.Contains(p.Why, "a buffer of") {
+		t.Errorf("auto chose %+v (%v)", p, err)
+	}
+	if _, err := plan(image/2, stored); err == nil || !strings.Contains(err.Error(), "in one buffer") {
+		t.Errorf("got %v", err)
+	}
+}
