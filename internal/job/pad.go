@@ -50,7 +50,8 @@ func (c *reconstruction) checkHeight(ctx context.Context) error {
 	return nil
 }
 
-// checkOutside warns if rays that miss the grid, or barely cut it, meet the object. It suits any beam.
+// checkOutside warns if rays that miss the grid, or barely cut it, meet the object; or
+// would do so, beyond a side of the detector that cuts the object off. It suits any beam.
 func (c *reconstruction) checkOutside(ctx context.Context) error {
 	p, err := projector.New(c.geometry)
 	if err != nil {
@@ -63,11 +64,17 @@ func (c *reconstruction) checkOutside(ctx context.Context) error {
 	}
 	var outside []float64
 	var least, peak, total float64
+	cutOff := false
 	for band := range min(bands, c.scan.Rows) {
 		row := band * last / max(1, min(bands-1, last))
 		s, err := c.sinogram(ctx, row)
 		if err != nil {
 			return err
+		}
+		unseen := (s.Columns + 12) / 13 // as for a circular scan, the object is taken to be 15% wider
+		for _, shadow := range preprocess.FindShadows(s) {
+			cutOff = cutOff || shadow.First == 0 && chord(p, shadow.View, row, -unseen) == 0 ||
+				shadow.Last == s.Columns-1 && chord(p, shadow.View, row, s.Columns-1+unseen) == 0
 		}
 		for i := 0; i < len(s.Data); i += 1 + len(s.Data)>>16 {
 			b := s.Data[i]
@@ -78,7 +85,7 @@ func (c *reconstruction) checkOutside(ctx context.Context) error {
 	}
 	// A faint background is no object, and noise reaches as far above 0 as below.
 	outside = slices.DeleteFunc(outside, func(b float64) bool { return b < max(peak/10, -least) })
-	if total > 0 && floats.Sum(outside) > total/100 {
+	if total > 0 && (cutOff || floats.Sum(outside) > total/100) {
 		c.it.warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, which gives iterative methods a bright rim: give --pad, or a larger --size", array.ShapeString(c.geometry.Volume.Size)))
 	}
 	return nil

@@ -39,3 +39,30 @@ func TestAHelicalScansGridHoldsTheObjectOrWarns(t *testing.T) {
 		}
 	}
 }
+
+func TestAVectorScanThatItsDetectorCutsOffWarns(t *testing.T) {
+	for columns, want := range map[int]bool{48: false, 20: true} {
+		circle := geometry.Geometry{Detector: geometry.Detector{Columns: columns}}
+		for view := range 30 {
+			sin, cos := math.Sincos(0.21 * float64(view))
+			circle.Vectors = append(circle.Vectors, []float64{100 * sin, -100 * cos, -100 * sin, 100 * cos, 2 * cos, 2 * sin})
+		}
+		g, err := circle.Resolve(nil, []int{40, 40})
+		if err != nil {
+			t.Fatal(err)
+		}
+		data, err := phantom.Project[float64](phantom.SheppLogan(phantom.GridOf(g)), g)
+		if err != nil {
+			t.Fatal(err)
+		}
+		o := onGo
+		o.DryRun = true
+		r, err := Reconstruct(t.Context(), Scan{Projections: &array.Array{Shape: g.ProjectionShape(), Data: data}, Geometry: circle}, o)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Contains(strings.Join(r.Warnings, " "), "beyond the grid"); got != want {
+			t.Errorf("%d columns give the warnings %q", columns, r.Warnings)
+		}
+	}
+}
