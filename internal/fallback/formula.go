@@ -149,9 +149,7 @@ func (m *machine[T]) execute(l *loops[T], j *job[T], at, n int) {
 		case expr.OpLoad:
 			to = j.vectors[in.A][at : at+n]
 		case expr.OpShared:
-			for k, v := range j.vectors[in.A][at/j.W : (at+n)/j.W] {
-				fill(to[k*j.W:][:j.W], v)
-			}
+			l.spread(to, j.vectors[in.A][at/j.W:(at+n)/j.W], j.W)
 		case expr.OpScalar, expr.OpUniform:
 			repeat(to, j.vectors[in.A])
 		case expr.OpShift:

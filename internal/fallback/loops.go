@@ -16,6 +16,8 @@ type loops[T real] struct {
 	choose func(to, cond, a, b []T)
 	// gather sets to[i] = from[index[i]], or 0 where the index is negative.
 	gather func(to, from []T, index []int32)
+	// spread repeats each number of from width times.
+	spread func(to, from []T, width int)
 	// forward and back multiply by one cell of a stored matrix, for each size of slot.
 	forward, back map[int]func(*cell[T])
 	// Likewise for a cell of braids, whose slots have 16 numbers.
@@ -34,6 +36,7 @@ func plainLoops[T real]() *loops[T] {
 		},
 		choose:        chooseLoop[T],
 		gather:        gatherLoop[T],
+		spread:        spreadLoop[T],
 		forward:       map[int]func(*cell[T]){1: forwardSingle[T], 8: forwardPacks[T], 16: forwardPacks[T]},
 		back:          map[int]func(*cell[T]){1: backSingle[T], 8: backPacks[T], 16: backPacks[T]},
 		forwardBraids: forwardPacks[T], backBraids: backPacks[T],
@@ -110,5 +113,11 @@ func gatherLoop[T real](to, from []T, index []int32) {
 		} else {
 			to[i] = 0
 		}
+	}
+}
+
+func spreadLoop[T real](to, from []T, width int) {
+	for k, v := range from {
+		fill(to[k*width:][:width], v)
 	}
 }

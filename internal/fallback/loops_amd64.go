@@ -23,6 +23,13 @@ func accelerate[T real](generic *loops[T]) {
 		l.binary[op] = func(to, a, b []float32) { fast.run(to, a, b, b) }
 	}
 	l.choose = stripLoop(chooseAVX2).run
+	l.spread = func(to, from []float32, width int) {
+		if width%8 != 0 {
+			spreadLoop(to, from, width)
+		} else if len(from) > 0 {
+			spreadAVX2(&to[:len(from)*width][0], &from[0], len(from), width)
+		}
+	}
 	l.forward = map[int]func(*cell[float32]){1: onCell(forward1AVX2), 8: onCell(forward8AVX2), 16: onCell(forward16AVX2)}
 	l.back = map[int]func(*cell[float32]){1: onCell(back1AVX2), 8: onCell(back8AVX2), 16: onCell(back16AVX2)}
 	l.forwardBraids, l.backBraids = onCell(forwardBraidsAVX2), onCell(backBraidsAVX2)
@@ -61,6 +68,7 @@ func minAVX2(to, a, b, c *float32, n int)
 func maxAVX2(to, a, b, c *float32, n int)
 func lessAVX2(to, a, b, c *float32, n int)
 func chooseAVX2(to, a, b, c *float32, n int)
+func spreadAVX2(to, from *float32, n, width int)
 
 // onCell passes a cell, which has at least one bundle, to its assembly.
 func onCell(f func(heads *uint32, words int, index *uint16, value, tile, rows *float32, turn *[8]int32)) func(*cell[float32]) {

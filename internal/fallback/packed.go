@@ -43,24 +43,29 @@ func (p *packedVector[T]) start(lane int) int {
 	return lane>>bits.TrailingZeros(uint(s))*p.lanes.Size + lane&(s-1)*p.lanes.Run
 }
 
+// inFours reports whether an element's slices move four at a time, and fill every slot.
+func (p *packedVector[T]) inFours() bool { return p.lanes.Run >= 4 && p.width%p.lanes.Slices() == 0 }
+
 // pack fills the packed form from v.
 func (p *packedVector[T]) pack(l *loops[T], v []T) {
-	s, size, source := p.lanes.Symmetries, p.lanes.Size, p.order.Source
+	s, size := p.lanes.Symmetries, p.lanes.Size
 	parallel.Ranges(p.order.Slots, grain/size, func(_, from, to int) {
-		if p.oneSlice() {
-			l.gather(p.data[from*s:to*s], v, source[from*s:to*s])
-			return
-		}
-		for pass := range p.lanes.Passes(p.width) {
-			clear(p.pass(pass)[from*size : to*size])
-		}
-		for lane := from * s; lane < to*s; lane++ {
-			element := lane
-			if source != nil {
-				element = int(source[lane])
+		switch {
+		case p.oneSlice():
+			l.gather(p.data[from*s:to*s], v, p.order.Source[from*s:to*s])
+		case p.inFours():
+			p.packFours(v, from*s, to*s)
+		default:
+			for pass := range p.lanes.Passes(p.width) {
+				clear(p.pass(pass)[from*size : to*size])
 			}
-			if element >= 0 {
-				p.scatter(p.data[p.start(lane):], v[element*p.width:][:p.width])
+			for lane := from * s; lane < to*s; lane++ {
+				if element := lookUp(p.order.Source, lane); element >= 0 {
+					slot := p.data[p.start(lane):]
+					for slice, number := range v[element*p.width:][:p.width] {
+						slot[p.offsets[slice]] = number
+					}
+				}
 			}
 		}
 	})
@@ -71,43 +76,68 @@ func (p *packedVector[T]) unpack(l *loops[T], to []T, at int) {
 	switch {
 	case p.natural():
 		copy(to, p.data[at:])
-		return
 	case p.oneSlice():
 		l.gather(to, p.data, p.order.Place[at:at+len(to)])
-		return
-	}
-	for element := at / p.width; len(to) > 0; element, to = element+1, to[p.width:] {
-		lane := element
-		if p.order.Place != nil {
-			lane = int(p.order.Place[element])
+	case p.inFours():
+		p.unpackFours(to, at/p.width)
+	default:
+		for element := at / p.width; len(to) > 0; element, to = element+1, to[p.width:] {
+			slot := p.data[p.start(lookUp(p.order.Place, element)):]
+			for slice := range p.width {
+				to[slice] = slot[p.offsets[slice]]
+			}
 		}
-		p.collect(to[:p.width], p.data[p.start(lane):])
 	}
 }
 
-// scatter puts an element's slices in their places, and collect fetches them. Runs of four move together.
-func (p *packedVector[T]) scatter(slot, slices []T) {
-	if p.lanes.Run < 4 || len(slices) < 4 {
-		for slice, number := range slices {
-			slot[p.offsets[slice]] = number
-		}
-		return
+// lookUp reads one of an Order's tables.
+func lookUp(table []int32, i int) int {
+	if table == nil {
+		return i
 	}
-	for slice := 0; slice < len(slices); slice += 4 {
-		four := [4]T(slices[slice:])
-		*(*[4]T)(slot[p.offsets[slice]:]) = four
+	return int(table[i])
+}
+
+// Moving fours is most of the cost of a stack's small blocks, and is bound by cache misses.
+// So the places are found first, and short loops then keep many misses under way.
+const placesAtOnce = 64
+
+func (p *packedVector[T]) packFours(v []T, from, to int) {
+	var sources, places [placesAtOnce]int
+	for ; from < to; from += placesAtOnce {
+		n := 0
+		for lane := from; lane < min(to, from+placesAtOnce); lane++ {
+			if element := lookUp(p.order.Source, lane); element >= 0 {
+				sources[n], places[n], n = element*p.width, p.start(lane), n+1
+				continue
+			}
+			for slice := 0; slice < p.width; slice += 4 {
+				clear(p.data[p.start(lane)+p.offsets[slice]:][:4])
+			}
+		}
+		for slice := 0; slice < p.width; slice += 4 {
+			moveFours(p.data[p.offsets[slice]:], v[slice:], places[:n], sources[:n])
+		}
 	}
 }
 
-func (p *packedVector[T]) collect(slices, slot []T) {
-	if p.lanes.Run < 4 || len(slices) < 4 {
-		for slice := range slices {
-			slices[slice] = slot[p.offsets[slice]]
+func (p *packedVector[T]) unpackFours(to []T, first int) {
+	var targets, places [placesAtOnce]int
+	for ; len(to) > 0; first += placesAtOnce {
+		n := min(len(to)/p.width, placesAtOnce)
+		for i := range n {
+			targets[i], places[i] = i*p.width, p.start(lookUp(p.order.Place, first+i))
 		}
-		return
+		for slice := 0; slice < p.width; slice += 4 {
+			moveFours(to[slice:], p.data[p.offsets[slice]:], targets[:n], places[:n])
+		}
+		to = to[n*p.width:]
 	}
-	for slice := 0; slice < len(slices); slice += 4 {
-		four := [4]T(slot[p.offsets[slice]:])
-		*(*[4]T)(slices[slice:]) = four
+}
+
+func moveFours[T real](to, from []T, toPlaces, fromPlaces []int) {
+	for i, at := range fromPlaces[:len(toPlaces)] {
+		four := [4]T(from[at : at+4])
+		*(*[4]T)(to[toPlaces[i] : toPlaces[i]+4]) = four
 	}
 }
