@@ -2,15 +2,14 @@ package solvers_test
 
 import (
 	"context"
-	"flag"
 	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"testing"
 
 	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
 	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/testenv"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -18,15 +17,7 @@ import (
 	"pgregory.net/rapid"
 )
 
-// TestMain makes the property tests quick and repeatable, unless flags say otherwise.
-func TestMain(m *testing.M) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "8", "rapid.nofailfile": "true", "rapid.shrinktime": "2s"} {
-		if err := flag.Set(name, value); err != nil {
-			panic(err)
-		}
-	}
-	os.Exit(m.Run())
-}
+func TestMain(m *testing.M) { testenv.Seeded(m, 8) }
 
 // trial draws the parts of a random system.
 type trial struct {

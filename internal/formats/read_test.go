@@ -15,6 +15,8 @@ import (
 	"github.com/gpurecon/gpurecon/internal/testenv"
 )
 
+func TestMain(m *testing.M) { testenv.Seeded(m, 100) }
+
 // sample is the array that testdata/make.py writes.
 func sample(t array.Type, shape ...int) *array.Array {
 	a := array.New(shape...)

@@ -10,8 +10,11 @@ import (
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/testenv"
 	"github.com/gpurecon/gpurecon/solvers"
 )
+
+func TestMain(m *testing.M) { testenv.Seeded(m, 100) }
 
 func counting(n int) []float64 { return floats.Span(make([]float64, n+1), 0, float64(n))[:n] }
 

@@ -5,8 +5,11 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/gpurecon/gpurecon/internal/testenv"
 	"pgregory.net/rapid"
 )
+
+func TestMain(m *testing.M) { testenv.Seeded(m, 100) }
 
 // The array spans several of Flat's windows and of a permuted read's pieces.
 func TestAnyBoxOfAnyView(t *testing.T) {
