@@ -2,6 +2,8 @@ package hostmem
 
 import (
 	"fmt"
+	"os"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -28,6 +30,15 @@ func Alloc(n int) ([]byte, error) {
 func Free(b []byte) {
 	if Mapped(len(b)) {
 		_ = unix.Munmap(b) // fails only for a block that is not Alloc's
+	}
+}
+
+// Discard gives the system the pages that lie wholly within b, which may be on
+// Go's heap. What b holds is unspecified afterwards.
+func Discard(b []byte) {
+	page := os.Getpagesize()
+	if skip := int(-uintptr(unsafe.Pointer(unsafe.SliceData(b))) % uintptr(page)); len(b)-skip >= page {
+		_ = unix.Madvise(b[skip:][:(len(b)-skip)/page*page], unix.MADV_DONTNEED) // a refusal only keeps the memory
 	}
 }
 

@@ -124,10 +124,13 @@ func takeScratch[T Real](p *Plan) *scratch[T] {
 	return &scratch[T]{make([]tracer[T], n), make([]cellSorter[T], n), make([]braider[T], n), make(chan *tiledChunk[T], 256)}
 }
 
+// large reports whether the build's scratch is worth giving back to the system.
+func (p *Plan) large() bool { return p.entries() > 8*maxChunk }
+
 // leave keeps a small build's scratch for the next block, and gives a large one's back to the
 // system. What follows is allocated outside Go's heap, so no collection would come by itself.
 func (s *scratch[T]) leave(p *Plan) {
-	if p.entries() <= 8*maxChunk {
+	if !p.large() {
 		p.cache.scratch.Put(s)
 		return
 	}

@@ -153,3 +153,29 @@ func TestClustersAreThoseOfSorting(t *testing.T) {
 		}
 	}
 }
+
+func TestJoiningDiscardsOnlyWhatItHasCopied(t *testing.T) {
+	join := func(discard bool) []byte {
+		random := rand.New(rand.NewPCG(5, 6))
+		chunks := make([]*tiledChunk[float32], 3)
+		for i := range chunks {
+			c := &tiledChunk[float32]{cells: []uint32{0, 0}}
+			for cell := range uint32(21) {
+				for range Bundle * random.IntN(3000) {
+					c.index, c.value = append(c.index, uint16(1+random.IntN(999))), append(c.value, 1+random.Float32())
+				}
+				c.heads, c.cells = append(c.heads, 1, 2, 3, 4, 5), append(c.cells, cell+1, uint32(len(c.index)/Bundle))
+			}
+			chunks[i] = c
+		}
+		piece, err := joinChunks(chunks, Bundle, discard)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer hostmem.Free(piece.Memory)
+		return slices.Clone(piece.Memory)
+	}
+	if !slices.Equal(join(true), join(false)) {
+		t.Error("the pieces differ")
+	}
+}

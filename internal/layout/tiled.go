@@ -54,11 +54,11 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 	spare := scratch.chunks
 	var waiting []*tiledChunk[T]
 	var size int64
-	flush := func() error {
+	flush := func(discard bool) error {
 		if len(waiting) == 0 {
 			return nil
 		}
-		piece, err := joinChunks(waiting, uint32(p.StepIndices()))
+		piece, err := joinChunks(waiting, uint32(p.StepIndices()), discard)
 		if err != nil {
 			return err
 		}
@@ -86,7 +86,7 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 			return errChunkTooLarge
 		}
 		if size+c.bytes() > wanted {
-			err = flush()
+			err = flush(false)
 		}
 		waiting, size = append(waiting, c), size+c.bytes()
 		return err
@@ -94,11 +94,12 @@ func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (
 	if err != nil {
 		return totals, err
 	}
-	return totals, flush()
+	return totals, flush(p.large())
 }
 
 // joinChunks copies chunks into one piece, tile by tile, which is the order that products read them in.
-func joinChunks[T Real](chunks []*tiledChunk[T], indices uint32) (*Tiled, error) {
+// With discard, the chunks give up their memory as the piece fills, so that the two do not add up.
+func joinChunks[T Real](chunks []*tiledChunk[T], indices uint32, discard bool) (*Tiled, error) {
 	var headWords, entries, valueBytes int
 	for _, c := range chunks {
 		headWords, entries, valueBytes = headWords+len(c.heads), entries+len(c.index), valueBytes+len(hostmem.Bytes(c.value))
@@ -116,15 +117,27 @@ func joinChunks[T Real](chunks []*tiledChunk[T], indices uint32) (*Tiled, error)
 		own := chunks[cell%n].cells[2*(cell/n):]
 		cells[2*cell+2], cells[2*cell+3] = cells[2*cell]+own[2]-own[0], cells[2*cell+1]+own[3]-own[1]
 	}
-	parallel.Ranges(cellsEach*n, 256, func(_, from, to int) {
-		for cell := from; cell < to; cell++ {
-			c := chunks[cell%n]
-			own := c.cells[2*(cell/n):]
-			copy(heads[cells[2*cell]*HeadWords:], c.heads[own[0]*HeadWords:own[2]*HeadWords])
-			copy(index[cells[2*cell+1]*indices:], c.index[own[1]*indices:own[3]*indices])
-			copy(value[cells[2*cell+1]*Bundle:], c.value[own[1]*Bundle:own[3]*Bundle])
+	stages := 1
+	if discard {
+		stages = 8
+	}
+	for stage := range stages {
+		first, end := cellsEach*stage/stages, cellsEach*(stage+1)/stages
+		parallel.Ranges((end-first)*n, 64, func(_, from, to int) {
+			for cell := first*n + from; cell < first*n+to; cell++ {
+				c := chunks[cell%n]
+				own := c.cells[2*(cell/n):]
+				copy(heads[cells[2*cell]*HeadWords:], c.heads[own[0]*HeadWords:own[2]*HeadWords])
+				copy(index[cells[2*cell+1]*indices:], c.index[own[1]*indices:own[3]*indices])
+				copy(value[cells[2*cell+1]*Bundle:], c.value[own[1]*Bundle:own[3]*Bundle])
+			}
+		})
+		for i := 0; discard && i < n; i++ {
+			c := chunks[i]
+			hostmem.Discard(hostmem.Bytes(c.index[:c.cells[2*end+1]*indices]))
+			hostmem.Discard(hostmem.Bytes(c.value[:c.cells[2*end+1]*Bundle]))
 		}
-	})
+	}
 	return t, nil
 }
 
