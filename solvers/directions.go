@@ -8,13 +8,35 @@ import (
 	"github.com/gpurecon/gpurecon/internal/backend"
 )
 
+// distinctViews counts the views, but not those that repeat an earlier one's direction.
+// The count stops where it no longer changes how much momentum blocks bear.
+func (s *solver) distinctViews() int {
+	const enough, within = 1024, 0.2 * math.Pi / 180
+	directed, ok := s.sys.Matrix.(backend.Directed)
+	if !ok {
+		return len(s.views)
+	}
+	var seen [][3]float64
+	for view := 0; view < len(s.views) && len(seen) < enough; view++ {
+		d := directed.Direction(view)
+		if !slices.ContainsFunc(seen, func(e [3]float64) bool { return dot(d, e) > 1-within*within/2 }) {
+			seen = append(seen, d)
+		}
+	}
+	return len(seen)
+}
+
+func dot(a, b [3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
+
 // directionClasses numbers the views by direction, so that every count-th class
 // makes a block that sees all directions, in whatever order they were scanned. Views
 // that the grid's symmetries map onto each other share a class, and so a stored operator
 // keeps those symmetries. Where directions are not known, each view is its own class.
 func (s *solver) directionClasses(count int) []int {
 	angles := s.directions()
-	if angles == nil {
+	if directed, ok := s.sys.Matrix.(backend.Directed); ok && angles == nil {
+		return dealApart(directed, len(s.views), count)
+	} else if angles == nil {
 		return natural(len(s.views))
 	}
 	const half, quarter = math.Pi, math.Pi / 2
@@ -36,6 +58,39 @@ func (s *solver) directionClasses(count int) []int {
 		return plain
 	}
 	return natural(len(s.views))
+}
+
+// dealApart gives a block to each view of a volume's scan. Each round of count views goes
+// to the blocks in turn, from the block that leaves them farthest from the blocks' latest
+// directions. Always starting at block 0 would give a helix's blocks the same few in every turn.
+func dealApart(scan backend.Directed, views, count int) (block []int) {
+	const remembered, fading, near = 32, 0.9, 1e-4
+	held := make([][][3]float64, count)
+	for first := 0; first < views; first += count {
+		round := make([][3]float64, min(count, views-first))
+		for i := range round {
+			round[i] = scan.Direction(first + i)
+		}
+		best, least := 0, math.Inf(1)
+		for start := 0; start < count; start += (count + 15) / 16 {
+			crowding := 0.0
+			for i, d := range round {
+				latest, weight := held[(start+i)%count], 1.0
+				for _, e := range slices.Backward(latest[max(0, len(latest)-remembered):]) {
+					cos := dot(d, e)
+					crowding, weight = crowding+weight/(near+1-cos*cos), weight*fading
+				}
+			}
+			if crowding < 0.999*least { // rounding must not decide a tie
+				best, least = start, crowding
+			}
+		}
+		for i, d := range round {
+			k := (best + i) % count
+			block, held[k] = append(block, k), append(held[k], d)
+		}
+	}
+	return block
 }
 
 // sameAngle is wide enough for angles that were stored in single precision.

@@ -104,7 +104,7 @@ func (r *run) settleWhenFlat(z, next, d Vector) {
 func (r *run) orderedSubsets(z Vector, next Expr) {
 	// Many blocks, or blocks of few views, differ more and bear less.
 	count := float64(len(r.blocks))
-	longest := Const(min(max(8*max(float64(len(r.views))/count, 1)/count, 1), 64))
+	longest := Const(min(max(8*max(float64(r.distinct)/count, 1)/count, 1), 64))
 	x, y := r.x, r.y()
 	t, limit := r.keep(r.holding(r.scalar(), One)), r.keep(r.holding(r.scalar(), longest))
 	misfit, previous := r.scalar(), r.keep(r.holding(r.scalar(), Const(math.Inf(1))))

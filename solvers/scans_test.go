@@ -280,6 +280,27 @@ func TestTheDefaultDoesNotMindTheOrderOfViews(t *testing.T) {
 	}
 }
 
+// Blocks of v mod 8 would each see one direction of the first scan, and two narrow bunches of the second.
+func TestTheDefaultBearsScansThatComeBackToTheirDirections(t *testing.T) {
+	var helix []string
+	for v := range 128 {
+		sin, cos := math.Sincos(2 * math.Pi * float64(v) / 16.03)
+		z := (float64(v) - 63.5) / 6
+		helix = append(helix, fmt.Sprintf("[%g, %g, %g, %g, %g, %g, %g, %g, 0, 0, 0, 2]", 50*sin, -50*cos, z, -50*sin, 50*cos, z, 2*cos, 2*sin))
+	}
+	be := backendtest.Open(t, "go", false)
+	for name, s := range map[string]scan{
+		"repeated": parallelScan(t, 32, 128, 8*360),
+		"helix":    newScan(t, "{vectors: ["+strings.Join(helix, ", ")+"], detector: {rows: 8, columns: 20}, volume: {size: [14, 16, 16], spacing: 1}}"),
+	} {
+		x, result := solve(t, be, s.System, settings{}, s.b)
+		slow, _ := solve(t, be, s.System, settings{Method: "sirt", Iterations: 100}, s.b)
+		if distance(x, s.truth) > distance(slow, s.truth) {
+			t.Errorf("%s: off by %.3f, and sirt by %.3f: %+v", name, distance(x, s.truth), distance(slow, s.truth), result)
+		}
+	}
+}
+
 func TestLooseBoundsTakeLongerOrWarn(t *testing.T) {
 	s, be := parallelScan(t, 16, 24, 180), backendtest.Open(t, "go", false)
 	b := times(s.Matrix, s.truth)

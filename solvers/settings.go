@@ -28,6 +28,7 @@ type Settings struct {
 
 	// Blocks is the number of blocks of rows. View v of a scan is in block v mod
 	// Blocks, and row i of a bare matrix of m rows in block ⌊i·Blocks/m⌋.
+	// fista deals a scan's views by their directions instead.
 	Blocks int
 	// Order is that in which blocks or rows are visited: "spread" (the default for
 	// a scan), "natural" (the default for a bare matrix) or "random".

@@ -26,6 +26,7 @@ type solver struct {
 
 	m, n     int
 	views    []span
+	distinct int // views that count for the number of blocks
 	blocks   []*block
 	negative bool    // some entry is below 0
 	entries  int64   // non-zeros
@@ -77,8 +78,11 @@ func newSolver(be backend.Backend, sys problem.System, set Settings) (*solver, e
 func (s *solver) scan() bool { return len(s.views) > 0 }
 
 func (s *solver) fillDefaults() {
+	if s.distinct = len(s.views); s.method.is(momentum) {
+		s.distinct = s.distinctViews()
+	}
 	if s.set.Blocks == 0 {
-		s.set.Blocks = s.method.defaultBlocks(len(s.views), s.m)
+		s.set.Blocks = s.method.defaultBlocks(s.distinct, s.m)
 	}
 	if s.set.Order == "" {
 		s.set.Order = "natural"

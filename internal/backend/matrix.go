@@ -27,3 +27,10 @@ type Planar interface {
 	// decided by such a line alone: in a volume, or if the ray ends inside the grid.
 	Line(i int) (nx, ny, offset float64, ok bool)
 }
+
+// Directed is a Matrix whose rows are a scan's views, one after another.
+type Directed interface {
+	Matrix
+	// Direction returns the unit vector along a view's middle ray.
+	Direction(view int) [3]float64
+}

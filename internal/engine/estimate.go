@@ -22,7 +22,7 @@ type Stored struct {
 
 // Measured on the machine of docs/performance.md, for each stored entry.
 const (
-	setupSeconds     = 13e-9
+	setupSeconds     = 10e-9
 	iterationSeconds = 0.65e-9
 )
 

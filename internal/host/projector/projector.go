@@ -140,6 +140,12 @@ func (p *Projector) Ray(view int, row, column float64) (point, direction Vec) {
 	return point, direction
 }
 
+// Direction implements backend.Directed.
+func (p *Projector) Direction(view int) [3]float64 {
+	_, direction := p.Ray(view, p.Row0, p.Column0)
+	return direction
+}
+
 // length returns the true length of a vector given in cells.
 func (s *Scan) length(v *Vec) float64 {
 	x, y, z := v[0]*s.Spacing[0], v[1]*s.Spacing[1], v[2]*s.Spacing[2]
