@@ -18,15 +18,18 @@ func (s *solver) distinctViews() int {
 	}
 	var seen [][3]float64
 	for view := 0; view < len(s.views) && len(seen) < enough; view++ {
-		d := directed.Direction(view)
-		if !slices.ContainsFunc(seen, func(e [3]float64) bool { return dot(d, e) > 1-within*within/2 }) {
+		d, i := directed.Direction(view), len(seen)-1
+		for i >= 0 && dot(&d, &seen[i]) <= 1-within*within/2 {
+			i--
+		}
+		if i < 0 {
 			seen = append(seen, d)
 		}
 	}
 	return len(seen)
 }
 
-func dot(a, b [3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
+func dot(a, b *[3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
 
 // directionClasses numbers the views by direction, so that every count-th class
 // makes a block that sees all directions, in whatever order they were scanned. Views
@@ -77,7 +80,7 @@ func dealApart(scan backend.Directed, views, count int) (block []int) {
 			for i, d := range round {
 				latest, weight := held[(start+i)%count], 1.0
 				for _, e := range slices.Backward(latest[max(0, len(latest)-remembered):]) {
-					cos := dot(d, e)
+					cos := dot(&d, &e)
 					crowding, weight = crowding+weight/(near+1-cos*cos), weight*fading
 				}
 			}

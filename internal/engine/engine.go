@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/device"
 	"github.com/gpurecon/gpurecon/internal/fallback"
 	"github.com/gpurecon/gpurecon/internal/hostmem"
+	"github.com/gpurecon/gpurecon/internal/parallel"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
@@ -67,6 +68,7 @@ func (o Options) double() bool { return o.Precision == "double" }
 // Preload starts to load the OpenCL drivers, if opening will need them. They take as long as reading a small scan.
 func (o Options) Preload() {
 	if o.Backend != "go" {
+		parallel.StartThreads()
 		go TakeSurvey()
 	}
 }

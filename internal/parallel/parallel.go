@@ -33,3 +33,20 @@ func Ranges(n, grain int, body func(worker, from, to int)) {
 		body(worker, i*grain, min(n, (i+1)*grain))
 	})
 }
+
+// StartThreads has the runtime make a thread for each worker, and some to spare.
+// While a C library is being loaded, none can be made, and goroutines would wait.
+func StartThreads() {
+	var locked sync.WaitGroup
+	n := Workers() + 2
+	locked.Add(n)
+	for range n {
+		go func() {
+			runtime.LockOSThread()
+			defer runtime.UnlockOSThread()
+			locked.Done()
+			locked.Wait()
+		}()
+	}
+	locked.Wait()
+}

@@ -6,8 +6,10 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
 // Projector is a scan's matrix. Its rows are (view, row, column) and its columns
@@ -187,19 +189,21 @@ func (p *Projector) Entries() int64 { return p.entries() }
 func (p *Projector) sampleEntries() int64 {
 	samples := min(4096, max(64, 1<<25/slices.Max(p.Size[:]))) // fewer where the rays are absurdly long
 	rows, _ := p.Dims()
-	var index []int32
-	var value []float64
-	total := 0
-	for k := range min(rows, samples) {
-		i := k
-		if rows > samples {
-			_, share := math.Modf(float64(k) * math.Phi)
-			line := (2*k + 1) * (rows / p.Columns) / (2 * samples)
-			_, height := math.Modf(float64(k) * math.Sqrt2)
-			i = (line/p.Rows*p.Rows+int(height*float64(p.Rows)))*p.Columns + int(share*float64(p.Columns))
+	var total atomic.Int64
+	parallel.Ranges(min(rows, samples), 256, func(_, from, to int) {
+		var index []int32
+		var value []float64
+		for k := from; k < to; k++ {
+			i := k
+			if rows > samples {
+				_, share := math.Modf(float64(k) * math.Phi)
+				line := (2*k + 1) * (rows / p.Columns) / (2 * samples)
+				_, height := math.Modf(float64(k) * math.Sqrt2)
+				i = (line/p.Rows*p.Rows+int(height*float64(p.Rows)))*p.Columns + int(share*float64(p.Columns))
+			}
+			index, value = p.AppendRow(i, index[:0], value[:0])
+			total.Add(int64(len(index)))
 		}
-		index, value = p.AppendRow(i, index[:0], value[:0])
-		total += len(index)
-	}
-	return int64(math.Round(float64(total) * max(1, float64(rows)/float64(samples))))
+	})
+	return int64(math.Round(float64(total.Load()) * max(1, float64(rows)/float64(samples))))
 }
