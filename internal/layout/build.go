@@ -117,10 +117,10 @@ type scratch[T Real] struct {
 
 // takeScratch returns the last block's scratch, if that is still there.
 func takeScratch[T Real](p *Plan) *scratch[T] {
-	if s, ok := p.cache.scratch.Get().(*scratch[T]); ok {
+	n := parallel.Workers()
+	if s, ok := p.cache.scratch.Get().(*scratch[T]); ok && len(s.tracers) == n {
 		return s
 	}
-	n := parallel.Workers()
 	return &scratch[T]{make([]tracer[T], n), make([]cellSorter[T], n), make([]braider[T], n), make(chan *tiledChunk[T], 256)}
 }
 
