@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
@@ -24,7 +23,7 @@ type phantomOutput struct {
 // writePhantom writes the image and the projections. Neither appears until both are whole.
 func writePhantom(c *cli.Context, s phantom.Simulation) error {
 	g := s.Scan.Geometry()
-	if filepath.Clean(c.String("output")) == filepath.Clean(c.String("projections")) {
+	if formats.Place(c.String("output")) == formats.Place(c.String("projections")) {
 		return usage.Errorf("-o and --projections both name %s; give each a file of its own", c.String("output"))
 	}
 	var outputs []phantomOutput

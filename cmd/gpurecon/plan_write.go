@@ -34,8 +34,8 @@ func checkPlanOutputs(c *cli.Context, inputs []string) error {
 			if err := checkPlanOutput(flag, spec, inputs); err != nil {
 				return err
 			}
-			path, _ := formats.Split(spec)
-			if path, _ = filepath.Abs(path); slices.Contains(all, path) {
+			path := formats.Place(spec)
+			if slices.Contains(all, path) {
 				return usage.Errorf("two outputs are both %s; give each its own file", spec)
 			}
 			all = append(all, path)

@@ -81,6 +81,21 @@ func split(spec string, drives bool) (path, name string) {
 	return spec, ""
 }
 
+// Place returns the same text for all the specs that name one file, which need not exist yet.
+func Place(spec string) string {
+	path, _ := Split(spec)
+	if whole, err := filepath.Abs(path); err == nil {
+		path = whole
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	if folder, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
+		return filepath.Join(folder, filepath.Base(path))
+	}
+	return path
+}
+
 // TiltFile returns the file of angles that lies beside an MRC file, or "" if there is none.
 func TiltFile(spec string) string {
 	path, _ := Split(spec)

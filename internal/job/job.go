@@ -5,7 +5,6 @@ package job
 import (
 	"cmp"
 	"context"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -168,7 +167,8 @@ func (r *run) checkOutputs() error {
 		if path == "" {
 			continue
 		}
-		whole, err := filepath.Abs(path)
+		var err error
+		whole := formats.Place(path)
 		switch {
 		case taken[whole]:
 			err = usage.Errorf("two outputs are both named %s; give each a name of its own", path)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/piv"
 )
 
@@ -30,7 +31,8 @@ func (j Job) identity(ctx context.Context, info backend.Info) (map[string]string
 	}
 	var digests [][]byte
 	for _, path := range slices.DeleteFunc(slices.Clone(j.Inputs), func(path string) bool { return path == "" }) {
-		digest, err := checkpoint.DigestFile(path)
+		file, _ := formats.Split(path)
+		digest, err := checkpoint.DigestFile(file)
 		if err == nil {
 			err = ctx.Err()
 		}

@@ -70,7 +70,7 @@ func TestAResumedRunDoesOnlyTheFramesThatAreLeft(t *testing.T) {
 			t.Fatal(err)
 		}
 		job, p := newJob(t, dir, lost)
-		job.Inputs, job.Checkpoint, job.Resume, job.Note = []string{input}, checkpoint.Folder(filepath.Join(dir, "saved")), resume, func(string) {}
+		job.Inputs, job.Checkpoint, job.Resume, job.Note = []string{input + ":/name"}, checkpoint.Folder(filepath.Join(dir, "saved")), resume, func(string) {}
 		return job.Run(t.Context(), p)
 	}
 	done := func(frame int) bool { return frame < 2 }
@@ -96,6 +96,20 @@ func TestAResumedRunDoesOnlyTheFramesThatAreLeft(t *testing.T) {
 		want, err2 := os.ReadFile(filepath.Join(whole, name))
 		if err := errors.Join(err, err2); err != nil || !slices.Equal(got, want) {
 			t.Errorf("%s differs from that of an unbroken run (%v)", name, err)
+		}
+	}
+}
+
+func TestALaterFramesFileMayNotReplaceAnInput(t *testing.T) {
+	dir := t.TempDir()
+	input, link := filepath.Join(dir, "cam_1.npy"), filepath.Join(t.TempDir(), "link")
+	if err := errors.Join(os.WriteFile(input, nil, 0o600), os.Symlink(dir, link)); err != nil {
+		t.Fatal(err)
+	}
+	for spec, folder := range map[string]string{input + ":/images": dir, input: link} {
+		_, err := Outputs{Volume: filepath.Join(folder, "cam_%d.npy")}.resolve(truth.Grid, []int{0, 1}, nil, []string{spec})
+		if err == nil || !strings.Contains(err.Error(), "is also an input") {
+			t.Errorf("%s, written in %s: got %v", spec, folder, err)
 		}
 	}
 }

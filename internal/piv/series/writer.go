@@ -64,19 +64,18 @@ func (o Outputs) resolve(g grid.Grid, frames []int, others, inputs []string) (Ou
 func (o Outputs) checkDistinct(frames []int, others, inputs []string) error {
 	taken := map[string]bool{}
 	for _, name := range inputs {
-		absolute, _ := filepath.Abs(name)
-		taken[absolute] = name != ""
+		taken[formats.Place(name)] = name != ""
 	}
 	for _, pattern := range append([]string{o.Volume, o.Particles, o.Preview}, others...) {
 		for i, frame := range frames {
 			if pattern == "" || i > 0 && !counter.MatchString(pattern) {
 				break
 			}
-			absolute, _ := filepath.Abs(frameName(pattern, frame))
-			if taken[absolute] {
+			place := formats.Place(frameName(pattern, frame))
+			if taken[place] {
 				return usage.Errorf("the output %s is also an input or another output: give it a name of its own", frameName(pattern, frame))
 			}
-			taken[absolute] = true
+			taken[place] = true
 		}
 	}
 	return nil
