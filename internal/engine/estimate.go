@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/fallback"
 	"github.com/gpurecon/gpurecon/internal/layout"
 	"github.com/gpurecon/gpurecon/internal/parallel"
 )
@@ -39,10 +40,11 @@ func Estimate(m backend.Matrix, blocks [][]int, o backend.Options, info backend.
 	var shared int64
 	samples := min(sampledBlocks, len(blocks))
 	each := float64(len(blocks)) / float64(samples)
+	target := layout.Target{GPU: info.Layout == "gpu", Double: info.Double, Scalar: info.Backend == "go" && !fallback.Vectorised(info.Double)}
 	estimates, errs := make([]layout.Estimate, samples), make([]error, samples)
 	parallel.For(samples, func(_, i int) {
 		// Block 0 is often more symmetric than the rest, so the sample starts at the end.
-		estimates[i], errs[i] = layout.NewEstimate(m, blocks[len(blocks)-1-i], o, layout.Target{GPU: info.Layout == "gpu", Double: info.Double})
+		estimates[i], errs[i] = layout.NewEstimate(m, blocks[len(blocks)-1-i], o, target)
 	})
 	if err := cmp.Or(errs...); err != nil {
 		return s, err

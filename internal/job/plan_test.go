@@ -23,6 +23,21 @@ func (b smallBuffers) Info() backend.Info {
 	return info
 }
 
+// Without vector instructions, half-empty lanes cost more than they save, and more rays are stored.
+func TestThePlanCountsWhatPlainGoStores(t *testing.T) {
+	s := Scan{Projections: array.New(90, 128), Geometry: geometry.Geometry{Degrees: evenViews(90, 180), Detector: geometry.Detector{Center: new(60.3)}}}
+	s.Settings.Method, s.Settings.Iterations = "sirt", 1
+	o := onGo
+	o.Operator, o.Engine.Precision = stored, "double"
+	r, err := Reconstruct(t.Context(), s, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if ratio := float64(r.Plan.OperatorBytes+r.Plan.VectorBytes) / float64(r.PeakBytes); ratio < 0.9 || ratio > 1.35 {
+		t.Errorf("the plan is %.2f times what the backend held", ratio)
+	}
+}
+
 func TestThePlanMindsTheLargestBuffer(t *testing.T) {
 	const image = 4 * 64 * 64
 	plan := func(bytes int64, operator string) (Plan, error) {
