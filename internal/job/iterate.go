@@ -24,6 +24,8 @@ type Solving struct {
 	Iterates Iterates
 	// Watch, if set, is given each slice's image after each iteration. Calls never overlap.
 	Watch func(iteration, slice int, x []float64)
+
+	maskValues []float64 // the ray mask, where an enclosing job has read it from Lists.RayMask
 }
 
 // Iterates chooses the iterations whose images are saved beside the output.

@@ -48,6 +48,10 @@ func (it *iteration) loadMask(flag, spec string, on side) (m mask, err error) {
 }
 
 func (it *iteration) loadRayMask() (err error) {
+	if it.maskValues != nil {
+		it.rayMask = mask{all: problem.From(it.maskValues, len(it.maskValues))}
+		return nil
+	}
 	it.rayMask, err = it.loadMask("--ray-mask", it.Lists.RayMask, it.rows)
 	return err
 }

@@ -2,6 +2,7 @@ package job
 
 import (
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -54,6 +55,34 @@ func TestMaskedRaysMayHoldAnything(t *testing.T) {
 				t.Errorf("%s %v: a NaN beside the mask gives %v", g.Beam, method, err)
 			}
 		}
+	}
+}
+
+func TestASweepTakesAStacksRayMask(t *testing.T) {
+	const views, rows, columns, bad = 8, 3, 9, 2*3*9 + 9 + 4
+	shape, dir := []int{views, rows, columns}, t.TempDir()
+	mask := slices.Repeat([]float64{1}, array.Len(shape))
+	mask[bad] = 0
+	if err := formats.Write(filepath.Join(dir, "mask.npy"), &array.Array{Shape: shape, Data: mask}); err != nil {
+		t.Fatal(err)
+	}
+	s := Scan{Projections: &array.Array{Shape: shape, Data: mask}, Geometry: geometry.Geometry{Degrees: evenViews(views, 180)}}
+	s.Lists.RayMask = filepath.Join(dir, "mask.npy")
+	o := onGo
+	o.Output = filepath.Join(dir, "sweep.png")
+	var pictures [2][]byte
+	for i, value := range []float64{1, 1e6} {
+		mask[bad] = value
+		_, err := Sweep(t.Context(), s, []float64{3.5, 4}, o)
+		if err == nil {
+			pictures[i], err = os.ReadFile(o.Output)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	if !slices.Equal(pictures[0], pictures[1]) {
+		t.Error("a masked ray changes the picture")
 	}
 }
 

@@ -108,6 +108,10 @@ func (c *reconstruction) middleSlice(ctx context.Context) (Scan, error) {
 		return Scan{}, usage.Errorf("a beam of vectors has no centre to sweep: its rows place the detector")
 	}
 	row, err := c.sinogram(ctx, c.middleRow())
+	solving := c.Solving
+	if err == nil && c.Lists.RayMask != "" {
+		solving.maskValues, err = c.maskOfRow(c.middleRow())
+	}
 	if g.Beam == geometry.Cone {
 		g.Beam = geometry.Fan
 	}
@@ -115,5 +119,5 @@ func (c *reconstruction) middleSlice(ctx context.Context) (Scan, error) {
 	g.Detector = geometry.Detector{Spacing: g.Detector.Spacing}
 	g.Volume = geometry.Volume{Size: []int{ny, nx}, Spacing: g.Volume.Spacing}
 	return Scan{Projections: &array.Array{Shape: []int{row.Views, row.Columns}, Data: row.Data}, Geometry: g,
-		Pad: c.Pad, Solving: c.Solving, Filter: c.Filter, Cutoff: c.Cutoff}, err
+		Pad: c.Pad, Solving: solving, Filter: c.Filter, Cutoff: c.Cutoff}, err
 }
