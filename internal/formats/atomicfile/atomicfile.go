@@ -7,6 +7,7 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"io/fs"
 	"math/rand/v2"
@@ -124,10 +125,18 @@ func resolve(path string) string {
 	return filepath.Clean(path)
 }
 
-// temporary returns a hidden name beside path, short enough for any file system.
+// temporary returns a hidden name beside path.
 func temporary(path string) string {
-	base := []rune(filepath.Base(path))
-	return filepath.Join(filepath.Dir(path), fmt.Sprintf(".%s.%08x.tmp", string(base[:min(len(base), 48)]), rand.Uint32()))
+	return filepath.Join(filepath.Dir(path), fmt.Sprintf(".%s.%08x.tmp", stem(path), rand.Uint32()))
+}
+
+// stem stands for path's name in its temporary files, and is short enough for any file system.
+func stem(path string) string {
+	name := filepath.Base(path)
+	if letters := []rune(name); len(letters) > 48 {
+		return fmt.Sprintf("%s-%08x", string(letters[:39]), crc32.ChecksumIEEE([]byte(name)))
+	}
+	return name
 }
 
 // syncFolder makes a rename survive a power cut, on the systems that can.

@@ -77,3 +77,18 @@ func TestFolderReplacesOnlyItsOwnFiles(t *testing.T) {
 	}
 	wantOnly(t, filepath.Join(path, "theirs"), "theirs")
 }
+
+func TestOnlyALongNamesOwnLeftoversAreRemoved(t *testing.T) {
+	start := filepath.Join(t.TempDir(), strings.Repeat("long", 15))
+	for _, path := range []string{start + "a", start + "b"} {
+		if err := os.WriteFile(temporary(path), []byte(path), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	RemoveLeftovers(start + "a")
+	left, _ := filepath.Glob(filepath.Join(filepath.Dir(start), ".*"))
+	if len(left) != 1 {
+		t.Fatalf("left %v", left)
+	}
+	wantOnly(t, left[0], start+"b")
+}

@@ -9,7 +9,7 @@ import (
 // RemoveLeftovers removes what killed processes left of an output at path. Nobody may be writing it.
 func RemoveLeftovers(path string) {
 	path = resolve(path)
-	ours := regexp.MustCompile(`^\.` + regexp.QuoteMeta(filepath.Base(path)) + `\.[0-9a-f]{8}\.tmp$`)
+	ours := regexp.MustCompile(`^\.` + regexp.QuoteMeta(stem(path)) + `\.[0-9a-f]{8}\.tmp$`)
 	entries, _ := os.ReadDir(filepath.Dir(path))
 	_, missing := os.Stat(path)
 	for _, entry := range entries {
