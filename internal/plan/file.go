@@ -17,10 +17,9 @@ import (
 type File struct {
 	path   string
 	matrix string
-	// table is matRad's table of structures, as FILE:NAME. fromTable says that its objectives are the plan's.
-	table      string
-	fromTable  bool
-	structures []entry
+	// table is matRad's table of structures, as FILE:NAME, and goals one whose objectives are the plan's.
+	table, goals string
+	structures   []entry
 }
 
 // entry is a structure as the file gives it.
@@ -61,7 +60,7 @@ func (f *File) parsePath(n *yamlfile.Node) (string, error) {
 
 func (f *File) parseStructures(n *yamlfile.Node) (err error) {
 	if table, err := f.parsePath(n); err == nil && formats.Detect(table) == formats.MAT {
-		f.table, f.fromTable = table, true
+		f.goals = table
 		return nil
 	}
 	if f.structures, err = yamlfile.List(n, f.parseStructure); err == nil && len(f.structures) == 0 {
@@ -121,7 +120,7 @@ func parseAmount(n *yamlfile.Node) (float64, error) {
 
 // Inputs returns every file that the plan reads.
 func (f *File) Inputs() []string {
-	inputs := []string{f.path, f.matrix, f.table}
+	inputs := []string{f.path, f.matrix, f.table, f.goals}
 	for _, e := range f.structures {
 		inputs = append(inputs, e.mask, e.doseFile)
 	}
@@ -136,7 +135,7 @@ func (f *File) Load(warn func(string)) (*Plan, error) {
 	}
 	l := &loader{File: f, plan: &Plan{Matrix: matrix}, warn: warn, tables: map[string]*table{}}
 	defer l.close()
-	if f.fromTable {
+	if f.goals != "" {
 		if err := l.addObjectives(); err != nil {
 			return nil, err
 		}

@@ -107,6 +107,9 @@ structures:
 		if s := p.Structures[0]; len(p.Structures) != 2 || s.Goal != Deviation || s.Dose[0] != 45 || s.Weight != 10 {
 			t.Errorf("%s: the objectives of cst became %v", name, s)
 		}
+		if q := must(load(t, fmt.Sprintf("matrix: %[1]s:dij.physicalDose\nstructures: %[1]s:cst\ncst: other.mat", file))); len(q.Structures) != len(p.Structures) {
+			t.Errorf("%s: a later cst changes the goals to %v", name, q.Structures)
+		}
 	}
 }
 

@@ -154,7 +154,7 @@ var matRadGoals = map[string]Goal{"SquaredDeviation": Deviation, "SquaredOverdos
 
 // addObjectives takes the structures from the table, with the nearest of our goals to each of its objectives.
 func (l *loader) addObjectives() error {
-	t, err := l.openTable(l.table)
+	t, err := l.openTable(l.goals)
 	if err != nil {
 		return err
 	}
