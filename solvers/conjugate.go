@@ -78,7 +78,7 @@ func (r *run) newRoundingWatch(first Vector) roundingWatch {
 }
 
 func (w roundingWatch) reached(gamma Vector) Expr {
-	eps := w.epsilon()
+	eps := w.info.Epsilon()
 	noise := Mul(Const(8*eps), Sqrt(w.norm), Sqrt(Max(w.misfit, Mul(Const(eps), w.first))))
 	return If(Less(noise, Sqrt(gamma)), w.settled, Less(gamma, Const(math.Inf(1))))
 }

@@ -57,7 +57,6 @@ type tally struct {
 	rows             int
 	used, peak, host int64
 	products         float64
-	transposed       bool // the matrix's columns have been counted
 }
 
 type tallyVector struct{ expr.Shape }

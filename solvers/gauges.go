@@ -96,8 +96,11 @@ func (g *gauges) watchResidual() {
 	var normalUnit *unit
 	data, _ := g.units()
 	var z []Vector
-	if g.set.has(Normal) || g.set.has(KKT) || g.set.has(NCP) {
-		gradient, z = g.columns(), g.allRows()
+	if g.set.has(Normal) || g.set.has(KKT) {
+		gradient = g.columns()
+	}
+	if gradient != nil || g.set.has(NCP) {
+		z = g.allRows()
 	}
 	// back is Aᵀ of a formula over the rows, left in gradient.
 	back := func(rows func(*block) Expr) (p program) {

@@ -16,7 +16,7 @@ func (r *run) interiorPoint(total Vector, ofUnknown Expr, ofBlock func(*block) E
 	x, y, z := r.x, r.y(), r.keep(r.columns())
 	width := r.room()
 	logit := func(margin float64) Expr {
-		share := Clip(Div(Sub(x, r.lo), width), Const(margin), Const(1-max(margin, r.epsilon())))
+		share := Clip(Div(Sub(x, r.lo), width), Const(margin), Const(1-max(margin, r.info.Epsilon())))
 		return Log(Div(share, Sub(One, share)))
 	}
 	image := func(z Expr) Expr { return Min(Add(r.lo, Div(width, Add(One, Exp(Neg(z))))), r.hi) }

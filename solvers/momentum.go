@@ -79,7 +79,7 @@ func (r *run) settleWhenStill(other Vector) {
 		r.settling.reduce(r.be, move, backend.FoldMax, Abs(Sub(v, last)))
 		r.settling.reduce(r.be, size, backend.FoldMax, Abs(v))
 		r.settling.assign(r.be, Set(last, v))
-		r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(32*r.epsilon())), move), Zero, r.settled)))
+		r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(32*r.info.Epsilon())), move), Zero, r.settled)))
 	}
 }
 
@@ -93,7 +93,7 @@ func (r *run) settleWhenFlat(z, next, d Vector) {
 	a.Back(backend.Absolute, r.holding(r.y()[0], Abs(r.b[0])), Set(next, Mul(Product, d)))
 	step, size := r.scalar(), r.fold(backend.FoldMax, next)
 	r.iteration.reduce(r.be, step, backend.FoldMax, Abs(Sub(next, z)))
-	r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(r.epsilon())), step), r.settled, One)))
+	r.settling.assign(r.be, Set(r.settled, If(Less(Mul(size, Const(r.info.Epsilon())), step), r.settled, One)))
 }
 
 // orderedSubsets records a step for each block, with Kim and Fessler's optimised momentum:

@@ -125,7 +125,7 @@ func (c *combination) chooseWeights() {
 	var g, w mat.VecDense
 	gram.Product(basis.T(), h, basis)
 	g.MulVec(basis.T(), onSolution)
-	w.MulVec(basis, solveSemidefinite(&gram, &g, c.epsilon()))
+	w.MulVec(basis, solveSemidefinite(&gram, &g, c.info.Epsilon()))
 	for k, to := range c.weights {
 		c.be.Write(to, 0, []float64{w.AtVec(k)})
 	}

@@ -212,11 +212,3 @@ func (s *solver) wait() error {
 	}
 	return s.err
 }
-
-// epsilon is the gap between 1 and the next number in the backend's precision.
-func (s *solver) epsilon() float64 {
-	if s.info.Double {
-		return 0x1p-52
-	}
-	return 0x1p-23
-}

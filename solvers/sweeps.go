@@ -38,9 +38,9 @@ func (s *solver) prepareSweeps() {
 }
 
 func (s *solver) prepareColumnSweeps() {
-	if s.dry != nil && !s.dry.transposed {
-		s.dry.transposed = true
-		s.dry.charge(s.copyBytes(), s.copyBytes())
+	if s.dry != nil {
+		bytes := s.copyBytes()
+		s.dry.charge(bytes, bytes)
 	}
 	if s.sweeps.columns != nil || !s.computing() {
 		return

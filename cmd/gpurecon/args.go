@@ -11,9 +11,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
-// completing is the last argument when a shell asks for completions.
-const completing = "--generate-bash-completion"
-
 // flagsFirst moves a command's flags before its inputs, since the parser ignores
 // those that follow one. It refuses unknown commands and flags.
 func flagsFirst(top []*cli.Command, args []string) ([]string, error) {
@@ -29,10 +26,7 @@ func flagsFirst(top []*cli.Command, args []string) ([]string, error) {
 		}
 		command, path = choices[i], append(path, rest[0])
 	}
-	switch {
-	case args[len(args)-1] == completing:
-		return append(path, args[max(len(path), len(args)-2):]...), nil
-	case command == nil:
+	if command == nil {
 		return args, checkCommand(top, rest[0])
 	}
 	name := strings.Join(path[1:], " ")

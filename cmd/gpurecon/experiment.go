@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -127,9 +126,5 @@ func (r studyRecord) write(folder string) (pictures int, err error) {
 			pictures++
 		}
 	}
-	data, err := json.MarshalIndent(r, "", "  ")
-	if err != nil {
-		return pictures, err
-	}
-	return pictures, atomicfile.WriteFile(filepath.Join(folder, "results.json"), append(data, '\n'))
+	return pictures, atomicfile.WriteJSON(filepath.Join(folder, "results.json"), r)
 }

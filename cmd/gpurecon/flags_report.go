@@ -1,8 +1,6 @@
 package main
 
 import (
-	"encoding/json"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
@@ -18,9 +16,5 @@ func writeReport(c *cli.Context, report any) error {
 	if !c.IsSet("report") {
 		return nil
 	}
-	data, err := json.MarshalIndent(report, "", "  ")
-	if err != nil {
-		return err
-	}
-	return atomicfile.WriteFile(c.String("report"), append(data, '\n'))
+	return atomicfile.WriteJSON(c.String("report"), report)
 }

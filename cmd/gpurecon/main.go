@@ -152,7 +152,6 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		Commands:                  sorted,
 		Writer:                    stdout,
 		ErrWriter:                 stderr,
-		EnableBashCompletion:      true,
 		DisableSliceFlagSeparator: true, // a file's name may have a comma
 		OnUsageError:              onUsageError,
 		ExitErrHandler:            func(*cli.Context, error) {},

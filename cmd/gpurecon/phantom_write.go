@@ -5,10 +5,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/host/phantom"
+	"github.com/gpurecon/gpurecon/internal/job"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
@@ -28,7 +28,7 @@ func writePhantom(c *cli.Context, s phantom.Simulation) error {
 	}
 	var outputs []phantomOutput
 	for _, o := range []phantomOutput{
-		{path: c.String("output"), info: phantomInfo(g), fill: fillPhantomImage},
+		{path: c.String("output"), info: job.VolumeInfo(g, g.Volume.Size), fill: fillPhantomImage},
 		{path: c.String("projections"), info: array.Info{Shape: g.ProjectionShape()}, fill: fillPhantomProjections},
 	} {
 		if o.path == "" {
@@ -52,11 +52,6 @@ func writePhantom(c *cli.Context, s phantom.Simulation) error {
 		notef(c, "wrote %s: %s", o.path, array.ShapeString(o.info.Shape))
 	}
 	return nil
-}
-
-func phantomInfo(g geometry.Geometry) array.Info {
-	v := g.Volume
-	return array.Info{Shape: v.Size, Spacing: []float64{v.SliceSpacing, v.Spacing, v.Spacing}[3-len(v.Size):]}
 }
 
 func (o *phantomOutput) create(c *cli.Context) (err error) {

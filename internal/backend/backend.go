@@ -76,6 +76,14 @@ func (i Info) Precision() string {
 	return "single"
 }
 
+// Epsilon returns the gap between 1 and the next number.
+func (i Info) Epsilon() float64 {
+	if i.Double {
+		return 0x1p-52
+	}
+	return 0x1p-23
+}
+
 // RealBytes returns the size of one number.
 func (i Info) RealBytes() int {
 	if i.Double {

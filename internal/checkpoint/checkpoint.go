@@ -88,11 +88,7 @@ func (f Folder) Start(m Manifest) error {
 // Update replaces the manifest.
 func (f Folder) Update(m Manifest) error {
 	m.Version = Version
-	data, err := json.MarshalIndent(m, "", "  ")
-	if err != nil {
-		return err
-	}
-	return atomicfile.WriteFile(f.path(manifestName), append(data, '\n'))
+	return atomicfile.WriteJSON(f.path(manifestName), m)
 }
 
 // Records returns the records' names, sorted.

@@ -66,12 +66,7 @@ type svhRun struct {
 
 // count returns the iterations that a run takes to come within 1e-3 of truth, or +Inf if limit does not suffice.
 func (l svhLab) count(run svhRun, a *sparse.CSR, truth []float64, limit int) (float64, error) {
-	b := make([]float64, a.Rows)
-	for i := range b {
-		for j, v := range truth {
-			b[i] += a.At(i, j) * v
-		}
-	}
+	b := multiply(a, truth)
 	set := solvers.Settings{Method: run.method, Relax: run.relax, Iterations: limit, Truth: truth,
 		Stop: []solvers.Stop{{Rule: solvers.Error, Value: 1e-3 / floats.Norm(truth, 2)}}}
 	var solver interface {

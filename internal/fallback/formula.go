@@ -158,7 +158,7 @@ func (m *machine[T]) execute(l *loops[T], j *job[T], at, n int) {
 		case expr.OpInside:
 			inside(to, j.Moves[in.B], j.W, at)
 		case expr.OpProduct:
-			j.product.unpack(l, to, at)
+			j.product.unpack(to, at)
 		case expr.OpIf:
 			l.choose(to, r[in.A], r[in.B], r[in.C])
 		case expr.OpAbs, expr.OpSqrt, expr.OpExp, expr.OpLog:

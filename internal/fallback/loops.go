@@ -14,8 +14,6 @@ type loops[T real] struct {
 	unary  [expr.OpIf]func(to, a []T)
 	binary [expr.OpIf]func(to, a, b []T)
 	choose func(to, cond, a, b []T)
-	// gather sets to[i] = from[index[i]], or 0 where the index is negative.
-	gather func(to, from []T, index []int32)
 	// spread repeats each number of from width times.
 	spread func(to, from []T, width int)
 	// forward and back multiply by one cell of a stored matrix, for each size of slot.
@@ -35,7 +33,6 @@ func plainLoops[T real]() *loops[T] {
 			expr.OpMin: minLoop[T], expr.OpMax: maxLoop[T], expr.OpLess: lessLoop[T],
 		},
 		choose:        chooseLoop[T],
-		gather:        gatherLoop[T],
 		spread:        spreadLoop[T],
 		forward:       map[int]func(*cell[T]){1: forwardSingle[T], 8: forwardPacks[T], 16: forwardPacks[T]},
 		back:          map[int]func(*cell[T]){1: backSingle[T], 8: backPacks[T], 16: backPacks[T]},
@@ -106,7 +103,8 @@ func chooseLoop[T real](to, cond, a, b []T) {
 	}
 }
 
-func gatherLoop[T real](to, from []T, index []int32) {
+// gather sets to[i] = from[index[i]], or 0 where the index is negative.
+func gather[T real](to, from []T, index []int32) {
 	for i, k := range index[:len(to)] {
 		if uint(k) < uint(len(from)) {
 			to[i] = from[k]

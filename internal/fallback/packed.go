@@ -47,12 +47,12 @@ func (p *packedVector[T]) start(lane int) int {
 func (p *packedVector[T]) inFours() bool { return p.lanes.Run >= 4 && p.width%p.lanes.Slices() == 0 }
 
 // pack fills the packed form from v.
-func (p *packedVector[T]) pack(l *loops[T], v []T) {
+func (p *packedVector[T]) pack(v []T) {
 	s, size := p.lanes.Symmetries, p.lanes.Size
 	parallel.Ranges(p.order.Slots, grain/size, func(_, from, to int) {
 		switch {
 		case p.oneSlice():
-			l.gather(p.data[from*s:to*s], v, p.order.Source[from*s:to*s])
+			gather(p.data[from*s:to*s], v, p.order.Source[from*s:to*s])
 		case p.inFours():
 			p.packFours(v, from*s, to*s)
 		default:
@@ -72,12 +72,12 @@ func (p *packedVector[T]) pack(l *loops[T], v []T) {
 }
 
 // unpack fills to with the vector's numbers from position at.
-func (p *packedVector[T]) unpack(l *loops[T], to []T, at int) {
+func (p *packedVector[T]) unpack(to []T, at int) {
 	switch {
 	case p.natural():
 		copy(to, p.data[at:])
 	case p.oneSlice():
-		l.gather(to, p.data, p.order.Place[at:at+len(to)])
+		gather(to, p.data, p.order.Place[at:at+len(to)])
 	case p.inFours():
 		p.unpackFours(to, at/p.width)
 	default:

@@ -118,7 +118,7 @@ func (s *stored[T]) product(v backend.Vector, from, to *layout.Order, assigns []
 		if !b.giveScratch(0, in) {
 			return
 		}
-		in.pack(b.loops, data)
+		in.pack(data)
 	}
 	if !b.giveScratch(1, out) {
 		return

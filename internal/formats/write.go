@@ -271,15 +271,7 @@ func PartialName(spec string) string {
 
 // Write writes a whole array.
 func Write(spec string, a *array.Array) error {
-	o, err := Create(spec, a.Info())
-	if err != nil {
-		return err
-	}
-	defer o.Abort()
-	if err := o.WriteFloat64(array.Whole(a.Shape), a.Data); err != nil {
-		return err
-	}
-	return o.Commit()
+	return Fill(spec, a.Info(), func(out array.Sink) error { return out.WriteFloat64(array.Whole(a.Shape), a.Data) })
 }
 
 // CheckMatrixOutput is CheckOutput for WriteMatrix.

@@ -44,7 +44,7 @@ func (v numbers) get(at int, dst []float64) {
 	if v.double() {
 		copy(dst, v.Double[at:])
 	} else {
-		convert(dst, v.Single[at:at+len(dst)])
+		array.Convert(dst, v.Single[at:at+len(dst)])
 	}
 }
 
@@ -52,14 +52,7 @@ func (v numbers) set(at int, src []float64) {
 	if v.double() {
 		copy(v.Double[at:], src)
 	} else {
-		convert(v.Single[at:], src)
-	}
-}
-
-func convert[T, F array.Float](to []T, from []F) {
-	to = to[:len(from)]
-	for i, x := range from {
-		to[i] = T(x)
+		array.Convert(v.Single[at:at+len(src)], src)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/host/preprocess"
 	"github.com/gpurecon/gpurecon/internal/host/projector"
+	"github.com/gpurecon/gpurecon/internal/units"
 )
 
 // choosePadding returns the cells to add on each side. Without --pad, it warns where some are needed.
@@ -27,7 +28,7 @@ func (c *reconstruction) choosePadding(ctx context.Context) (pad [3]int, err err
 	middle, err := c.sinogram(ctx, c.middleRow())
 	cutOff := slices.ContainsFunc(preprocess.FindShadows(middle), func(s preprocess.Shadow) bool { return s.First == 0 || s.Last == middle.Columns-1 })
 	pad = padding(c.geometry, AutoPad, cutOff)
-	c.it.note(fmt.Sprintf("padding the grid by %s on each side", countOf(pad[2], "cell")))
+	c.it.note(fmt.Sprintf("padding the grid by %s on each side", units.Count(pad[2], "cell")))
 	return pad, err
 }
 

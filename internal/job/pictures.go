@@ -122,7 +122,7 @@ func (rep *Report) page() report.Page {
 func (rep *Report) Summary() string {
 	line := array.ShapeString(rep.Shape) + " by " + rep.Method
 	if rep.Iterations > 0 {
-		line += ", " + countOf(rep.Iterations, "iteration")
+		line += ", " + units.Count(rep.Iterations, "iteration")
 	}
 	if !slices.Contains([]string{"iterations", "done"}, rep.Stop) {
 		line += " (stop: " + rep.Stop + ")"
@@ -131,13 +131,6 @@ func (rep *Report) Summary() string {
 		line += fmt.Sprintf(", residual %.10g (relative %.3g)", rep.Residual.Norm, rep.Residual.Relative)
 	}
 	return line + fmt.Sprintf(", in %.3g s", math.Round(100*rep.Seconds.Total)/100)
-}
-
-func countOf(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 type facts []report.Fact
@@ -158,10 +151,10 @@ func (rep *Report) geometryFacts() (f facts) {
 	f.add("beam", "%s", strings.TrimSpace(fmt.Sprint(g.Beam, " ", g.Rays)))
 	if g.Beam == geometry.Vectors {
 		f.add("views", "%d", g.Views())
-		f.add("detector", "%s, %s", countOf(d.Columns, "column"), countOf(d.Rows, "row"))
+		f.add("detector", "%s, %s", units.Count(d.Columns, "column"), units.Count(d.Rows, "row"))
 	} else {
 		f.add("views", "%d, from %.6g to %.6g degrees", g.Views(), g.Degrees[0], g.Degrees[g.Views()-1])
-		f.add("detector", "%s, %s, spacing %.6g, center %.6g", countOf(d.Columns, "column"), countOf(d.Rows, "row"), d.Spacing, *d.Center)
+		f.add("detector", "%s, %s, spacing %.6g, center %.6g", units.Count(d.Columns, "column"), units.Count(d.Rows, "row"), d.Spacing, *d.Center)
 	}
 	if g.Beam == geometry.Cone {
 		f[len(f)-1].Value += fmt.Sprintf(", row_spacing %.6g, center_row %.6g, tilt %.6g", d.RowSpacing, *d.CenterRow, *d.Tilt)
@@ -177,7 +170,7 @@ func (rep *Report) geometryFacts() (f facts) {
 		f.add("slices", "%d:%d", rep.Slices[0], rep.Slices[1])
 	}
 	if rep.Pad > 0 {
-		f.add("pad", "%s on each side", countOf(rep.Pad, "cell"))
+		f.add("pad", "%s on each side", units.Count(rep.Pad, "cell"))
 	}
 	f.add("model", "%s", g.Model)
 	if rep.Data != "" {
@@ -191,16 +184,16 @@ func (rep *Report) PlanFacts() []report.Fact {
 	var f facts
 	p := rep.Plan
 	if f.add("method", "%s", rep.Method); rep.Iterations > 0 && rep.Stop == dryRun {
-		f[0].Value += ", at most " + countOf(rep.Iterations, "iteration")
+		f[0].Value += ", at most " + units.Count(rep.Iterations, "iteration")
 	} else if rep.Iterations > 0 {
-		f[0].Value += ", " + countOf(rep.Iterations, "iteration")
+		f[0].Value += ", " + units.Count(rep.Iterations, "iteration")
 	}
 	f.add("backend", "%s (%s), %s precision", rep.Backend, rep.Device, rep.Precision)
 	if f.add("operator", "%s (%s)", p.Operator, p.Why); p.Symmetries > 1 {
 		f[2].Value += fmt.Sprintf(", with %d symmetries", p.Symmetries)
 	}
 	f.add("memory", "%s of %s: %s", units.Bytes(p.Bytes), units.Bytes(p.Limit), p.parts())
-	f.add("slabs", "%d, of up to %s", p.Slabs, countOf(p.Width, "slice"))
+	f.add("slabs", "%d, of up to %s", p.Slabs, units.Count(p.Width, "slice"))
 	f.add("output", "%s", strings.TrimSuffix(array.ShapeString(rep.Shape)+", "+rep.Output, ", "))
 	return f
 }

@@ -54,7 +54,7 @@ func (p Product) newTask(r *run, input array.Source) (t task, err error) {
 	out, in := sidesOf(g)
 	if t.output = (array.Info{Shape: out.shape}); p.Back {
 		in, out, method = out, in, "back projection"
-		t.output = volumeInfo(g, out.shape)
+		t.output = VolumeInfo(g, out.shape)
 	}
 	if t.out = out; in.slices() == 1 {
 		in = layout{shape, oneSlice}

@@ -236,9 +236,5 @@ func (r *run) writeReports() (err error) {
 
 func (r *run) writeJSON(path string) error {
 	r.report.Seconds.Total = time.Since(r.began).Seconds()
-	data, err := json.MarshalIndent(r.report, "", "  ")
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
-	}
-	return atomicfile.WriteFile(path, append(data, '\n'))
+	return atomicfile.WriteJSON(path, r.report)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/host/preprocess"
 	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/internal/scan"
+	"github.com/gpurecon/gpurecon/internal/units"
 	"github.com/gpurecon/gpurecon/internal/usage"
 	"github.com/gpurecon/gpurecon/solvers"
 )
@@ -177,8 +178,8 @@ func sidesOf(g geometry.Geometry) (rows, columns layout) {
 	return layout{g.ProjectionShape(), oneSlice}, layout{g.Volume.Size, oneSlice}
 }
 
-// volumeInfo describes a volume of the given shape on a geometry's grid.
-func volumeInfo(g geometry.Geometry, shape []int) array.Info {
+// VolumeInfo describes a volume of the given shape on a geometry's grid.
+func VolumeInfo(g geometry.Geometry, shape []int) array.Info {
 	v := g.Volume
 	return array.Info{Shape: shape, Spacing: []float64{v.SliceSpacing, v.Spacing, v.Spacing}[3-len(shape):]}
 }
@@ -188,7 +189,7 @@ func (c *reconstruction) selectSlices() error {
 	it, g := c.it, c.geometry
 	nz, _, _ := g.Grid()
 	if c.EndSlice = cmp.Or(c.EndSlice, nz); c.FirstSlice >= c.EndSlice || c.EndSlice > nz {
-		return usage.Errorf("%s gives %s, so --slices %d:%d cannot be selected: they count from 0, and the last is left out", c.scan.Name, countOf(nz, "slice"), c.FirstSlice, c.EndSlice)
+		return usage.Errorf("%s gives %s, so --slices %d:%d cannot be selected: they count from 0, and the last is left out", c.scan.Name, units.Count(nz, "slice"), c.FirstSlice, c.EndSlice)
 	}
 	rows, columns := sidesOf(g)
 	it.rows, it.columns = wholeSide(rows), wholeSide(columns)
@@ -245,7 +246,7 @@ func (c *reconstruction) newTask() task {
 	if t.out = it.columns.layout; !c.geometry.Stack() && len(t.out.shape) == 3 {
 		t.out.shape = []int{c.EndSlice - c.FirstSlice, t.out.shape[1], t.out.shape[2]}
 	}
-	t.output = volumeInfo(c.geometry, t.out.shape)
+	t.output = VolumeInfo(c.geometry, t.out.shape)
 	if c.Geometry.Detector.Spacing == 0 {
 		t.output.Unit = c.scan.Unit
 	}

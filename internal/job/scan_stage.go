@@ -8,6 +8,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/backend"
 	"github.com/gpurecon/gpurecon/internal/fbp"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/parallel"
 	"github.com/gpurecon/gpurecon/internal/report"
 	"github.com/gpurecon/gpurecon/internal/usage"
@@ -166,7 +167,7 @@ func (s *scanStage) masked(x numbers, in *slab) numbers {
 		return x
 	}
 	wide := newNumbers(x.len(), true)
-	convert(wide.Double, x.Single)
+	array.Convert(wide.Double, x.Single)
 	return wide
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/report"
+	"github.com/gpurecon/gpurecon/internal/units"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
@@ -87,7 +88,7 @@ func Sweep(ctx context.Context, s Scan, centers []float64, o Options) (*Report, 
 			sheet.Panels = append(sheet.Panels, report.Panel{Image: imageOf(result.Values), Label: label})
 		}
 	}
-	r.report.Method += fmt.Sprintf(" with %s from %g to %g", countOf(len(centers), "centre"), slices.Min(centers), slices.Max(centers))
+	r.report.Method += fmt.Sprintf(" with %s from %g to %g", units.Count(len(centers), "centre"), slices.Min(centers), slices.Max(centers))
 	r.report.Stop, r.report.Seconds.Total = "done", time.Since(r.began).Seconds()
 	return r.report, r.draw(sheet)
 }

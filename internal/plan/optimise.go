@@ -88,7 +88,7 @@ func Optimise(ctx context.Context, be backend.Backend, p *Plan, o Options) (*Res
 	if err != nil {
 		return nil, err
 	}
-	if r.Stop = n.run(o, svh.Epsilon(be.Info())); n.bounded && r.Stop != "cancelled" {
+	if r.Stop = n.run(o, be.Info().Epsilon()); n.bounded && r.Stop != "cancelled" {
 		n.snap(o.Tolerance)
 	}
 	r.Weights, r.Objective, r.Iterations, r.Products = n.best, n.objective, n.iterations, n.count

@@ -34,8 +34,6 @@ type Series struct {
 	X, Y    []float64 // a nil X counts from 1
 	Dashed  bool
 	Markers bool // mark each point
-	// Color, from 1, picks a colour, so that related curves can share one. 0 takes the series' own position.
-	Color int
 }
 
 // Convergence returns a plot of series against the iteration, on a logarithmic axis.
@@ -208,9 +206,6 @@ func thin(points plotter.XYs) plotter.XYs {
 
 // addTo draws the series, which is at the given position, and returns its marks for the legend.
 func (s Series) addTo(chart *plot.Plot, points plotter.XYs, position int) []plot.Thumbnailer {
-	if s.Color > 0 {
-		position = s.Color - 1
-	}
 	line := &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: colors[position%len(colors)], Width: 1.4}}
 	if s.Dashed {
 		line.Dashes = []vg.Length{4, 2.5}

@@ -11,6 +11,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/host/preprocess"
+	"github.com/gpurecon/gpurecon/internal/units"
 	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
@@ -224,7 +225,7 @@ func (s *Scan) describe(fields []field) string {
 		if f.source == nil {
 			return fmt.Sprintf("%g in every pixel", f.value)
 		}
-		part := plural(len(f.index), "frame")
+		part := units.Count(len(f.index), "frame")
 		switch {
 		case len(fields) == 1:
 		case f.view <= 0:
@@ -242,11 +243,4 @@ func (s *Scan) describe(fields []field) string {
 		return "none"
 	}
 	return fmt.Sprintf("%s (%s)", strings.Join(parts, ", "), strings.Join(slices.Compact(names), ", "))
-}
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

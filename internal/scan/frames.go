@@ -67,9 +67,3 @@ func named(name string, err error) error {
 	}
 	return fmt.Errorf("%s: %w", name, err)
 }
-
-func convert[To, From array.Float](dst []To, src []From) {
-	for i, x := range src[:len(dst)] {
-		dst[i] = To(x)
-	}
-}

@@ -8,6 +8,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
+	"github.com/gpurecon/gpurecon/internal/units"
 )
 
 // Open opens a file, a folder or a pattern, as FILE or FILE:NAME.
@@ -42,7 +43,7 @@ func (s *Scan) open(spec string) (err error) {
 	}
 	s.closers, s.Layout = append(s.closers, data), string(format)
 	if !single {
-		s.Layout = plural(len(s.files), s.Layout+" file")
+		s.Layout = units.Count(len(s.files), s.Layout+" file")
 	}
 	if err := s.setData(data, nil); err != nil || format != formats.MRC {
 		return err

@@ -10,6 +10,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/host/preprocess"
 	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/units"
 	"github.com/gpurecon/gpurecon/internal/usage"
 	"gonum.org/v1/gonum/floats"
 )
@@ -41,7 +42,7 @@ func (t *Tally) Add(u Tally) {
 func (t Tally) Warnings() (warnings []string) {
 	add := func(n int64, noun, format string) {
 		if n > 0 {
-			warnings = append(warnings, fmt.Sprintf(format, plural(int(n), noun)))
+			warnings = append(warnings, fmt.Sprintf(format, units.Count(int(n), noun)))
 		}
 	}
 	add(t.Floored, "value", fmt.Sprintf("floored %%s of %d, at or below the dark", t.Values))
@@ -146,14 +147,14 @@ func (b slab[T]) finish(w *worker, i int) {
 func gather[T array.Float](row preprocess.Sinogram, from []T, i int) {
 	stride := len(from) / row.Views
 	for v := range row.Views {
-		convert(row.View(v), from[v*stride+i*row.Columns:])
+		array.Convert(row.View(v), from[v*stride+i*row.Columns:])
 	}
 }
 
 func scatter[T array.Float](to []T, row preprocess.Sinogram, i int) {
 	stride := len(to) / row.Views
 	for v := range row.Views {
-		convert(to[v*stride+i*row.Columns:][:row.Columns], row.View(v))
+		array.Convert(to[v*stride+i*row.Columns:][:row.Columns], row.View(v))
 	}
 }
 

@@ -46,7 +46,7 @@ func TestSlabsDoNotChangeTheResult(t *testing.T) {
 		whole := make([]float32, array.Len(s.Shape()))
 		want := must(Read(t.Context(), s.Scan, 0, s.Rows, whole))
 		source := &array.Array{Shape: s.Shape(), Data: make([]float64, len(whole))}
-		convert(source.Data, whole)
+		array.Convert(source.Data, whole)
 		tallies := make([]Tally, s.Rows)
 		var wg sync.WaitGroup
 		for from := 0; from < s.Rows; from += from + 1 {

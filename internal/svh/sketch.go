@@ -131,7 +131,7 @@ func (t *Transform) estimateConditions(ctx context.Context, be backend.Backend) 
 	}
 	direction, square := append([]float64(nil), residual...), floats.Dot(residual, residual)
 	// Below this, rounding would bring in the null space.
-	least := square * math.Pow(Epsilon(be.Info()), 1.25)
+	least := square * math.Pow(be.Info().Epsilon(), 1.25)
 	var diagonal, beside []float64
 	carried := 0.0
 	for steps := min(2000, max(30, 3e8/(op.Stats().Entries+1))); steps > 0 && square > least && ctx.Err() == nil; steps-- {

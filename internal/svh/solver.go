@@ -82,7 +82,10 @@ func (s *Solver) prepare(ctx context.Context, be backend.Backend, sys problem.Sy
 	if dense {
 		sys.Matrix, err = t.Dense(ctx)
 	} else {
-		s.inner, err = t.newMapper(be, sys.Options.Width)
+		// Only a complete transform's back map changes, with a start. Otherwise one copy of the basis serves both.
+		if s.inner = s.back; t.Complete() {
+			s.inner, err = t.newMapper(be, sys.Options.Width)
+		}
 		be = composing{be, s.inner}
 	}
 	if err == nil {
@@ -130,7 +133,7 @@ func (s *Solver) Close() {
 	if s.Solver != nil {
 		s.Solver.Close()
 	}
-	for _, p := range []*mapper{s.back, s.inner} {
+	for _, p := range slices.Compact([]*mapper{s.back, s.inner}) {
 		if p != nil {
 			p.close()
 		}

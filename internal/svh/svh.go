@@ -73,21 +73,13 @@ func New(ctx context.Context, be backend.Backend, a backend.Matrix, rank int) (*
 	if err != nil {
 		return nil, err
 	}
-	if err := t.homogenise(rank, Epsilon(be.Info())); err != nil {
+	if err := t.homogenise(rank, be.Info().Epsilon()); err != nil {
 		return nil, err
 	}
 	if t.Report.Estimated {
 		err = t.estimateConditions(ctx, be)
 	}
 	return t, err
-}
-
-// Epsilon is the gap between 1 and the next number in a backend's precision.
-func Epsilon(info backend.Info) float64 {
-	if info.Double {
-		return 0x1p-52
-	}
-	return 0x1p-23
 }
 
 func (t *Transform) denseCopy() *mat.Dense {

@@ -150,9 +150,6 @@ ALWAYS_INLINE void throughTile(const Tile *t, const Ray *ray, mask live, int squ
   Numbers lower[MOST_PLANES], upper[MOST_PLANES], scale;
   int planes = t->count[0];
   for (int k = 0; k < planes; k++) {
-#if PREFETCH
-    __builtin_prefetch(y + first + k);
-#endif
     lane share[CORNERS];
     at[k].all = advance(t, ray, k, squared, share) + (uint)(k * t->planeSlots * sizeof(slot));
     lower[k].all = share[0], upper[k].all = share[1];

@@ -167,14 +167,14 @@ func (a *Array) Close() error { return nil }
 
 func copyOut[T Float](a *Array, box Box, dst []T) error {
 	return box.Runs(a.Shape, len(dst), func(from, at, n int) error {
-		convert(dst[at:at+n], a.Data[from:from+n])
+		Convert(dst[at:at+n], a.Data[from:from+n])
 		return nil
 	})
 }
 
 func copyIn[T Float](a *Array, box Box, data []T) error {
 	return box.Runs(a.Shape, len(data), func(from, at, n int) error {
-		convert(a.Data[from:from+n], data[at:at+n])
+		Convert(a.Data[from:from+n], data[at:at+n])
 		return nil
 	})
 }

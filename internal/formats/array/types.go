@@ -67,7 +67,8 @@ func view[T Number](raw []byte) []T {
 	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(raw))), len(raw)/int(unsafe.Sizeof(one)))
 }
 
-func convert[To, From Number](dst []To, src []From) {
+// Convert fills dst from the start of src.
+func Convert[To, From Number](dst []To, src []From) {
 	if same, ok := any(src).([]To); ok {
 		copy(dst, same)
 		return
@@ -88,29 +89,29 @@ func Decode[T Number](dst []T, raw []byte, t Type, bigEndian bool) {
 	}
 	switch t {
 	case Float64:
-		convert(dst, view[float64](raw))
+		Convert(dst, view[float64](raw))
 	case Float32:
-		convert(dst, view[float32](raw))
+		Convert(dst, view[float32](raw))
 	case Float16:
 		for i, bits := range view[uint16](raw) {
 			dst[i] = T(half(bits))
 		}
 	case Uint8:
-		convert(dst, raw)
+		Convert(dst, raw)
 	case Int8:
-		convert(dst, view[int8](raw))
+		Convert(dst, view[int8](raw))
 	case Uint16:
-		convert(dst, view[uint16](raw))
+		Convert(dst, view[uint16](raw))
 	case Int16:
-		convert(dst, view[int16](raw))
+		Convert(dst, view[int16](raw))
 	case Uint32:
-		convert(dst, view[uint32](raw))
+		Convert(dst, view[uint32](raw))
 	case Int32:
-		convert(dst, view[int32](raw))
+		Convert(dst, view[int32](raw))
 	case Uint64:
-		convert(dst, view[uint64](raw))
+		Convert(dst, view[uint64](raw))
 	case Int64:
-		convert(dst, view[int64](raw))
+		Convert(dst, view[int64](raw))
 	}
 }
 
@@ -124,15 +125,15 @@ func Append[T Number](raw []byte, values []T, t Type) []byte {
 	raw = slices.Grow(raw, n)[:at+n]
 	switch t {
 	case Float32:
-		convert(view[float32](raw[at:]), values)
+		Convert(view[float32](raw[at:]), values)
 	case Uint16:
-		convert(view[uint16](raw[at:]), values)
+		Convert(view[uint16](raw[at:]), values)
 	case Int32:
-		convert(view[int32](raw[at:]), values)
+		Convert(view[int32](raw[at:]), values)
 	case Int64:
-		convert(view[int64](raw[at:]), values)
+		Convert(view[int64](raw[at:]), values)
 	default:
-		convert(view[float64](raw[at:]), values)
+		Convert(view[float64](raw[at:]), values)
 	}
 	if hostIsBig {
 		Swap(raw[at:], t.Size())

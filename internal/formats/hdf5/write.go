@@ -66,7 +66,7 @@ type sink struct {
 	file *os.File
 }
 
-func (s sink) Close() error { return errors.Join(s.file.Sync(), s.file.Close()) }
+func (s sink) Close() error { return s.file.Close() }
 
 // numberType returns the library's little-endian type for any but Float16.
 func (l *library) numberType(t array.Type) id {

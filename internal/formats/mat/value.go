@@ -308,13 +308,7 @@ func (v *Value) full() (array.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := array.New(m.Rows, m.Cols)
-	for i := range m.Rows {
-		for k := m.Start[i]; k < m.Start[i+1]; k++ {
-			a.Data[i*m.Cols+int(m.Index[k])] = m.Value[k]
-		}
-	}
-	return a, nil
+	return array.FromSparse(m)
 }
 
 // checkShape is array.CheckShape for a value, which may be empty, and may be a vast sparse matrix.
