@@ -89,7 +89,7 @@ table_growth() {
 
 table_rows() {
 	header 'Backend or layout' 'Time per entry with uneven rows, against even rows'
-	go test ./internal/bench -run '^$' -bench 'Rows///both' -count "$rounds" -benchtime 10x | awk '
+	go test ./internal/lab/bench -run '^$' -bench 'Rows///both' -count "$rounds" -benchtime 10x | awk '
 		/ns\/entry/ { split($1, p, "/"); k = p[2] SUBSEP p[3]; if (!(k in t) || $5 < t[k]) t[k] = $5 }
 		END { for (i = split("gpu cpu go", l, " "); i > 0; i--) printf "| %s | %.2f |\n", l[i], t["uneven", l[i]] / t["even", l[i]] }'
 }

@@ -3,8 +3,8 @@ package solvers
 import (
 	"cmp"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
 // bregman finds the x of least 1-norm among those that fit the data best. It takes

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
 // distinctViews counts the views, but not those that repeat an earlier one's direction.

@@ -7,10 +7,10 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
 // driver repeats a run's iteration, and decides for each slice when to stop.

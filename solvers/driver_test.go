@@ -12,11 +12,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
-	"github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 )
@@ -46,7 +45,7 @@ func TestASliceDoesNotDependOnItsNeighbours(t *testing.T) {
 	eachMethod(t, func(t *testing.T, m solvers.Method) {
 		set, b := byName(m, stack, 2)
 		set.Iterations, set.Stop = 12, []solvers.Stop{{Rule: solvers.Residual, Value: 0.15}}
-		if must(methods.Estimate(backend.Info{}, s.System, set))(t).MaxWidth == 1 {
+		if must(solvers.Estimate(backend.Info{}, s.System, set))(t).MaxWidth == 1 {
 			return
 		}
 		be := goDouble(t)
@@ -121,7 +120,7 @@ func TestResumingAfterAnInterruptGivesTheSameBits(t *testing.T) {
 	eachMethod(t, func(t *testing.T, m solvers.Method) {
 		set, b := byName(m, slices.Concat(withNoise(s.b, 0.3, 1), s.b), 2)
 		set.Iterations, set.History, set.Stop = 9, true, []solvers.Stop{{Rule: solvers.Residual, Value: 0.2}, {Rule: solvers.NCP}}
-		if must(methods.Estimate(backend.Info{}, s.System, set))(t).MaxWidth == 1 {
+		if must(solvers.Estimate(backend.Info{}, s.System, set))(t).MaxWidth == 1 {
 			b, set.Stop = b[:len(b)/2], nil
 		}
 		be := newTripwire(backendtest.Open(t, "go", false))
@@ -206,7 +205,7 @@ func TestEstimateCoversTheVectors(t *testing.T) {
 		set, b := byName(m, slices.Concat(s.b, s.b), 2)
 		set.Iterations, set.Stop = 1, []solvers.Stop{{Rule: solvers.Step}}
 		be := &vectorCounter{tripwire: newTripwire(goDouble(t))}
-		cost := must(methods.Estimate(be.Info(), s.System, set))(t)
+		cost := must(solvers.Estimate(be.Info(), s.System, set))(t)
 		solve(t, be, s.System, set, b[:len(s.b)*min(2, cost.MaxWidth)])
 		if cost.Bytes < be.peak*9/10 || !cost.Stored && cost.Bytes > be.peak*11/10 {
 			t.Errorf("estimated %d bytes, and used %d", cost.Bytes, be.peak)
@@ -266,7 +265,7 @@ func TestRecomputedWeightsGiveTheSameBits(t *testing.T) {
 		set := solvers.Settings{Method: method, Blocks: 8, Iterations: 2}
 		kept, _ := solve(t, be, s.System, set, s.b)
 		recomputed, _ := solve(t, lowMemory{be}, s.System, set, s.b)
-		small, large := must(methods.Estimate(lowMemory{be}.Info(), s.System, set))(t), must(methods.Estimate(be.Info(), s.System, set))(t)
+		small, large := must(solvers.Estimate(lowMemory{be}.Info(), s.System, set))(t), must(solvers.Estimate(be.Info(), s.System, set))(t)
 		if !slices.Equal(kept, recomputed) || small.Bytes >= large.Bytes {
 			t.Errorf("%s: off by %.2g, in %d bytes for %d", method, distance(recomputed, kept), small.Bytes, large.Bytes)
 		}

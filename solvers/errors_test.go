@@ -7,12 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/testenv"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/mat"
 )
@@ -119,7 +118,7 @@ type detached struct{ backend.Backend }
 
 func TestRowByRowNeedsOneDevice(t *testing.T) {
 	s := newScan(t, tinyScan)
-	if _, err := methods.Prepare(context.Background(), detached{goDouble(t)}, s.System, settings{Method: "mart"}); err == nil || !strings.Contains(err.Error(), "several devices") {
+	if _, err := solvers.Prepare(context.Background(), detached{goDouble(t)}, s.System, settings{Method: "mart"}); err == nil || !strings.Contains(err.Error(), "several devices") {
 		t.Error(err)
 	}
 }

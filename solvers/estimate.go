@@ -3,13 +3,14 @@ package solvers
 import (
 	"context"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
-// estimate prepares and records a run on a backend that only counts.
-func estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost, error) {
+// Estimate tells what Prepare and Solve would need on such a backend, and allocates none of it. It also
+// reports settings that do not fit the system. Like Prepare, it serves this module alone.
+func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost, error) {
 	t := &tally{info: info}
 	s, err := newSolver(t, sys, set)
 	if err != nil {

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
 // The quantities that can be measured: one for each of the rules, in their order, and one more.

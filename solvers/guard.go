@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
 // guard notices divergence. It looks at the size of x now and then, which is

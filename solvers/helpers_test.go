@@ -7,13 +7,12 @@ import (
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/host/sparse"
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/compute/phantom"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/projector"
 	"github.com/gpurecon/gpurecon/internal/formats"
-	"github.com/gpurecon/gpurecon/internal/host/phantom"
-	"github.com/gpurecon/gpurecon/internal/host/projector"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -52,7 +51,7 @@ func try(ctx context.Context, be backend.Backend, sys problem.System, set solver
 	for sys.Options.Width = 1; sys.Options.Width < slices; {
 		sys.Options.Width *= 2
 	}
-	s, err := methods.Prepare(ctx, be, sys, set)
+	s, err := solvers.Prepare(ctx, be, sys, set)
 	if err != nil {
 		return nil, nil, err
 	}

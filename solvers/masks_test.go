@@ -7,9 +7,8 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/testenv"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -66,7 +65,7 @@ func TestMasksAreAsIfTheRowsAndColumnsWereEmpty(t *testing.T) {
 		}
 
 		sys = problem.System{Matrix: a, SliceMasks: true}
-		width := min(2, must(methods.Estimate(be.Info(), sys, set))(t).MaxWidth)
+		width := min(2, must(solvers.Estimate(be.Info(), sys, set))(t).MaxWidth)
 		x, _, err := try(context.Background(), be, sys, set, b[:width*a.Rows], func(b *problem.Batch) {
 			b.RayMask, b.VolumeMask = problem.From(rays, a.Rows), problem.From(cells, a.Cols)
 		})

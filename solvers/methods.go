@@ -5,7 +5,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 )
 
 // Method describes one of the methods.

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
 // model is what a method derives from the matrix and the masks: its weights and

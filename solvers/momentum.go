@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
 // fista minimises ‖A x − b‖²_M within the bounds, by steps x⁺ = clip(z + L D AᵀM (b − A z))

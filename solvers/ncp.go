@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/bits"
 
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"gonum.org/v1/gonum/dsp/fourier"
 )
 

@@ -3,9 +3,9 @@ package solvers
 import (
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
 // radius returns what the automatic relaxation divides safeRelax by. That is rho, or where

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
-	"github.com/gpurecon/gpurecon/internal/testenv"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 )

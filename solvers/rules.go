@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 )
 
 // Rule names a quantity that can end a run. Below, r is b − Ax and M the method's row weights.

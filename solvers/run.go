@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
 // run is one batch being solved. A method sets its start and records its iteration here.

@@ -8,10 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 )
@@ -227,7 +226,7 @@ func TestMatrixFreeAgreesWithStored(t *testing.T) {
 		set, b := byName(m, s.b, 2)
 		set.Iterations = 3
 		x, _, err := try(context.Background(), be, free, set, b, nil)
-		if must(methods.Estimate(be.Info(), s.System, set))(t).Stored {
+		if must(solvers.Estimate(be.Info(), s.System, set))(t).Stored {
 			if err == nil {
 				t.Error("it ran matrix-free")
 			}

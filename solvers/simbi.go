@@ -3,9 +3,9 @@ package solvers
 import (
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/host/dots"
+	"github.com/gpurecon/gpurecon/internal/base/dots"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"gonum.org/v1/gonum/mat"
 )
 

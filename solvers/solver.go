@@ -5,13 +5,18 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
-func init() {
-	problem.Solvers = problem.Entry[Settings, Result]{Prepare: prepare, Estimate: estimate}
+// Solver is a method made ready for one matrix on one backend.
+type Solver interface {
+	// Solve runs one batch, and returns a Result for each of its slices. If ctx ends after
+	// set-up, it gives batch.X the current image and returns the results so far with ctx's error.
+	Solve(ctx context.Context, batch problem.Batch) ([]Result, error)
+	// Close releases what the solver holds on the backend.
+	Close()
 }
 
 // solver is a method made ready for one matrix on one backend.
@@ -39,7 +44,9 @@ type solver struct {
 	dry *tally          // set while estimating, when nothing is computed
 }
 
-func prepare(ctx context.Context, be backend.Backend, sys problem.System, set Settings) (problem.Solver[Result], error) {
+// Prepare builds the operators, the weights and the relaxation. Its arguments are
+// internal types: other modules reach the methods through package recon.
+func Prepare(ctx context.Context, be backend.Backend, sys problem.System, set Settings) (Solver, error) {
 	s, err := newSolver(be, sys, set)
 	if err != nil {
 		return nil, err

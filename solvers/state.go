@@ -12,7 +12,7 @@ import (
 	"slices"
 	"sync"
 
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
 // shadow is a copy of the state after the last whole iteration. A cancellation

@@ -4,8 +4,8 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
 // sweeps holds the matrix once more, for the row-by-row methods. It does not depend on masks.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	. "github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"gonum.org/v1/gonum/floats"
 )
 

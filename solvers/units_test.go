@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
-	"github.com/gpurecon/gpurecon/internal/testenv"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
 	"github.com/gpurecon/gpurecon/solvers"
 	"gonum.org/v1/gonum/floats"
 )

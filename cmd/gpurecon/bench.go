@@ -11,13 +11,13 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/device"
 	"github.com/gpurecon/gpurecon/host/geometry"
-	"github.com/gpurecon/gpurecon/internal/bench"
-	"github.com/gpurecon/gpurecon/internal/device"
-	"github.com/gpurecon/gpurecon/internal/engine"
-	"github.com/gpurecon/gpurecon/internal/host/metrics"
-	"github.com/gpurecon/gpurecon/internal/units"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/lab/bench"
+	"github.com/gpurecon/gpurecon/internal/lab/metrics"
+	"github.com/gpurecon/gpurecon/internal/run/devices"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -144,18 +144,18 @@ func benchScan(c *cli.Context) (*bench.Scan, error) {
 }
 
 // benchTargets returns the options that open each backend: Go first, then each device.
-func benchTargets(c *cli.Context) (targets []engine.Options, err error) {
+func benchTargets(c *cli.Context) (targets []devices.Options, err error) {
 	o, err := backendOptions(c)
 	if err != nil {
 		return nil, err
 	}
 	if o.Backend != "opencl" {
-		targets = append(targets, engine.Options{Backend: "go", Precision: o.Precision, Memory: o.Memory})
+		targets = append(targets, devices.Options{Backend: "go", Precision: o.Precision, Memory: o.Memory})
 	}
 	if o.Backend == "go" {
 		return targets, nil
 	}
-	survey := engine.TakeSurvey()
+	survey := devices.TakeSurvey()
 	devices, named := survey.Usable(), o.Device != "" && o.Device != "all"
 	if named {
 		if devices, err = survey.Find(o.Device); err != nil {
@@ -175,8 +175,8 @@ func benchTargets(c *cli.Context) (targets []engine.Options, err error) {
 	return targets, nil
 }
 
-func benchOne(c *cli.Context, o engine.Options, scan *bench.Scan, settings []solvers.Settings) (rows []benchRow, err error) {
-	be, err := engine.Open(o)
+func benchOne(c *cli.Context, o devices.Options, scan *bench.Scan, settings []solvers.Settings) (rows []benchRow, err error) {
+	be, err := devices.Open(o)
 	if err != nil {
 		return nil, err
 	}

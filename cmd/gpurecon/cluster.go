@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/mpi"
+	"github.com/gpurecon/gpurecon/internal/run/mpi"
 )
 
 // onCluster gives a command the flag --mpi. With it, c.Context holds the ranks,

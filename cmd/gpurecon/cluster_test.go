@@ -16,12 +16,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gpurecon/gpurecon/internal/cl/cltest"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
+	"github.com/gpurecon/gpurecon/internal/compute/cl/cltest"
 	"github.com/gpurecon/gpurecon/internal/formats"
-	"github.com/gpurecon/gpurecon/internal/host/metrics"
-	"github.com/gpurecon/gpurecon/internal/mpi"
-	"github.com/gpurecon/gpurecon/internal/mpi/mpitest"
-	"github.com/gpurecon/gpurecon/internal/testenv"
+	"github.com/gpurecon/gpurecon/internal/lab/metrics"
+	"github.com/gpurecon/gpurecon/internal/run/mpi"
+	"github.com/gpurecon/gpurecon/internal/run/mpi/mpitest"
 )
 
 // workload is a command whose result must not depend on how it is shared out.

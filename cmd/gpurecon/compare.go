@@ -9,11 +9,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/compare"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
-	"github.com/gpurecon/gpurecon/internal/report"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/lab/compare"
+	"github.com/gpurecon/gpurecon/internal/run/report"
 )
 
 // measure is a line of compare's result.

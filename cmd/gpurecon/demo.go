@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/job"
+	"github.com/gpurecon/gpurecon/internal/run"
 )
 
 func init() {
@@ -25,7 +25,7 @@ func runDemo(c *cli.Context) (err error) {
 	if _, err := inputs(c); err != nil {
 		return err
 	}
-	o := job.Options{Output: cmp.Or(c.String("output"), "demo.png"), Operator: c.String("operator"), Command: commandLine(c)}
+	o := run.Options{Output: cmp.Or(c.String("output"), "demo.png"), Operator: c.String("operator"), Command: commandLine(c)}
 	if c.IsSet("report") {
 		o.Reports = []string{c.String("report")}
 	}
@@ -34,7 +34,7 @@ func runDemo(c *cli.Context) (err error) {
 	}
 	bar := newProgress(c, "solving")
 	o.Listener = listener(c, bar)
-	lines, err := job.Demo(c.Context, o)
+	lines, err := run.Demo(c.Context, o)
 	if bar.Close(); err != nil {
 		return err
 	}

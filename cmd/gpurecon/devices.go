@@ -7,11 +7,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/backend/conformance"
-	"github.com/gpurecon/gpurecon/internal/cl"
-	"github.com/gpurecon/gpurecon/internal/device"
-	"github.com/gpurecon/gpurecon/internal/engine"
-	"github.com/gpurecon/gpurecon/internal/units"
+	"github.com/gpurecon/gpurecon/device"
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/conformance"
+	"github.com/gpurecon/gpurecon/internal/compute/cl"
+	"github.com/gpurecon/gpurecon/internal/run/devices"
 )
 
 func init() {
@@ -33,11 +33,11 @@ func runDevices(c *cli.Context) (err error) {
 	if _, err := inputs(c); err != nil {
 		return err
 	}
-	if err := (engine.Options{Precision: c.String("precision"), Kernels: c.String("kernels")}).Check(); err != nil {
+	if err := (devices.Options{Precision: c.String("precision"), Kernels: c.String("kernels")}).Check(); err != nil {
 		return err
 	}
-	w, survey := c.App.Writer, engine.TakeSurvey()
-	devices := survey.Devices
+	w, survey := c.App.Writer, devices.TakeSurvey()
+	found := survey.Devices
 	if name := c.String("device"); name != "" && name != "all" {
 		if devices, err = survey.Find(name); err != nil {
 			return err
@@ -47,14 +47,14 @@ func runDevices(c *cli.Context) (err error) {
 		fmt.Fprintf(w, "gpurecon %s\n\n", version())
 	}
 	failed := 0
-	for _, d := range devices {
+	for _, d := range found {
 		describeDevice(w, d)
 		if c.Bool("check") && d.Unusable == "" {
 			failed += checkDevice(c, d.Device)
 		}
 		fmt.Fprintln(w)
 	}
-	be, err := engine.Open(engine.Options{Backend: "go"})
+	be, err := devices.Open(devices.Options{Backend: "go"})
 	if err != nil {
 		return err
 	}
@@ -73,7 +73,7 @@ func runDevices(c *cli.Context) (err error) {
 	return nil
 }
 
-func describeDevice(w io.Writer, d engine.Device) {
+func describeDevice(w io.Writer, d devices.Device) {
 	precision := "single precision only"
 	if d.Double {
 		precision = "single and double precision"
@@ -91,7 +91,7 @@ func describeDevice(w io.Writer, d engine.Device) {
 	}
 }
 
-func describeMissing(w io.Writer, survey engine.Survey) {
+func describeMissing(w io.Writer, survey devices.Survey) {
 	fmt.Fprintln(w)
 	for _, p := range survey.Idle {
 		why := "it sees none of its hardware"
@@ -110,7 +110,7 @@ func describeMissing(w io.Writer, survey engine.Survey) {
 			return
 		}
 	}
-	fmt.Fprintf(w, "No usable GPU was found. To use one: %s.\n", engine.Advice())
+	fmt.Fprintf(w, "No usable GPU was found. To use one: %s.\n", devices.Advice())
 }
 
 // checkDevice runs the suite in each precision and layout, and returns the number of failures.
@@ -126,7 +126,7 @@ func checkDevice(c *cli.Context, d *cl.Device) (failed int) {
 				continue
 			}
 			ran, before := 0, failed
-			conformance.Run(engine.Options{Precision: precision, Kernels: layout}.Opener(d), "", func(name string, err error) bool {
+			conformance.Run(devices.Options{Precision: precision, Kernels: layout}.Opener(d), "", func(name string, err error) bool {
 				if ran++; err != nil {
 					failed++
 					fmt.Fprintf(c.App.Writer, "   FAILED %s: %v\n", name, err)

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/experiment"
+	"github.com/gpurecon/gpurecon/internal/lab/experiment"
 )
 
 func init() {

@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/engine"
-	"github.com/gpurecon/gpurecon/internal/units"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/run/devices"
 )
 
 // backendFlags returns the flags of every command that computes.
@@ -22,8 +22,8 @@ func backendFlags() []cli.Flag {
 }
 
 // backendOptions reads backendFlags, apart from --operator.
-func backendOptions(c *cli.Context) (o engine.Options, err error) {
-	o = engine.Options{Backend: c.String("backend"), Device: c.String("device"), Precision: c.String("precision"), Kernels: c.String("kernels"),
+func backendOptions(c *cli.Context) (o devices.Options, err error) {
+	o = devices.Options{Backend: c.String("backend"), Device: c.String("device"), Precision: c.String("precision"), Kernels: c.String("kernels"),
 		Say: func(sentence string) { notef(c, "%s", sentence) }}
 	if c.IsSet("memory") {
 		if o.Memory, err = units.ParseBytes(c.String("memory")); err != nil {

@@ -12,9 +12,9 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // geometryKeys gives each key of a geometry file its flag: the name, then the aliases.

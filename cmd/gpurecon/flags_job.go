@@ -9,8 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/run"
 )
 
 const outputCategory = "Reports and long runs"
@@ -34,10 +34,10 @@ func solvingFlags() []cli.Flag {
 }
 
 // jobOptions reads jobFlags, and those of solvingFlags that are not the solver's.
-func jobOptions(c *cli.Context) (o job.Options, err error) {
-	o = job.Options{Operator: c.String("operator"), Output: c.String("output"), Reports: c.StringSlice("report"), Plot: c.String("plot"),
+func jobOptions(c *cli.Context) (o run.Options, err error) {
+	o = run.Options{Operator: c.String("operator"), Output: c.String("output"), Reports: c.StringSlice("report"), Plot: c.String("plot"),
 		Preview: c.String("preview"), Inputs: geometryFiles(c), Command: commandLine(c), DryRun: c.Bool("dry-run"),
-		Checkpoint: job.Checkpoint{Dir: c.String("checkpoint"), Resume: c.Bool("resume")}}
+		Checkpoint: run.Checkpoint{Dir: c.String("checkpoint"), Resume: c.Bool("resume")}}
 	if every := c.String("checkpoint-every"); every != "" {
 		if _, err := strconv.ParseFloat(every, 64); err == nil {
 			every += "s"
@@ -56,7 +56,7 @@ func jobOptions(c *cli.Context) (o job.Options, err error) {
 }
 
 // runJob runs a job with its notes, warnings and progress on standard error, and tells how it ended.
-func runJob(c *cli.Context, doing string, o job.Options, do func(job.Options) (*job.Report, error)) error {
+func runJob(c *cli.Context, doing string, o run.Options, do func(run.Options) (*run.Report, error)) error {
 	bar := newProgress(c, doing)
 	o.Listener = listener(c, bar)
 	limitGarbage(c, 0)
@@ -75,11 +75,11 @@ func runJob(c *cli.Context, doing string, o job.Options, do func(job.Options) (*
 	return table.Flush()
 }
 
-func listener(c *cli.Context, bar *progress) job.Listener {
-	return job.Listener{
+func listener(c *cli.Context, bar *progress) run.Listener {
+	return run.Listener{
 		Note:     func(message string) { notef(c, "%s", message) },
 		Warn:     func(message string) { warnf(c, "%s", message) },
-		Planned:  func(r *job.Report) { limitGarbage(c, r.Plan.HostBytes) },
+		Planned:  func(r *run.Report) { limitGarbage(c, r.Plan.HostBytes) },
 		Progress: bar.Set,
 	}
 }

@@ -3,10 +3,10 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/raw"
 	"github.com/gpurecon/gpurecon/internal/scan"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // scanFlags returns the flags that say how to read and correct a scan.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/run"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -61,14 +61,14 @@ func methodHelp(more ...solvers.Method) string {
 }
 
 // solverOptions reads solverFlags.
-func solverOptions(c *cli.Context) (s job.Solving, err error) {
+func solverOptions(c *cli.Context) (s run.Solving, err error) {
 	s.Settings = solvers.Settings{Method: strings.ToLower(c.String("method")), Iterations: c.Int("iterations"), Blocks: c.Int("blocks"),
 		Order: c.String("order"), Seed: c.Uint64("seed"), Step: c.String("step"), Weight: c.Float64("weight"),
 		Reduce: c.Bool("reduce"), Threshold: c.Float64("threshold"), History: c.Bool("history")}
-	s.Lists = job.Lists{Min: c.String("min"), Max: c.String("max"), Start: c.String("start"), Truth: c.String("truth"),
+	s.Lists = run.Lists{Min: c.String("min"), Max: c.String("max"), Start: c.String("start"), Truth: c.String("truth"),
 		RowWeights: c.String("row-weights"), ColumnWeights: c.String("column-weights"), RHSMin: c.String("rhs-min"), RHSMax: c.String("rhs-max"),
 		Incident: c.String("incident"), VolumeMask: c.String("volume-mask"), RayMask: c.String("ray-mask")}
-	s.Iterates = job.Iterates{Every: c.Int("save-every")}
+	s.Iterates = run.Iterates{Every: c.Int("save-every")}
 	for _, name := range []string{"iterations", "blocks", "save-every"} {
 		if c.IsSet(name) && c.Int(name) < 1 {
 			return s, usage.Errorf("--%s is %d; it must be at least 1", name, c.Int(name))

@@ -17,7 +17,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 )
 
 // The exit statuses.
@@ -76,7 +76,7 @@ func prepare(command *cli.Command) {
 }
 
 func main() {
-	os.Exit(run(interruptible(), os.Args, os.Stdout, os.Stderr))
+	os.Exit(runCommandLine(interruptible(), os.Args, os.Stdout, os.Stderr))
 }
 
 // interruptible returns a context that ends at the first SIGINT or SIGTERM, so
@@ -97,8 +97,8 @@ func interruptible() context.Context {
 	return ctx
 }
 
-// run carries out a command line and returns the exit status.
-func run(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
+// runCommandLine carries out a command line and returns the exit status.
+func runCommandLine(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
 	defer func() {
 		if fault := recover(); fault != nil {
 			fmt.Fprintf(stderr, "gpurecon: internal error, please report it: %v\n%s", fault, debug.Stack())

@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/run"
 )
 
 func init() {
@@ -39,7 +39,7 @@ func runMatrix(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	rows, cols, err := job.WriteMatrix(c.Context, g, o)
+	rows, cols, err := run.WriteMatrix(c.Context, g, o)
 	if err == nil {
 		notef(c, "wrote %s: %d x %d", o.Output, rows, cols)
 	}

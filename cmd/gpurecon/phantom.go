@@ -9,9 +9,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
-	"github.com/gpurecon/gpurecon/internal/host/phantom"
-	"github.com/gpurecon/gpurecon/internal/host/projector"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/phantom"
+	"github.com/gpurecon/gpurecon/internal/compute/projector"
 )
 
 // phantomKinds holds the kinds that have flags and an action of their own.

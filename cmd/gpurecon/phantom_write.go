@@ -5,11 +5,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/host/phantom"
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/run"
 )
 
 // phantomOutput is a file that the command may write.
@@ -28,7 +28,7 @@ func writePhantom(c *cli.Context, s phantom.Simulation) error {
 	}
 	var outputs []phantomOutput
 	for _, o := range []phantomOutput{
-		{path: c.String("output"), info: job.VolumeInfo(g, g.Volume.Size), fill: fillPhantomImage},
+		{path: c.String("output"), info: run.VolumeInfo(g, g.Volume.Size), fill: fillPhantomImage},
 		{path: c.String("projections"), info: array.Info{Shape: g.ProjectionShape()}, fill: fillPhantomProjections},
 	} {
 		if o.path == "" {

@@ -9,12 +9,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/series"
 	"github.com/gpurecon/gpurecon/internal/piv/setup"
-	"github.com/gpurecon/gpurecon/internal/pool"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
 
 func init() {
@@ -174,7 +174,7 @@ func runPIV(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	p, err := pool.Open(c.Context, computing)
+	p, err := workers.Open(c.Context, computing)
 	if err != nil {
 		return err
 	}
@@ -193,7 +193,7 @@ func runPIV(c *cli.Context) error {
 		report.add(c, s)
 		progress.set(s.Frame, 1)
 	}
-	if report.Frames, err = job.Run(c.Context, p); err != nil || !pool.Leads(c.Context) {
+	if report.Frames, err = job.Run(c.Context, p); err != nil || !workers.Leads(c.Context) {
 		return err
 	}
 	return writeReport(c, report)

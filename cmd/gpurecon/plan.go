@@ -10,11 +10,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/plan"
-	"github.com/gpurecon/gpurecon/internal/pool"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/dose"
+	"github.com/gpurecon/gpurecon/internal/run/workers"
 	"github.com/gpurecon/gpurecon/internal/svh"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 func init() {
@@ -59,7 +59,7 @@ type planReport struct {
 	LowerBound     float64            `json:"lower_bound"`
 	Residual       float64            `json:"optimality_residual"`
 	Preconditioner *svh.Report        `json:"preconditioner,omitempty"`
-	Structures     []plan.Summary     `json:"structures"`
+	Structures     []dose.Summary     `json:"structures"`
 	Warnings       []string           `json:"warnings"`
 	Geometry       any                `json:"geometry"` // a bare matrix has none
 	Seconds        map[string]float64 `json:"seconds"`
@@ -73,8 +73,8 @@ func (r *planReport) lap(stage string) {
 	r.Seconds[stage], r.last = r.Seconds[stage]+now.Sub(r.last).Seconds(), now
 }
 
-func planOptions(c *cli.Context) (o plan.Options, err error) {
-	o = plan.Options{AllowNegative: c.Bool("allow-negative"), Tolerance: c.Float64("tolerance"), Iterations: c.Int("iterations")}
+func planOptions(c *cli.Context) (o dose.Options, err error) {
+	o = dose.Options{AllowNegative: c.Bool("allow-negative"), Tolerance: c.Float64("tolerance"), Iterations: c.Int("iterations")}
 	switch o.Rank, err = rankFromFlags(c); {
 	case err != nil:
 		return o, err
@@ -99,7 +99,7 @@ func runPlan(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	file, err := plan.Parse(args[0])
+	file, err := dose.Parse(args[0])
 	if err != nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func runPlan(c *cli.Context) error {
 		warnf(c, "%s", message)
 	}
 	engine.Precision = cmp.Or(engine.Precision, "double")
-	devices, err := pool.Open(c.Context, engine)
+	devices, err := workers.Open(c.Context, engine)
 	if err != nil {
 		return err
 	}
@@ -139,9 +139,9 @@ func runPlan(c *cli.Context) error {
 }
 
 // loadPlan reads the files, and gives back the memory that reading took.
-func loadPlan(c *cli.Context, file *plan.File, warn func(string)) (*plan.Plan, error) {
+func loadPlan(c *cli.Context, file *dose.File, warn func(string)) (*dose.Plan, error) {
 	debug.SetGCPercent(20) // by default the heap would grow to twice the matrix
-	var p *plan.Plan
+	var p *dose.Plan
 	var err error
 	if stopped := svh.Interruptible(c.Context, func() { p, err = file.Load(warn) }); stopped != nil {
 		return nil, stopped
@@ -150,7 +150,7 @@ func loadPlan(c *cli.Context, file *plan.File, warn func(string)) (*plan.Plan, e
 	return p, err
 }
 
-func optimisePlan(c *cli.Context, be backend.Backend, p *plan.Plan, o plan.Options, report *planReport) (*plan.Result, error) {
+func optimisePlan(c *cli.Context, be backend.Backend, p *dose.Plan, o dose.Options, report *planReport) (*dose.Result, error) {
 	if o.AllowNegative && o.Rank == 0 && svh.CheckMemory(be.Info(), p.Matrix.Rows, p.Matrix.Cols, 0) == nil {
 		noteLongSVD(c, p.Matrix)
 	}
@@ -163,7 +163,7 @@ func optimisePlan(c *cli.Context, be backend.Backend, p *plan.Plan, o plan.Optio
 		share := math.Log(residual) / math.Log(cmp.Or(o.Tolerance, 1e-6))
 		bar.Set(min(1, max(0, share)), fmt.Sprintf("step %d, objective %.6g", iteration, objective))
 	}
-	r, err := plan.Optimise(c.Context, be, p, o)
+	r, err := dose.Optimise(c.Context, be, p, o)
 	if report.lap("iterate"); r != nil {
 		report.Backend, report.Device, report.Preconditioner = be.Info().Backend, be.Info().Device, r.SVH
 		report.Iterations, report.Products, report.Stop = r.Iterations, r.Products, r.Stop

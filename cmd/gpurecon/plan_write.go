@@ -13,12 +13,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/dose"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
-	"github.com/gpurecon/gpurecon/internal/plan"
-	"github.com/gpurecon/gpurecon/internal/report"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/run/report"
 )
 
 func isCSV(path string) bool { return strings.EqualFold(filepath.Ext(path), ".csv") }
@@ -64,7 +64,7 @@ func writeList(spec string, values []float64) error {
 }
 
 // keepPartialPlan saves the best weights of an interrupted run.
-func keepPartialPlan(c *cli.Context, r *plan.Result, cause error) error {
+func keepPartialPlan(c *cli.Context, r *dose.Result, cause error) error {
 	if r.Iterations == 0 {
 		return cause
 	}
@@ -76,7 +76,7 @@ func keepPartialPlan(c *cli.Context, r *plan.Result, cause error) error {
 	return cause
 }
 
-func writePlan(c *cli.Context, p *plan.Plan, r *plan.Result, record *planReport) error {
+func writePlan(c *cli.Context, p *dose.Plan, r *dose.Result, record *planReport) error {
 	if err := writeList(c.String("output"), r.Weights); err != nil {
 		return err
 	}
@@ -113,12 +113,12 @@ func writePlan(c *cli.Context, p *plan.Plan, r *plan.Result, record *planReport)
 }
 
 // writeHistogram writes the dose-volume histogram as a table or a plot, by the path's ending.
-func writeHistogram(w io.Writer, path string, p *plan.Plan, dose []float64) error {
+func writeHistogram(w io.Writer, path string, p *dose.Plan, dose []float64) error {
 	levels, percentages := p.Histogram(dose)
 	var series []report.Series
 	for k, s := range p.Structures {
 		// A structure with several goals has one curve.
-		if !slices.ContainsFunc(p.Structures[:k], func(o plan.Structure) bool { return o.Name == s.Name && slices.Equal(o.Voxels, s.Voxels) }) {
+		if !slices.ContainsFunc(p.Structures[:k], func(o dose.Structure) bool { return o.Name == s.Name && slices.Equal(o.Voxels, s.Voxels) }) {
 			series = append(series, report.Series{Name: s.Name, X: levels, Y: percentages[k]})
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/formats"
-	"github.com/gpurecon/gpurecon/internal/job"
+	"github.com/gpurecon/gpurecon/internal/run"
 )
 
 func init() {
@@ -37,11 +37,11 @@ func productCommand(name, input string, back bool, summary, description string) 
 			if err != nil {
 				return err
 			}
-			p := job.Product{Input: args[0], Read: formats.Options{Axes: c.String("axes"), Raw: c.String("raw")}, Back: back}
+			p := run.Product{Input: args[0], Read: formats.Options{Axes: c.String("axes"), Raw: c.String("raw")}, Back: back}
 			if p.Geometry, err = geometryFromFlags(c); err != nil {
 				return err
 			}
-			return runJob(c, name+"ing", o, func(o job.Options) (*job.Report, error) { return job.Multiply(c.Context, p, o) })
+			return runJob(c, name+"ing", o, func(o run.Options) (*run.Report, error) { return run.Multiply(c.Context, p, o) })
 		},
 	})
 }

@@ -7,9 +7,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/fbp"
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/fbp"
+	"github.com/gpurecon/gpurecon/internal/run"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -26,7 +26,7 @@ from the flags, from --geometry and from the file itself; 'gpurecon info SCAN' s
   gpurecon recon tiffs/ --flat flat.tif --dark dark.tif --degrees 0:180 -o out.tif --report run.html
   gpurecon recon cone.npy --geometry cone.yaml --method tv --min 0 -o volume.h5
 
-` + methodHelp(solvers.Method{Name: job.FBP, Summary: "filtered back projection (FDK for a cone): one pass, for many views and little noise"}) +
+` + methodHelp(solvers.Method{Name: run.FBP, Summary: "filtered back projection (FDK for a cone): one pass, for many views and little noise"}) +
 			"\nThe default is the first.",
 		Flags:  slices.Concat(reconFlags(), geometryFlags(), scanFlags(), solvingFlags(), jobFlags()),
 		Action: runRecon,
@@ -57,15 +57,15 @@ func runRecon(c *cli.Context) error {
 	if c.IsSet("center-sweep") {
 		return runSweep(c, s, o)
 	}
-	return runJob(c, "solving", o, func(o job.Options) (*job.Report, error) { return job.Reconstruct(c.Context, s, o) })
+	return runJob(c, "solving", o, func(o run.Options) (*run.Report, error) { return run.Reconstruct(c.Context, s, o) })
 }
 
-func scanFromFlags(c *cli.Context) (s job.Scan, err error) {
+func scanFromFlags(c *cli.Context) (s run.Scan, err error) {
 	args, err := inputs(c, "SCAN")
 	if err != nil {
 		return s, err
 	}
-	s = job.Scan{Input: args[0], Coefficients: c.Bool("coefficients"), Filter: c.String("filter"), Cutoff: c.Float64("cutoff")}
+	s = run.Scan{Input: args[0], Coefficients: c.Bool("coefficients"), Filter: c.String("filter"), Cutoff: c.Float64("cutoff")}
 	if c.IsSet("cutoff") && s.Cutoff <= 0 {
 		return s, usage.Errorf("--cutoff is %g; it must be above 0, and at most 1", s.Cutoff)
 	}
@@ -75,7 +75,7 @@ func scanFromFlags(c *cli.Context) (s job.Scan, err error) {
 		}
 	}
 	if pad := c.String("pad"); pad == "auto" {
-		s.Pad = job.AutoPad
+		s.Pad = run.AutoPad
 	} else if s.Pad, err = strconv.Atoi(pad); c.IsSet("pad") && (err != nil || s.Pad < 0 || s.Pad > 1<<20) {
 		return s, usage.Errorf("--pad takes the number of cells to add on each side, or nothing, not %q", pad)
 	}
@@ -89,15 +89,15 @@ func scanFromFlags(c *cli.Context) (s job.Scan, err error) {
 	return s, err
 }
 
-func runSweep(c *cli.Context, s job.Scan, o job.Options) error {
+func runSweep(c *cli.Context, s run.Scan, o run.Options) error {
 	if err := refuseFlags(c, flagsNamed(c, "dry-run", "report", "plot", "preview", "checkpoint", "resume", "save-iterates", "save-every"), "--center-sweep"); err != nil {
 		return err
 	}
-	centers, err := job.ParseCenters(c.String("center-sweep"))
+	centers, err := run.ParseCenters(c.String("center-sweep"))
 	if err != nil {
 		return err
 	}
-	return runJob(c, "trying centres", o, func(o job.Options) (*job.Report, error) { return job.Sweep(c.Context, s, centers, o) })
+	return runJob(c, "trying centres", o, func(o run.Options) (*run.Report, error) { return run.Sweep(c.Context, s, centers, o) })
 }
 
 func flagsNamed(c *cli.Context, names ...string) (flags []cli.Flag) {

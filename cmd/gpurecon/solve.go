@@ -7,8 +7,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/run"
 )
 
 func init() {
@@ -49,10 +49,10 @@ func runSolve(c *cli.Context) error {
 	if err := precondition(c, &s, &o); err != nil {
 		return err
 	}
-	return runJob(c, "solving", o, func(o job.Options) (*job.Report, error) { return job.Solve(c.Context, s, o) })
+	return runJob(c, "solving", o, func(o run.Options) (*run.Report, error) { return run.Solve(c.Context, s, o) })
 }
 
-func systemFromFlags(c *cli.Context) (s job.System, err error) {
+func systemFromFlags(c *cli.Context) (s run.System, err error) {
 	if c.Args().Present() {
 		return s, usage.Errorf("unexpected argument %q; name the files with --matrix and --rhs", c.Args().First())
 	}
@@ -62,7 +62,7 @@ func systemFromFlags(c *cli.Context) (s job.System, err error) {
 	if err != nil {
 		return s, err
 	}
-	s = job.System{MatrixFile: c.String("matrix"), RHSFile: c.String("rhs")}
+	s = run.System{MatrixFile: c.String("matrix"), RHSFile: c.String("rhs")}
 	if axes := c.String("axes"); axes == "column,row" {
 		s.Read.Axes = "column,view"
 	} else if axes != "" && axes != "row,column" {

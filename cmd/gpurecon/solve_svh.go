@@ -8,12 +8,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/job"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
+	"github.com/gpurecon/gpurecon/internal/run"
 	"github.com/gpurecon/gpurecon/internal/svh"
-	"github.com/gpurecon/gpurecon/internal/usage"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -38,7 +37,7 @@ func rankFromFlags(c *cli.Context) (int, error) {
 }
 
 // precondition applies svhFlags to a system and its options.
-func precondition(c *cli.Context, s *job.System, o *job.Options) error {
+func precondition(c *cli.Context, s *run.System, o *run.Options) error {
 	rank, err := rankFromFlags(c)
 	switch kind := c.String("precondition"); {
 	case err != nil:
@@ -52,12 +51,12 @@ func precondition(c *cli.Context, s *job.System, o *job.Options) error {
 	}
 	o.Engine.Precision = cmp.Or(o.Engine.Precision, "double")
 	var told sync.Once // each device prepares for itself
-	s.Preconditioner = &job.Preconditioner{
+	s.Preconditioner = &run.Preconditioner{
 		Name: fmt.Sprintf("svh of rank %d", rank),
 		Estimate: func(info backend.Info, system problem.System, set solvers.Settings) (problem.Cost, error) {
 			return svh.Estimate(info, system, set, rank)
 		},
-		Prepare: func(ctx context.Context, be backend.Backend, system problem.System, set solvers.Settings) (methods.Solver, any, []string, error) {
+		Prepare: func(ctx context.Context, be backend.Backend, system problem.System, set solvers.Settings) (solvers.Solver, any, []string, error) {
 			if rank == 0 {
 				noteLongSVD(c, system.Matrix)
 			}

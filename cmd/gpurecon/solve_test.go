@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats"
-	"github.com/gpurecon/gpurecon/internal/host/metrics"
-	"github.com/gpurecon/gpurecon/internal/testenv"
+	"github.com/gpurecon/gpurecon/internal/lab/metrics"
 )
 
 // program returns a command that runs gpurecon in dir, and where its messages go. A run that hangs is killed.

@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"runtime/debug"
 
-	"github.com/gpurecon/gpurecon/internal/mpi"
+	"github.com/gpurecon/gpurecon/internal/run/mpi"
 )
 
 // version describes this build, from what the go command stamped into it.

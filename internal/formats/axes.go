@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // axisPlaces gives each name's place in (view, row, column) or (z, y, x).

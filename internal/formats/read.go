@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/csv"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
@@ -18,7 +19,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/picture"
 	"github.com/gpurecon/gpurecon/internal/formats/raw"
 	"github.com/gpurecon/gpurecon/internal/formats/tiff"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // Open returns the array that spec names, to be read a box at a time.

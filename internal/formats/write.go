@@ -10,7 +10,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/formats/csv"
@@ -22,7 +23,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/raw"
 	"github.com/gpurecon/gpurecon/internal/formats/tiff"
 	"github.com/gpurecon/gpurecon/internal/formats/vtk"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // Output is an array on its way to a file or folder, which appears only when it

@@ -14,9 +14,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
-	"github.com/gpurecon/gpurecon/internal/testenv"
 )
 
 func check(t testing.TB, err error) {

@@ -8,12 +8,12 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/prepare"
 	"github.com/gpurecon/gpurecon/internal/piv/weights"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // Camera is a calibrated camera and its recording.

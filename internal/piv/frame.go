@@ -7,13 +7,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/methods"
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
 	"github.com/gpurecon/gpurecon/internal/piv/weights"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/units"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -148,7 +147,7 @@ func (r *run) solve(ctx context.Context, set *grid.Set, smoother *smoother) erro
 		return fmt.Errorf("camera %d sees none of the lit voxels: check its calibration and its mask", c+1)
 	}
 	settings := r.options.settings(r.method, len(r.cameras), 1.5*float64(slices.Max(data)), r.images.light/float64(set.Count))
-	solver, err := methods.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(), BlockSums: true}, settings)
+	solver, err := solvers.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(), BlockSums: true}, settings)
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,7 @@ package piv
 import (
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/piv/prepare"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
 )

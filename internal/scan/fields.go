@@ -7,12 +7,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
-	"github.com/gpurecon/gpurecon/internal/host/preprocess"
-	"github.com/gpurecon/gpurecon/internal/units"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // field is a run of flats or darks, or with no source one value for every pixel.
@@ -120,9 +120,9 @@ func beforeAndAfter(spec string) []string {
 }
 
 // readFields returns, for each of the detector's rows [from, to), the mean of each run.
-func (s *Scan) readFields(ctx context.Context, fields []field, from, to int) ([]preprocess.Fields, error) {
+func (s *Scan) readFields(ctx context.Context, fields []field, from, to int) ([]correct.Fields, error) {
 	_, columns := s.stored()
-	rows := make([]preprocess.Fields, to-from)
+	rows := make([]correct.Fields, to-from)
 	for _, f := range fields {
 		means := slices.Repeat([][]float64{slices.Repeat([]float64{f.value}, columns)}, to-from)
 		if f.source != nil {
@@ -131,7 +131,7 @@ func (s *Scan) readFields(ctx context.Context, fields []field, from, to int) ([]
 			}
 		}
 		for i, values := range means {
-			rows[i] = append(rows[i], preprocess.Field{View: f.view - float64(s.options.FirstView), Values: values})
+			rows[i] = append(rows[i], correct.Field{View: f.view - float64(s.options.FirstView), Values: values})
 		}
 	}
 	return rows, nil
@@ -140,7 +140,7 @@ func (s *Scan) readFields(ctx context.Context, fields []field, from, to int) ([]
 // meanOfRun sets means[i] to the mean of the frames in row from+i.
 func (s *Scan) meanOfRun(ctx context.Context, f frames, from int, means [][]float64) error {
 	_, columns := s.stored()
-	row := preprocess.NewSinogram(len(f.index), columns)
+	row := correct.NewSinogram(len(f.index), columns)
 	height := min(len(means), max(1, blockBytes/8/len(row.Data)))
 	raw := make([]float64, height*len(row.Data))
 	for first := 0; first < len(means); first += height {
@@ -153,7 +153,7 @@ func (s *Scan) meanOfRun(ctx context.Context, f frames, from int, means [][]floa
 			if err := checkFinite(row, f, from+first+i); err != nil {
 				return err
 			}
-			means[first+i] = preprocess.MeanOfFrames(row)
+			means[first+i] = correct.MeanOfFrames(row)
 		}
 	}
 	return nil
@@ -164,29 +164,29 @@ func (s *Scan) meanOfRun(ctx context.Context, f frames, from int, means [][]floa
 func (s *Scan) checkBeam() error {
 	ctx := context.Background()
 	rows, columns := s.stored()
-	counts, lit := preprocess.Sinogram{}, 0
+	counts, lit := correct.Sinogram{}, 0
 	for _, row := range slices.Compact([]int{rows / 8, rows / 2, rows - 1 - rows/8}) {
 		flats, darks, err := s.readBothFields(ctx, row, row+1)
 		if err != nil {
 			return err
 		}
-		open := preprocess.NewSinogram(1, columns)
+		open := correct.NewSinogram(1, columns)
 		flats[0].Fill(open)
-		preprocess.Subtract(open, darks[0])
+		correct.Subtract(open, darks[0])
 		lit = max(lit, len(slices.DeleteFunc(open.Data, func(x float64) bool { return x <= 0 })))
 		if s.flats != nil {
 			continue
 		}
-		counts = preprocess.NewSinogram(s.Views, columns)
+		counts = correct.NewSinogram(s.Views, columns)
 		if err := readFrames(ctx, s, s.data, row, row+1, counts.Data); err != nil {
 			return err
 		}
 		if err := checkFinite(counts, s.data, row); err != nil {
 			return err
 		}
-		preprocess.Subtract(counts, darks[0])
-		s.air = max(s.air, preprocess.AirLevel(counts))
-		if row == rows/2 && preprocess.LooksLikeAttenuation(counts) {
+		correct.Subtract(counts, darks[0])
+		s.air = max(s.air, correct.AirLevel(counts))
+		if row == rows/2 && correct.LooksLikeAttenuation(counts) {
 			s.warnf("%s is read as counts, %s, but is darkest at the detector's edges: if it holds line integrals, give --data attenuation", s.Name, s.Why)
 		}
 	}
@@ -201,7 +201,7 @@ func (s *Scan) checkBeam() error {
 	return nil
 }
 
-func (s *Scan) readBothFields(ctx context.Context, from, to int) (flats, darks []preprocess.Fields, err error) {
+func (s *Scan) readBothFields(ctx context.Context, from, to int) (flats, darks []correct.Fields, err error) {
 	if flats, err = s.readFields(ctx, s.flats, from, to); err == nil {
 		darks, err = s.readFields(ctx, s.darks, from, to)
 	}

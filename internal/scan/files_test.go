@@ -11,10 +11,10 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
-	"github.com/gpurecon/gpurecon/internal/testenv"
 	"gonum.org/v1/gonum/floats"
 )
 

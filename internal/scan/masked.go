@@ -3,7 +3,7 @@ package scan
 import (
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/host/preprocess"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // bridgeMasked replaces the values of w.row that are not finite, and that the ray
@@ -32,7 +32,7 @@ func (w *worker) bridgeMasked(row int) error {
 				return nil
 			}
 		}
-		if preprocess.Bridge(w.row.Part(v, v+1), missing) == len(missing) {
+		if correct.Bridge(w.row.Part(v, v+1), missing) == len(missing) {
 			clear(w.row.View(v))
 		}
 	}

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
-	"github.com/gpurecon/gpurecon/internal/units"
 )
 
 // Open opens a file, a folder or a pattern, as FILE or FILE:NAME.

@@ -7,11 +7,11 @@ import (
 	"math"
 	"sync/atomic"
 
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/host/preprocess"
-	"github.com/gpurecon/gpurecon/internal/parallel"
-	"github.com/gpurecon/gpurecon/internal/units"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -144,21 +144,21 @@ func (b slab[T]) finish(w *worker, i int) {
 }
 
 // gather copies row i out of a (view, row, column) array.
-func gather[T array.Float](row preprocess.Sinogram, from []T, i int) {
+func gather[T array.Float](row correct.Sinogram, from []T, i int) {
 	stride := len(from) / row.Views
 	for v := range row.Views {
 		array.Convert(row.View(v), from[v*stride+i*row.Columns:])
 	}
 }
 
-func scatter[T array.Float](to []T, row preprocess.Sinogram, i int) {
+func scatter[T array.Float](to []T, row correct.Sinogram, i int) {
 	stride := len(to) / row.Views
 	for v := range row.Views {
 		array.Convert(to[v*stride+i*row.Columns:][:row.Columns], row.View(v))
 	}
 }
 
-func checkFinite(row preprocess.Sinogram, f frames, at int) error {
+func checkFinite(row correct.Sinogram, f frames, at int) error {
 	view, column, found := row.FirstNotFinite()
 	if !found {
 		return nil
@@ -169,29 +169,29 @@ func checkFinite(row preprocess.Sinogram, f frames, at int) error {
 // worker corrects one sinogram after another.
 type worker struct {
 	*Scan
-	row, open          preprocess.Sinogram // a detector row, and its dark-corrected flat
-	binned, binnedOpen preprocess.Sinogram // the same memory, without binning
+	row, open          correct.Sinogram // a detector row, and its dark-corrected flat
+	binned, binnedOpen correct.Sinogram // the same memory, without binning
 	tally              Tally
 }
 
 func (s *Scan) newWorker(wantsFlat bool) *worker {
 	_, columns := s.stored()
-	w := &worker{Scan: s, row: preprocess.NewSinogram(s.Views, columns)}
+	w := &worker{Scan: s, row: correct.NewSinogram(s.Views, columns)}
 	if s.Counts {
-		w.open = preprocess.NewSinogram(s.Views, columns)
+		w.open = correct.NewSinogram(s.Views, columns)
 	}
 	w.binned, w.binnedOpen = w.row, w.open
 	if s.options.Bin > 1 {
-		w.binned, w.binnedOpen = preprocess.NewSinogram(s.Views, s.Columns), preprocess.Sinogram{}
+		w.binned, w.binnedOpen = correct.NewSinogram(s.Views, s.Columns), correct.Sinogram{}
 		if wantsFlat {
-			w.binnedOpen = preprocess.NewSinogram(s.Views, s.Columns)
+			w.binnedOpen = correct.NewSinogram(s.Views, s.Columns)
 		}
 	}
 	return w
 }
 
 // add turns w.row, the detector's given row, into transmission if it is counts, and bins it.
-func (w *worker) add(row int, flats, darks preprocess.Fields) error {
+func (w *worker) add(row int, flats, darks correct.Fields) error {
 	if err := w.bridgeMasked(row); err != nil {
 		return err
 	}
@@ -212,23 +212,23 @@ func (w *worker) add(row int, flats, darks preprocess.Fields) error {
 	return nil
 }
 
-func (w *worker) toTransmission(flats, darks preprocess.Fields) {
-	steady, blank := preprocess.Steady(w.row), preprocess.Blank(w.row)
-	preprocess.Subtract(w.row, darks)
+func (w *worker) toTransmission(flats, darks correct.Fields) {
+	steady, blank := correct.Steady(w.row), correct.Blank(w.row)
+	correct.Subtract(w.row, darks)
 	if flats == nil {
-		preprocess.FlatFromAir(w.open, w.row, w.air)
+		correct.FlatFromAir(w.open, w.row, w.air)
 	} else {
 		flats.Fill(w.open)
-		preprocess.Subtract(w.open, darks)
+		correct.Subtract(w.open, darks)
 	}
-	dead := preprocess.Unlit(w.open)
-	preprocess.Divide(w.row, w.open)
+	dead := correct.Unlit(w.open)
+	correct.Divide(w.row, w.open)
 	if !w.options.KeepOutliers {
-		preprocess.MarkStuck(dead, steady, w.row)
-		preprocess.MarkLone(dead, w.row, w.open)
+		correct.MarkStuck(dead, steady, w.row)
+		correct.MarkLone(dead, w.row, w.open)
 	}
-	preprocess.Bridge(w.open, dead)
-	count := preprocess.Bridge(w.row, dead)
+	correct.Bridge(w.open, dead)
+	count := correct.Bridge(w.row, dead)
 	if count == len(dead) {
 		for i := range w.row.Data {
 			w.row.Data[i], w.open.Data[i] = 1, 1
@@ -238,16 +238,16 @@ func (w *worker) toTransmission(flats, darks preprocess.Fields) {
 	}
 	w.tally.Add(Tally{Dead: int64(count), Blank: int64(blank)})
 	if !w.options.KeepOutliers {
-		w.tally.Outliers += int64(preprocess.RemoveOutliers(w.row))
+		w.tally.Outliers += int64(correct.RemoveOutliers(w.row))
 	}
 }
 
 func (w *worker) toLineIntegrals() {
 	if w.Counts {
-		w.tally.Floored += int64(preprocess.Logarithm(w.binned))
+		w.tally.Floored += int64(correct.Logarithm(w.binned))
 	}
 	if w.options.Rings > 0 {
-		preprocess.RemoveStripes(w.binned, w.options.Rings)
+		correct.RemoveStripes(w.binned, w.options.Rings)
 	}
 }
 
@@ -256,8 +256,8 @@ func (w *worker) toCounts() {
 	var gains []float64
 	if w.options.Rings > 0 {
 		integrals := w.binned.Clone()
-		preprocess.Logarithm(integrals)
-		for _, stripe := range preprocess.Stripes(integrals, w.options.Rings) {
+		correct.Logarithm(integrals)
+		for _, stripe := range correct.Stripes(integrals, w.options.Rings) {
 			gains = append(gains, math.Exp(-stripe))
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
-	"github.com/gpurecon/gpurecon/internal/host/preprocess"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -29,7 +29,7 @@ func (s *Scan) Resolve(ctx context.Context, stated geometry.Geometry) (geometry.
 	if err != nil {
 		return g, err
 	}
-	if !s.Counts && preprocess.LooksLikeCounts(middle) {
+	if !s.Counts && correct.LooksLikeCounts(middle) {
 		s.warnf("%s is read as attenuation, %s, but looks like counts, being brightest at the detector's edges: if so, give --data counts and --flat (1 for transmission)", s.Name, s.Why)
 	}
 	if g.Beam == geometry.Vectors {
@@ -107,9 +107,9 @@ func radians(g geometry.Geometry) []float64 {
 func (s *Scan) checkAngles(g geometry.Geometry) {
 	low, high := floats.Min(g.Degrees), floats.Max(g.Degrees)
 	switch angles := radians(g); {
-	case preprocess.LookLikeRadians(angles) && s.Views == s.Stored.Shape[0]:
+	case correct.LookLikeRadians(angles) && s.Views == s.Stored.Shape[0]:
 		s.warnf("the angles run only from %.4g to %.4g degrees, which looks like radians: if so, give them with --radians", low, high)
-	case preprocess.LookLikeDegrees(angles):
+	case correct.LookLikeDegrees(angles):
 		s.warnf("the angles run from %.4g to %.4g radians, which looks like degrees: if so, give them with --degrees", floats.Min(angles), floats.Max(angles))
 	case low == high && s.Views > 1:
 		s.warnf("all %d views are at %.4g degrees: give the angles with --degrees", s.Views, low)
@@ -125,8 +125,8 @@ func (s *Scan) middleRow(g geometry.Geometry) float64 {
 }
 
 // band returns the mean sinogram of up to four rows around a given one.
-func (s *Scan) band(ctx context.Context, row float64) (preprocess.Sinogram, error) {
-	mean := preprocess.NewSinogram(s.Views, s.Columns)
+func (s *Scan) band(ctx context.Context, row float64) (correct.Sinogram, error) {
+	mean := correct.NewSinogram(s.Views, s.Columns)
 	height := min(s.Rows, 4, max(1, 2*blockBytes/4/len(mean.Data)))
 	from := int(min(max(math.Round(row-float64(height-1)/2), 0), float64(s.Rows-height)))
 	rows := make([]float32, height*len(mean.Data))
@@ -146,8 +146,8 @@ func (s *Scan) band(ctx context.Context, row float64) (preprocess.Sinogram, erro
 func focal(g geometry.Geometry) float64 { return g.SourceToDetector / g.Detector.Spacing }
 
 // findCenter asks a cone's middle rows, or rows across a stack until some are sure.
-func (s *Scan) findCenter(ctx context.Context, g geometry.Geometry, middle preprocess.Sinogram) (*preprocess.Center, error) {
-	estimates := []preprocess.Center{preprocess.FindCenter(middle, radians(g), focal(g))}
+func (s *Scan) findCenter(ctx context.Context, g geometry.Geometry, middle correct.Sinogram) (*correct.Center, error) {
+	estimates := []correct.Center{correct.FindCenter(middle, radians(g), focal(g))}
 	for _, heights := range [][]float64{{0.25, 0.75}, {0.1, 0.375, 0.625, 0.9}} {
 		if g.Beam == geometry.Cone || s.Rows <= 4 {
 			break
@@ -157,13 +157,13 @@ func (s *Scan) findCenter(ctx context.Context, g geometry.Geometry, middle prepr
 			if err != nil {
 				return nil, err
 			}
-			estimates = append(estimates, preprocess.FindCenter(band, radians(g), focal(g)))
+			estimates = append(estimates, correct.FindCenter(band, radians(g), focal(g)))
 		}
-		if slices.ContainsFunc(estimates, func(c preprocess.Center) bool { return c.Doubt == "" }) {
+		if slices.ContainsFunc(estimates, func(c correct.Center) bool { return c.Doubt == "" }) {
 			break
 		}
 	}
-	c := preprocess.CombineCenters(estimates)
+	c := correct.CombineCenters(estimates)
 	c.Column, c.Uncertainty = math.Round(100*s.FileColumn(snap(c, s.Columns)))/100, c.Uncertainty*float64(s.options.Bin)
 	if c.Doubt != "" {
 		s.warnf("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Column, c.Doubt)
@@ -174,7 +174,7 @@ func (s *Scan) findCenter(ctx context.Context, g geometry.Geometry, middle prepr
 
 // snap moves a centre to the detector's middle, or else to a whole or half column,
 // if the data cannot tell it from there. Those give the grid more symmetries.
-func snap(c preprocess.Center, columns int) float64 {
+func snap(c correct.Center, columns int) float64 {
 	middle, nearest, within := float64(columns-1)/2, math.Round(2*c.Column)/2, max(0.1, 2*c.Uncertainty)
 	switch off := math.Abs(c.Column - middle); {
 	case off <= min(within, 0.25), c.Doubt != "" && off <= c.Uncertainty:
@@ -186,25 +186,25 @@ func snap(c preprocess.Center, columns int) float64 {
 }
 
 // checkCenter warns if the data plainly disagree with a centre that nobody stated.
-func (s *Scan) checkCenter(g geometry.Geometry, middle preprocess.Sinogram) {
-	c := preprocess.FindCenter(middle, radians(g), focal(g))
+func (s *Scan) checkCenter(g geometry.Geometry, middle correct.Sinogram) {
+	c := correct.FindCenter(middle, radians(g), focal(g))
 	if c.Doubt == "" && math.Abs(c.Column-*g.Detector.Center) > 0.6+3*c.Uncertainty {
 		s.warnf("the centre is taken to be the detector's middle, %g, but the data suggest %.1f: give --center auto, or the right column", s.FileColumn(*g.Detector.Center), s.FileColumn(c.Column))
 	}
 	s.checkDirection(c)
 }
 
-func (s *Scan) checkDirection(c preprocess.Center) {
+func (s *Scan) checkDirection(c correct.Center) {
 	if c.Reversed {
 		s.warnf("opposite rays of %s agree far better if the scan turns the other way: change the angles' sign", s.Name)
 	}
 }
 
 // checkWidth warns if the object's shadow passes the grid's in some view.
-func (s *Scan) checkWidth(g geometry.Geometry, middle preprocess.Sinogram) {
+func (s *Scan) checkWidth(g geometry.Geometry, middle correct.Sinogram) {
 	_, ny, nx := g.Grid()
 	voxel, needed, cut := g.Volume.Spacing, 0.0, false
-	for _, shadow := range preprocess.FindShadows(middle) {
+	for _, shadow := range correct.FindShadows(middle) {
 		for _, column := range []int{shadow.First, shadow.Last} {
 			angle, offset := g.Degrees[shadow.View]*math.Pi/180, (float64(column)-*g.Detector.Center)*g.Detector.Spacing
 			if g.Beam != geometry.Parallel {

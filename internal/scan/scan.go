@@ -13,10 +13,10 @@ import (
 	"sync"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/host/preprocess"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // What the data may be.
@@ -64,9 +64,10 @@ type Scan struct {
 	Metadata   geometry.Geometry
 	AnglesFrom string
 	// Unit is that of the metadata's lengths, such as "mm", or "" if unknown.
-	Unit string
+	Unit  string
+	Hints Hints
 	// Center is the estimate that Resolve used, in the file's own columns, or nil.
-	Center *preprocess.Center
+	Center *correct.Center
 	// RayMask, if set, returns (view, column) of one row of what Read gives. A value need not be finite where that is 0.
 	RayMask func(row int) ([]float64, error)
 

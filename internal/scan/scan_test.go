@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/host/phantom"
-	"github.com/gpurecon/gpurecon/internal/usage"
 	"gonum.org/v1/gonum/floats"
 )
 

@@ -3,10 +3,10 @@ package svh
 import (
 	"fmt"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/hostmem"
-	"github.com/gpurecon/gpurecon/internal/units"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/hostmem"
+	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
 // CheckMemory refuses, from its sizes alone, a matrix whose full SVD (rank 0) or partial one will not fit.

@@ -9,8 +9,8 @@ import (
 	lapack "gonum.org/v1/gonum/lapack/gonum"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
 const (

@@ -5,16 +5,15 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/methods"
-	"github.com/gpurecon/gpurecon/internal/problem"
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
 // Solver is a method on the homogenised matrix. Its starts, results and errors are in the original unknowns.
 type Solver struct {
-	methods.Solver
+	solvers.Solver
 	transform *Transform
 	back      *mapper // to the original unknowns
 	inner     *mapper // within the operators, if they are composed
@@ -26,14 +25,14 @@ const smallEntries = 1 << 16
 
 var errVolumeMask = usage.Errorf("a preconditioner mixes the unknowns, which --volume-mask does not survive; leave out one of them")
 
-// Estimate is methods.Estimate for the homogenised system. It refuses at once
+// Estimate is solvers.Estimate for the homogenised system. It refuses at once
 // the methods and options that do not survive the change of variables, and sizes that do not fit.
 func Estimate(info backend.Info, sys problem.System, set solvers.Settings, rank int) (problem.Cost, error) {
 	if sys.VolumeMask != nil {
 		return problem.Cost{}, errVolumeMask
 	}
 	sys.Original = func(_, _ backend.Vector) {}
-	cost, err := methods.Estimate(info, sys, set)
+	cost, err := solvers.Estimate(info, sys, set)
 	if err != nil {
 		return cost, err
 	}
@@ -89,7 +88,7 @@ func (s *Solver) prepare(ctx context.Context, be backend.Backend, sys problem.Sy
 		be = composing{be, s.inner}
 	}
 	if err == nil {
-		s.Solver, err = methods.Prepare(ctx, be, sys, set)
+		s.Solver, err = solvers.Prepare(ctx, be, sys, set)
 	}
 	return err
 }
@@ -110,7 +109,7 @@ func (s *Solver) mapStart(start []float64) (mapped []float64) {
 	return mapped
 }
 
-// Solve runs one batch, as methods.Solver does.
+// Solve runs one batch, as solvers.Solver does.
 func (s *Solver) Solve(ctx context.Context, batch problem.Batch) ([]solvers.Result, error) {
 	if batch.VolumeMask != nil {
 		return nil, errVolumeMask

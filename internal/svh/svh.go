@@ -16,8 +16,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
 // Transform is the change of variables P = rest·I + V diag(gain − rest) Vᵀ.

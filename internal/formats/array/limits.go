@@ -6,8 +6,8 @@ import (
 	"math"
 	"sync"
 
-	"github.com/gpurecon/gpurecon/internal/hostmem"
-	"github.com/gpurecon/gpurecon/internal/units"
+	"github.com/gpurecon/gpurecon/internal/base/hostmem"
+	"github.com/gpurecon/gpurecon/internal/base/units"
 )
 
 // The limits that every reader applies to what a header claims, before it allocates.

@@ -3,7 +3,7 @@ package atomicfile
 import (
 	"os"
 
-	"github.com/gpurecon/gpurecon/internal/usage"
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 )
 
 // Check finds out, before the work, whether a file can be written at path, and

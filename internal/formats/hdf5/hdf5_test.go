@@ -12,8 +12,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/testenv"
 )
 
 const kinds = "testdata/kinds.h5"

@@ -13,7 +13,7 @@ import (
 	"unsafe"
 
 	"github.com/ebitengine/purego"
-	"github.com/gpurecon/gpurecon/internal/dynlib"
+	"github.com/gpurecon/gpurecon/internal/base/dynlib"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
 

@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/ebitengine/purego"
-	"github.com/gpurecon/gpurecon/internal/dynlib"
+	"github.com/gpurecon/gpurecon/internal/base/dynlib"
 )
 
 // lzfFilter is the number of h5py's LZF compression, which libhdf5 itself lacks.

@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
-	"github.com/gpurecon/gpurecon/internal/testenv"
 	gonum "gonum.org/v1/gonum/mat"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // Layout says what a raw file holds.

@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
 // Encode appends the bytes for one row, whose columns ascend. It is called from many goroutines.

@@ -9,9 +9,9 @@ import (
 	"os"
 	"slices"
 
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
-	"github.com/gpurecon/gpurecon/internal/parallel"
 )
 
 // Stack is the pages of one or more files, as an array of (page, row, column).

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 )
 

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
 // Plan says how one camera's frames are prepared. It holds what all the frames share.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
 	"github.com/gpurecon/gpurecon/internal/piv/prepare"

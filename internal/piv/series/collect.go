@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gpurecon/gpurecon/internal/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
+	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
 )
 
 // collector takes the frames on the leading rank.

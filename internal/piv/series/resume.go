@@ -7,10 +7,10 @@ import (
 	"io"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/piv"
+	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
 )
 
 // A checkpoint has a record for each finished frame: a gob of its piv.Frame.

@@ -8,10 +8,10 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/backend"
-	"github.com/gpurecon/gpurecon/internal/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/piv"
-	"github.com/gpurecon/gpurecon/internal/pool"
+	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/workers"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -54,10 +54,10 @@ type result struct {
 
 // Run does the job, and returns the frames' summaries in order, on the leading
 // rank. If it fails or is cancelled, what was done is kept under partial names.
-func (j Job) Run(ctx context.Context, p *pool.Pool) ([]Summary, error) {
+func (j Job) Run(ctx context.Context, p *workers.Pool) ([]Summary, error) {
 	c := &collector{Job: j}
 	defer c.abort()
-	left, err := pool.Agree(p, func() ([]int, error) {
+	left, err := workers.Agree(p, func() ([]int, error) {
 		if err := c.open(); err != nil {
 			return nil, err
 		}
@@ -66,7 +66,7 @@ func (j Job) Run(ctx context.Context, p *pool.Pool) ([]Summary, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = pool.Share(ctx, p, left, j.work, c.collect)
+	err = workers.Share(ctx, p, left, j.work, c.collect)
 	slices.SortFunc(c.summaries, func(a, b Summary) int { return cmp.Compare(a.Frame, b.Frame) })
 	if c.writer != nil && !c.broken {
 		err = c.finish(err)

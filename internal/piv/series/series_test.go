@@ -8,19 +8,19 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/checkpoint"
-	"github.com/gpurecon/gpurecon/internal/fallback"
+	"github.com/gpurecon/gpurecon/fallback"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
 	"github.com/gpurecon/gpurecon/internal/piv/prepare"
 	"github.com/gpurecon/gpurecon/internal/piv/synthetic"
-	"github.com/gpurecon/gpurecon/internal/pool"
+	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
 
 var truth = synthetic.Standard(31, 31, 9, 0.03)
 
 // newJob returns a job of four frames that writes into dir, and cannot read those that lost says.
-func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *pool.Pool) {
+func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *workers.Pool) {
 	var cameras []piv.Camera
 	for c := range truth.Cameras {
 		m, width, height := truth.Camera(c)
@@ -37,7 +37,7 @@ func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *pool.Poo
 	if err != nil {
 		t.Fatal(err)
 	}
-	p := pool.New(t.Context(), fallback.New(fallback.Config{}))
+	p := workers.New(t.Context(), fallback.New(fallback.Config{}))
 	t.Cleanup(p.Close)
 	return Job{Experiment: e, Frames: []int{0, 1, 2, 3}, Progress: func(int, float64) {}, Finished: func(Summary) {},
 		Outputs: Outputs{Volume: filepath.Join(dir, "v.npy"), Particles: filepath.Join(dir, "p.csv")}}, p

@@ -11,7 +11,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
-	"github.com/gpurecon/gpurecon/internal/report"
+	"github.com/gpurecon/gpurecon/internal/run/report"
 )
 
 var counter = regexp.MustCompile(`%0?\d?d`)

@@ -7,12 +7,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
-	"github.com/gpurecon/gpurecon/internal/usage"
 )
 
 // Outputs names the files to write. Any may be empty. A name with a place for a

@@ -9,14 +9,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gpurecon/gpurecon/internal/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
-	"github.com/gpurecon/gpurecon/internal/testenv"
 )
 
 func load(t *testing.T, dir, content string) (*Setup, error) {

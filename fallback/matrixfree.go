@@ -1,0 +1,181 @@
+package fallback
+
+import (
+	"errors"
+	"unsafe"
+
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
+)
+
+// freeState is what a backend's matrix-free operators share.
+type freeState struct {
+	matrixfree.Scratch
+	tiles []backend.Vector // one for each worker
+}
+
+// matrixFree is some views of a scan, whose entries are computed in each product.
+type matrixFree[T real] struct {
+	*matrixfree.Block
+	b     *goBackend[T]
+	free  *freeState
+	steps *steps[T]
+	width int
+}
+
+func (b *goBackend[T]) newMatrixFree(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
+	block, err := matrixfree.NewBlock(m, rows)
+	if err != nil {
+		return nil, err
+	}
+	f := &matrixFree[T]{Block: block, b: b, free: b.sharedState(), steps: plainSteps[T](), width: max(o.Width, 1)}
+	if b.loops.vectorised != "" {
+		accelerateSteps(f.steps)
+	}
+	b.closers[f] = true
+	f.free.Users++
+	return f, nil
+}
+
+// sharedState returns the state of the open matrix-free operators, or a new one.
+func (b *goBackend[T]) sharedState() *freeState {
+	for c := range b.closers {
+		if open, ok := c.(*matrixFree[T]); ok {
+			return open.free
+		}
+	}
+	return new(freeState)
+}
+
+func (f *matrixFree[T]) NewRows(width int) backend.Vector {
+	rows, _ := f.Dims()
+	return f.b.NewVector(rows, width)
+}
+
+func (f *matrixFree[T]) Stats() backend.Stats {
+	return f.Block.Stats(int64(len(f.Views)) * 2 * int64(unsafe.Sizeof(matrixfree.Map{})))
+}
+
+func (f *matrixFree[T]) Close() {
+	b := f.b
+	if !b.closers[f] {
+		return
+	}
+	delete(b.closers, f)
+	if f.free.Leave(b); f.free.Users == 0 {
+		b.Free(f.free.tiles...)
+		f.free.tiles = nil
+	}
+}
+
+// Forward gives each worker a share of the rays, which it takes through every tile.
+func (f *matrixFree[T]) Forward(of backend.Entries, x backend.Vector, assigns ...expr.Assign) {
+	if f.Smear {
+		f.b.Failed(matrixfree.ErrNoForward)
+	}
+	f.product(true, x, assigns, func(x, y []T, width int) {
+		teams, bands := f.Teams(len(f.Views), parallel.Workers())
+		f.eachTiling(of, x, y, width, func(tiling matrixfree.Tiling, walkers []*walker[T]) {
+			parallel.For(teams*bands, func(worker, item int) {
+				for n := range tiling.Len() {
+					walkers[worker].forward(n, item/bands, teams, item%bands, bands)
+				}
+			})
+		})
+	})
+}
+
+// Back gives each worker whole tiles, which gather from every view.
+func (f *matrixFree[T]) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assign) {
+	f.product(false, y, assigns, func(y, x []T, width int) {
+		if f.Smear {
+			f.smear(x, y, width)
+			return
+		}
+		f.eachTiling(of, x, y, width, func(tiling matrixfree.Tiling, walkers []*walker[T]) {
+			parallel.For(tiling.Len(), func(worker, n int) { walkers[worker].back(n) })
+		})
+	})
+}
+
+// product lets add sum a product of v, and runs the assignments on it.
+func (f *matrixFree[T]) product(forward bool, v backend.Vector, assigns []expr.Assign, add func(in, out []T, width int)) {
+	b := f.b
+	if !b.closers[f] {
+		b.Failed(errors.New("an operator is used after Close"))
+	}
+	in := b.data(v)
+	inputs, outputs := f.Sides(forward)
+	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, f.width)) {
+		return
+	}
+	b.Failed(f.free.Product(b, forward, expr.Shape{N: outputs, W: v.Width()}, assigns, func(sum backend.Vector) {
+		if out := b.data(sum); b.Stopped() == nil {
+			add(in, out, v.Width())
+		}
+	}))
+}
+
+// eachTiling calls visit for each main axis, with a walker for each worker.
+func (f *matrixFree[T]) eachTiling(of backend.Entries, x, y []T, width int, visit func(matrixfree.Tiling, []*walker[T])) {
+	b := f.b
+	f.free.tiles = append(f.free.tiles, make([]backend.Vector, max(0, parallel.Workers()-len(f.free.tiles)))...)
+	for _, tiling := range f.Tilings(tileShape(f.Flat, width)) {
+		walkers := make([]*walker[T], parallel.Workers())
+		for i := range walkers {
+			w := newWalker(f, tiling, of, x, y, width)
+			tile := &f.free.tiles[i]
+			if *tile == nil || (*tile).Len() < w.tileSize() {
+				b.Free(*tile)
+				*tile = b.NewVector(w.tileSize(), 1)
+			}
+			w.slots, walkers[i] = b.data(*tile), w
+		}
+		if b.Stopped() != nil {
+			return
+		}
+		visit(tiling, walkers)
+	}
+}
+
+// smearViews is how many views a worker adds to its lines before it moves on: few enough to stay in the cache.
+const smearViews = 16
+
+// smear adds the back product of a matrixfree.Smear to x.
+func (f *matrixFree[T]) smear(x, y []T, width int) {
+	nx, perView := f.Size[0], f.RaysPerView()*width
+	padded := roundUp(nx)
+	parallel.Ranges(f.Size[1]*f.Size[2], 16, func(_, from, to int) {
+		at, shares, sums := make([]uint32, padded), make([]T, 4*padded), make([]T, (to-from)*padded*width)
+		for first := 0; first < len(f.Views) && f.b.Stopped() == nil; first += smearViews {
+			for line := from; line < to; line++ {
+				sum := sums[(line-from)*padded*width:][:padded*width]
+				for v := first; v < min(first+smearViews, len(f.Views)); v++ {
+					image := f.imageOf(v, line)
+					f.steps.locate(&image, at, shares)
+					pixels := y[v*perView:][:perView]
+					f.steps.smear(width, sum, pixels, at, shares)
+					if !f.Flat {
+						f.steps.smear(width, sum, pixels[f.Columns*width:], at, shares[2*padded:])
+					}
+				}
+			}
+		}
+		for line := from; line < to; line++ {
+			copy(x[line*nx*width:][:nx*width], sums[(line-from)*padded*width:])
+		}
+	})
+}
+
+// imageOf returns the image of one of the grid's lines in a view.
+func (f *matrixFree[T]) imageOf(view, line int) lineImage[T] {
+	m := &f.Maps[view]
+	c, r, w := m.At(-float64(f.Size[0]-1)/2, float64(line%f.Size[1])-float64(f.Size[1]-1)/2, float64(line/f.Size[1])-float64(f.Size[2]-1)/2)
+	return lineImage[T]{
+		start: [3]T{T(c), T(r), T(w)}, step: [3]T{T(m[0][0]), T(m[1][0]), T(m[2][0])},
+		origin: [2]T{T(f.Column0), T(f.Row0)}, last: [2]T{T(f.Columns - 1), T(f.Rows - 1)},
+		nearest: matrixfree.NearestDepth, columns: uint32(f.Columns),
+	}
+}

@@ -1,0 +1,63 @@
+package matrixfree
+
+import (
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/projector"
+)
+
+// Cost is what a scan is expected to need as matrix-free operators.
+type Cost struct {
+	Bytes   int64   // on the backend: the two sums, the views and the tiles
+	Seconds float64 // a forward and a back product of the whole batch, roughly, on two cores
+}
+
+// Estimate returns the cost of batches of the given width, and builds nothing.
+func Estimate(p *projector.Projector, info backend.Info, width int) Cost {
+	const tableNumbers, tileNumbers = 25, 200 << 10
+	width = max(width, 1)
+	rows, cols := p.Dims()
+	numbers := (rows+cols)*width + tableNumbers*len(p.Views)
+	if info.Layout == "cpu" {
+		numbers += parallel.Workers() * min(tileNumbers, 4*cols*width)
+	}
+	// Time goes by steps, which are rays crossing planes. A step has this many entries on average.
+	perStep := 1.3
+	switch {
+	case p.Joseph && p.Flat:
+		perStep = 2
+	case p.Joseph:
+		perStep = 4
+	case !p.Flat:
+		perStep = 1.5
+	}
+	return Cost{int64(numbers) * int64(info.RealBytes()), float64(p.Entries()) / perStep * stepSeconds(p.Flat, info, width)}
+}
+
+// stepSeconds returns the time of a step in both products, as BenchmarkProducts
+// measures it on the machine of docs/performance.md.
+func stepSeconds(flat bool, info backend.Info, width int) float64 {
+	single, wide, volume := 1.2, 2.6, 2.0 // ns: one slice, a batch of them, and a volume
+	switch {
+	case info.GPU:
+		// No GPU has been timed. One shortens the products but not a stored matrix's set-up,
+		// so a step counts for about what its stored entries do.
+		single, wide, volume = 1.2, 2.6, 1.7
+	case info.Layout == "gpu":
+		// An integrated one has less arithmetic to spare.
+		single, wide, volume = 4, 6, 12
+	case info.Backend == "go" && info.Double:
+		single, wide, volume = 8, 25, 16
+	case info.Backend == "go":
+		single, wide, volume = 1.8, 4.8, 3.7
+	case info.Double:
+		single, wide, volume = 2*single, 2*wide, 2*volume
+	}
+	switch {
+	case !flat:
+		return volume * float64(width) * 1e-9
+	case width > 1:
+		return wide * (0.6 + 0.4*float64(width)/backend.MaxWidth) * 1e-9
+	}
+	return single * 1e-9
+}

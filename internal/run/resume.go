@@ -1,0 +1,283 @@
+package run
+
+import (
+	"bufio"
+	"context"
+	"encoding/gob"
+	"fmt"
+	"io"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
+	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/workers"
+)
+
+// Checkpoint says where and how often a run saves its progress.
+type Checkpoint struct {
+	Dir    string
+	Every  time.Duration // between two states of a slab; 0 is after every iteration
+	Resume bool
+}
+
+func (r *run) folder() checkpoint.Folder { return checkpoint.Folder(r.Checkpoint.Dir) }
+
+// A slab has a record for its solver's state until it has one for its result, and one for each saved iterate.
+const pieceRecord = "slab-%06d.image-%d"
+
+func stateRecord(slab int) string { return fmt.Sprintf("slab-%06d.state", slab) }
+
+// agreement is what the leading rank decides for all.
+type agreement struct {
+	Plan       Plan
+	Method     string
+	Iterations int
+	Manifest   checkpoint.Manifest
+	Resumed    bool
+}
+
+// agree settles the plan: that of the checkpoint if the run resumes, since rounding depends on it.
+func (r *run) agree(ctx context.Context) (agreement, error) {
+	if err := r.world.Check(ctx.Err()); err != nil {
+		return agreement{}, err
+	}
+	info := r.pool.Info()
+	a, err := workers.Agree(r.pool, func() (a agreement, err error) {
+		identity := checkpoint.Identify(info)
+		maps.Copy(identity, r.task.identity)
+		var saved *checkpoint.Manifest
+		if r.Checkpoint.Dir != "" && !r.DryRun {
+			if saved, err = r.folder().Saved(r.Checkpoint.Resume, identity, info.Device, r.warn); err != nil {
+				return a, err
+			}
+		}
+		if a.Resumed = saved != nil; a.Resumed {
+			a.Manifest = *saved
+			a.Plan, err = r.savedPlan(saved)
+		} else {
+			a.Plan, err = r.choose()
+			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.options().MatrixFree, Device: info.Device}
+		}
+		a.Method, a.Iterations = a.Plan.need.method, a.Plan.need.iterations
+		return a, err
+	})
+	rep := r.report
+	rep.Backend, rep.Device, rep.Kernels, rep.Precision = info.Backend, info.Device, info.Layout, info.Precision()
+	rep.Plan, rep.Operator, rep.Method, rep.Iterations = a.Plan, a.Plan.Operator, a.Method, a.Iterations
+	if rep.Shape = r.task.output.Shape; r.DryRun {
+		rep.Stop = dryRun
+	}
+	return a, err
+}
+
+func (r *run) savedPlan(saved *checkpoint.Manifest) (Plan, error) {
+	operator := stored
+	if saved.MatrixFree {
+		operator = matrixFree
+	}
+	if (r.Operator == stored || r.Operator == matrixFree) && r.Operator != operator {
+		return Plan{}, r.folder().Refuse([]string{fmt.Sprintf("operator %s, not %s", operator, r.Operator)})
+	}
+	if !slices.Contains([]int{1, 2, 4, 8, backend.MaxWidth}, saved.Width) || saved.MatrixFree && r.task.views == 0 {
+		return Plan{}, fmt.Errorf("the checkpoint in %s is damaged; name another folder to start again", r.Checkpoint.Dir)
+	}
+	p, err := r.estimate(operator, saved.Width)
+	if err != nil {
+		return p, err
+	}
+	return r.accept(p, "as in the checkpoint")
+}
+
+// resume ties the checkpoint to the data, collects what it holds, and returns the slabs that are left.
+func (r *run) resume(ctx context.Context, a agreement, c *collector) ([]int, error) {
+	todo := make([]int, a.Plan.Slabs)
+	for i := range todo {
+		todo[i] = i
+	}
+	if r.Checkpoint.Dir == "" {
+		return todo, nil
+	}
+	began := time.Now()
+	data, err := r.digestData(ctx, todo)
+	if err != nil {
+		return nil, err
+	}
+	r.report.Seconds.Read += time.Since(began).Seconds()
+	return workers.Agree(r.pool, func() ([]int, error) {
+		c.manifest = a.Manifest
+		if !a.Resumed {
+			c.manifest.Identity["data"] = data
+			return todo, r.folder().Start(c.manifest)
+		}
+		if err := r.folder().Refuse(c.manifest.Differences(map[string]string{"data": data})); err != nil {
+			return nil, err
+		}
+		r.folder().Tidy()
+		finished, err := r.replay(ctx, c)
+		if err == nil {
+			r.note(fmt.Sprintf("resuming from %s, with %d of %d slabs finished", r.Checkpoint.Dir, len(finished), len(todo)))
+		}
+		return slices.DeleteFunc(todo, func(slab int) bool { return finished[slab] }), err
+	})
+}
+
+// digestData sums up every slab as the solver gets it, so that it covers flats, corrections and masks too.
+func (r *run) digestData(ctx context.Context, slabs []int) (string, error) {
+	digests := make([][]byte, len(slabs))
+	err := workers.Share(ctx, r.pool, slabs, func(ctx context.Context, _ backend.Backend, tasks iter.Seq[int], done func(int, string) error) error {
+		for index := range tasks {
+			s, err := r.readSlab(ctx, index)
+			if err == nil {
+				err = done(index, checkpoint.Digest(s.data.bytes(), s.incident.bytes(), s.start.bytes(), s.rayMask.bytes(), s.volumeMask.bytes()))
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}, func(index int, digest string) error {
+		digests[index] = []byte(digest)
+		return nil
+	})
+	return checkpoint.Digest(digests...), err
+}
+
+// replay passes the checkpoint's pieces to the collector, and returns the slabs that are finished.
+func (r *run) replay(ctx context.Context, c *collector) (map[int]bool, error) {
+	names, err := r.folder().Records()
+	finished := map[int]bool{}
+	for _, name := range names {
+		var slab, iteration int
+		if n, _ := fmt.Sscanf(name, pieceRecord, &slab, &iteration); n != 2 || slab < 0 || slab >= r.report.Plan.Slabs {
+			continue
+		}
+		p, err := r.loadPiece(name, r.newSlab(slab).count)
+		if err == nil {
+			err = c.place(slab, p)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if iteration == 0 {
+			finished[slab] = true
+		}
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+	}
+	return finished, err
+}
+
+// savePiece writes a record: the piece without its values, as a gob, and then their bytes.
+func (r *run) savePiece(slab int, p *piece) error {
+	if r.Checkpoint.Dir == "" {
+		return nil
+	}
+	head := *p
+	head.Values, head.Seconds = numbers{}, Seconds{}
+	err := r.folder().Save(fmt.Sprintf(pieceRecord, slab, p.Iteration), func(w io.Writer) error {
+		err := gob.NewEncoder(w).Encode(head)
+		if err == nil {
+			_, err = w.Write(p.Values.bytes())
+		}
+		return err
+	})
+	if err == nil && p.Iteration == 0 {
+		err = r.folder().Remove(stateRecord(slab))
+	}
+	return err
+}
+
+func (r *run) loadPiece(name string, count int) (*piece, error) {
+	record, err := r.folder().Open(name)
+	if record == nil {
+		return nil, fmt.Errorf("cannot resume: %w", err)
+	}
+	defer record.Close()
+	in, p := bufio.NewReader(record), new(piece)
+	if err = gob.NewDecoder(in).Decode(p); err == nil {
+		p.Values = newNumbers(count*r.task.out.size(), r.double())
+		_, err = io.ReadFull(in, p.Values.bytes())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the record %s in %s is not of this run (%w); name another folder to start again", name, r.Checkpoint.Dir, err)
+	}
+	return p, nil
+}
+
+// keepState makes a batch save its state now and then, and continue from a saved one.
+func (w *worker) keepState(batch *problem.Batch, slab int) (release func(), err error) {
+	release = func() {}
+	if w.Checkpoint.Dir == "" {
+		return release, nil
+	}
+	last := time.Now()
+	batch.Due = func(int) bool {
+		due := time.Since(last) >= w.Checkpoint.Every
+		if w.coupled {
+			return w.pool.Any(due)
+		}
+		return due
+	}
+	batch.Save = func(_ int, state io.WriterTo) error {
+		if !w.claim.hold() {
+			return context.Canceled
+		}
+		defer func() { last = time.Now() }()
+		return w.saveState(stateRecord(slab), state)
+	}
+	record, err := w.folder().Open(stateRecord(slab))
+	if record != nil {
+		batch.Resume, release = record, func() { record.Close() }
+	}
+	if w.coupled {
+		if w.pool.Any(record != nil) && record == nil && err == nil {
+			err = fmt.Errorf("rank %d does not see the checkpoint in %s: put it on a file system that all ranks share", w.world.Rank(), w.Checkpoint.Dir)
+		}
+		err = w.world.Check(err)
+	}
+	return release, err
+}
+
+// saveState writes a state. That of a coupled problem is gathered as it is
+// written, so every rank goes through all of it, whatever happens to the file.
+func (w *worker) saveState(name string, state io.WriterTo) (err error) {
+	written := false
+	fill := func(to io.Writer) error {
+		out := &steadyWriter{to: to}
+		_, err := state.WriteTo(out)
+		if written = true; err == nil {
+			err = out.err
+		}
+		return err
+	}
+	if !w.coupled {
+		return w.folder().Save(name, fill)
+	}
+	if w.world.Rank() == 0 {
+		err = w.folder().Save(name, fill)
+	}
+	if !written {
+		if failure := fill(io.Discard); err == nil {
+			err = failure
+		}
+	}
+	return w.world.Check(err)
+}
+
+// steadyWriter keeps its first error to itself.
+type steadyWriter struct {
+	to  io.Writer
+	err error
+}
+
+func (s *steadyWriter) Write(data []byte) (int, error) {
+	if s.err == nil {
+		_, s.err = s.to.Write(data)
+	}
+	return len(data), nil
+}
