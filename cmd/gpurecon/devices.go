@@ -39,7 +39,7 @@ func runDevices(c *cli.Context) (err error) {
 	w, survey := c.App.Writer, devices.TakeSurvey()
 	found := survey.Devices
 	if name := c.String("device"); name != "" && name != "all" {
-		if devices, err = survey.Find(name); err != nil {
+		if found, err = survey.Find(name); err != nil {
 			return err
 		}
 	}
