@@ -113,8 +113,8 @@ func writePlan(c *cli.Context, p *dose.Plan, r *dose.Result, record *planReport)
 }
 
 // writeHistogram writes the dose-volume histogram as a table or a plot, by the path's ending.
-func writeHistogram(w io.Writer, path string, p *dose.Plan, dose []float64) error {
-	levels, percentages := p.Histogram(dose)
+func writeHistogram(w io.Writer, path string, p *dose.Plan, doses []float64) error {
+	levels, percentages := p.Histogram(doses)
 	var series []report.Series
 	for k, s := range p.Structures {
 		// A structure with several goals has one curve.
