@@ -22,8 +22,10 @@ func TestMain(m *testing.M) {
 
 // scriptCommands are the scripts' own commands. A test file's init may add more.
 var scriptCommands = map[string]func(ts *testscript.TestScript, negate bool, args []string){
-	"status": statusCommand,
-	"json":   jsonCommand,
+	"status":  statusCommand,
+	"json":    jsonCommand,
+	"copy":    copyCommand,
+	"extract": extractCommand,
 }
 
 // TestScripts runs testdata/script. A script finds the project's test data under
@@ -58,6 +60,24 @@ func TestScripts(t *testing.T) {
 			return err == nil, nil
 		},
 	})
+}
+
+// copyCommand is "copy FROM TO", for folders.
+func copyCommand(ts *testscript.TestScript, negate bool, args []string) {
+	if negate || len(args) != 2 {
+		ts.Fatalf("usage: copy FROM TO")
+	}
+	ts.Check(os.CopyFS(ts.MkAbs(args[1]), os.DirFS(ts.MkAbs(args[0]))))
+}
+
+// extractCommand is "extract FILE KEY TO": it writes one value of a JSON object to a file.
+func extractCommand(ts *testscript.TestScript, negate bool, args []string) {
+	if negate || len(args) != 3 {
+		ts.Fatalf("usage: extract FILE KEY TO")
+	}
+	var object map[string]json.RawMessage
+	ts.Check(json.Unmarshal([]byte(ts.ReadFile(args[0])), &object))
+	ts.Check(os.WriteFile(ts.MkAbs(args[2]), object[args[1]], 0o666))
 }
 
 // statusCommand is "status N PROGRAM ARG...": the program must exit with status N.
