@@ -4,6 +4,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,7 +18,8 @@ import (
 )
 
 // Version is that of the folder's format: the manifest and every record.
-const Version = 1
+// Version 1 did not bind records to their run.
+const Version = 2
 
 const (
 	manifestName = "checkpoint.json"
@@ -37,7 +39,10 @@ type Manifest struct {
 	Finished bool `json:"finished"`
 }
 
-// Folder is the path of a checkpoint. Several processes may use it at once, for different records.
+// FirstRelease reports whether the first release began the run, which must then end by that release's defaults.
+func (m *Manifest) FirstRelease() bool { return m != nil && m.Version == 1 }
+
+// Folder is the path of a checkpoint. The ranks of one run may use it at once, for different records.
 type Folder string
 
 func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
@@ -55,9 +60,9 @@ func (f Folder) Manifest() (*Manifest, error) {
 	var m Manifest
 	err = json.Unmarshal([]byte(data), &m)
 	switch {
-	case m.Version != Version && m.Version != 0:
-		return nil, fmt.Errorf("%s has format version %d, and this program reads version %d; resume with the program that wrote it, or name another folder", path, m.Version, Version)
-	case err != nil || m.Version == 0 || m.Width < 1:
+	case m.Version > Version:
+		return nil, fmt.Errorf("%s has format version %d, and this program reads versions up to %d; resume with the program that wrote it, or name another folder", path, m.Version, Version)
+	case err != nil || m.Version < 1 || m.Width < 1:
 		return nil, fmt.Errorf("%s is damaged, or not a checkpoint's; name another folder to start again", path)
 	}
 	return &m, nil
@@ -87,7 +92,7 @@ func (f Folder) Start(m Manifest) error {
 
 // Update replaces the manifest.
 func (f Folder) Update(m Manifest) error {
-	m.Version = Version
+	m.Version = cmp.Or(m.Version, Version)
 	return atomicfile.WriteJSON(f.path(manifestName), m)
 }
 

@@ -10,14 +10,14 @@ import (
 )
 
 func save(f Folder, name, content string, failure error) error {
-	return f.Save(name, func(w io.Writer) error {
+	return f.For(Manifest{}).Save(name, func(w io.Writer) error {
 		io.WriteString(w, content)
 		return failure
 	})
 }
 
 func load(f Folder, name string) (string, error) {
-	record, err := f.Open(name)
+	record, err := f.For(Manifest{}).Open(name)
 	if record == nil {
 		return "", err
 	}
@@ -66,7 +66,7 @@ func TestStartAndTidyRemoveOnlyOurFiles(t *testing.T) {
 	f := Folder(t.TempDir())
 	os.WriteFile(f.path("notes.txt"), nil, 0o666)
 	// The file of a save in progress is what a kill leaves.
-	f.Save("half", func(io.Writer) error {
+	f.For(Manifest{}).Save("half", func(io.Writer) error {
 		f.Tidy()
 		if left, _ := os.ReadDir(string(f)); len(left) != 1 {
 			t.Errorf("after Tidy the folder holds %v", left)
@@ -92,10 +92,43 @@ func TestStartAndTidyRemoveOnlyOurFiles(t *testing.T) {
 
 func TestOtherManifestsAreRefused(t *testing.T) {
 	f := Folder(t.TempDir())
-	for content, want := range map[string]string{`{"version": 2, "width": "new"}`: "version 2", `{"version": 1`: "damaged", `{}`: "damaged"} {
+	for content, want := range map[string]string{`{"version": 3, "width": "new"}`: "version 3", `{"version": 1`: "damaged", `{}`: "damaged"} {
 		os.WriteFile(f.path(manifestName), []byte(content), 0o666)
 		if _, err := f.Manifest(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", content, err)
 		}
 	}
+}
+
+func TestARecordBelongsToItsRun(t *testing.T) {
+	f := Folder(t.TempDir())
+	one, other := f.For(Manifest{Identity: map[string]string{"data": "a"}}), f.For(Manifest{Identity: map[string]string{"data": "b"}})
+	if err := one.Save("slab", func(io.Writer) error { return nil }); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := other.Open("slab"); err == nil || !strings.Contains(err.Error(), "another run") {
+		t.Errorf("another run's record gives %v", err)
+	}
+	record, err := one.Open("slab")
+	if err != nil {
+		t.Fatal(err)
+	}
+	record.Close()
+}
+
+func TestOneRunAtATime(t *testing.T) {
+	f := Folder(t.TempDir() + "/new")
+	lock := func() (func(), error) { return f.Lock(func(message string) { t.Error(message) }) }
+	unlock, err := lock()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := lock(); err == nil || !strings.Contains(err.Error(), "another run") {
+		t.Errorf("a second lock gives %v", err)
+	}
+	unlock()
+	if unlock, err = lock(); err != nil {
+		t.Fatal(err)
+	}
+	unlock()
 }

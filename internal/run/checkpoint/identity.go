@@ -71,8 +71,7 @@ func (m *Manifest) Differences(identity map[string]string) []string {
 	return list
 }
 
-// Saved makes the folder if it is missing. It returns the manifest of the run to
-// resume on the given device, or nil to start afresh.
+// Saved returns the manifest of the run to resume on the given device, or nil to start afresh. Lock the folder first.
 func (f Folder) Saved(resume bool, identity map[string]string, device string, warn func(string)) (*Manifest, error) {
 	if err := f.Create(); err != nil {
 		return nil, err

@@ -13,7 +13,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 )
 
-// A record is its content, followed by the SHA-256 of its name and its content.
+// A record is its content, followed by the SHA-256 of its run, its name and its content.
 
 const digestPrefix = "sha256:"
 
@@ -27,11 +27,31 @@ func Digest(parts ...[]byte) string {
 	return fmt.Sprintf("%s%x", digestPrefix, sum.Sum(nil))
 }
 
-// Save replaces a record by what fill writes.
+// Run is one run's view of a folder. It takes no record that another run wrote.
+type Run struct {
+	Folder
+	key string
+}
+
+// For returns the records of the run that a manifest describes. Its identity must be complete.
+func (f Folder) For(m Manifest) Run {
+	if m.FirstRelease() {
+		return Run{Folder: f}
+	}
+	return Run{f, Digest(fmt.Append(nil, m.Identity, m.Width, m.MatrixFree))}
+}
+
+// Save and Open are those of a run without a manifest.
 func (f Folder) Save(name string, fill func(io.Writer) error) error {
-	return atomicfile.Write(f.path(name+recordEnding), func(w io.Writer) error {
+	return Run{Folder: f}.Save(name, fill)
+}
+func (f Folder) Open(name string) (io.ReadCloser, error) { return Run{Folder: f}.Open(name) }
+
+// Save replaces a record by what fill writes.
+func (r Run) Save(name string, fill func(io.Writer) error) error {
+	return atomicfile.Write(r.path(name+recordEnding), func(w io.Writer) error {
 		sum := sha256.New()
-		sum.Write([]byte(name))
+		sum.Write([]byte(r.key + name))
 		if err := fill(io.MultiWriter(w, sum)); err != nil {
 			return err
 		}
@@ -41,8 +61,8 @@ func (f Folder) Save(name string, fill func(io.Writer) error) error {
 }
 
 // Open checks a record and returns its content, or nil if there is no such record.
-func (f Folder) Open(name string) (io.ReadCloser, error) {
-	path := f.path(name + recordEnding)
+func (r Run) Open(name string) (io.ReadCloser, error) {
+	path := r.path(name + recordEnding)
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -50,7 +70,7 @@ func (f Folder) Open(name string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
-	size, err := verify(file, name)
+	size, err := verify(file, r.key+name)
 	if err != nil {
 		file.Close()
 		return nil, fmt.Errorf("%s: %w; delete this file, and --resume will do its part again", path, err)
@@ -75,7 +95,7 @@ func verify(file *os.File, name string) (int64, error) {
 	}
 	stored, err := io.ReadAll(file)
 	if err == nil && !bytes.Equal(stored, sum.Sum(nil)) {
-		err = errors.New("the record is damaged")
+		err = errors.New("the record is damaged, or another run wrote it")
 	}
 	return size, err
 }
