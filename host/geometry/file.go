@@ -101,6 +101,7 @@ func (r *reader) keys() yamlfile.Keys {
 		"volume.size":          yamlfile.Into(&v.Size, size),
 		"volume.spacing":       yamlfile.Into(&v.Spacing, length),
 		"volume.slice_spacing": yamlfile.Into(&v.SliceSpacing, length),
+		"volume.center":        yamlfile.Into(&v.Center, point),
 		"model":                choice("model", &g.Model, models),
 		"blob.sigma":           yamlfile.Into(&g.Blob.Sigma, length),
 		"blob.radius":          yamlfile.Into(&g.Blob.Radius, length),
@@ -129,6 +130,15 @@ func (r *reader) section(n *yaml.Node, prefix string) error {
 		}
 	}
 	return yamlfile.Mapping(n, keys)
+}
+
+// point reads [x, y] or [x, y, z].
+func point(n *yaml.Node) ([]float64, error) {
+	list, err := listOf(n, ", ", number)
+	if err == nil && len(list) != 2 && len(list) != 3 {
+		return nil, fmt.Errorf("a place is [x, y] or [x, y, z], not a list of %d", len(list))
+	}
+	return list, err
 }
 
 func (r *reader) center(n *yaml.Node) (err error) {

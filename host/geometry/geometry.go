@@ -1,10 +1,10 @@
 // Package geometry describes a scan: its beam, views, detector and volume.
 //
 // Projections are (view, row, column) or (view, column). Volumes are (z, y, x)
-// or (y, x), centred on the axis: x grows with the column, y falls with the row,
-// and z grows with the slice and with the detector row. At angle t the
-// detector's columns run along (cos t, sin t), and the source is at
-// SourceToAxis · (sin t, −cos t).
+// or (y, x), centred on the axis unless Volume.Center moves them: x grows with
+// the column, y falls with the row, and z grows with the slice and with the
+// detector row. At angle t the detector's columns run along (cos t, sin t), and
+// the source is at SourceToAxis · (sin t, −cos t).
 //
 // A zero or nil field is unstated. [Geometry.Over] layers one geometry on
 // another, and [Geometry.Resolve] fills in the rest and checks the whole.
@@ -94,6 +94,15 @@ type Volume struct {
 	Spacing float64 `json:"spacing,omitempty"`
 	// SliceSpacing is the cells' height: by default Spacing, or for a stack the rows' pitch at the axis.
 	SliceSpacing float64 `json:"slice_spacing,omitempty"`
+	// Center is where the grid's middle lies: [x, y] or [x, y, z]. Nil, which Resolve keeps, is
+	// the origin. In a stack each slice stays with its detector row, so z only names their heights.
+	Center []float64 `json:"center,omitempty"`
+}
+
+// Middle returns Center as x, y and z, with 0 for what it leaves out.
+func (v Volume) Middle() (middle [3]float64) {
+	copy(middle[:], v.Center)
+	return middle
 }
 
 // BlobShape is exp(−d² / 2 Sigma²), cut at d = Radius. Both are in units of
@@ -116,6 +125,9 @@ func (g Geometry) Over(under Geometry) Geometry {
 	g.Detector = g.Detector.over(under.Detector)
 	if g.Volume.Size == nil {
 		g.Volume.Size = under.Volume.Size
+	}
+	if g.Volume.Center == nil {
+		g.Volume.Center = under.Volume.Center
 	}
 	g.Volume.Spacing = cmp.Or(g.Volume.Spacing, under.Volume.Spacing)
 	g.Volume.SliceSpacing = cmp.Or(g.Volume.SliceSpacing, under.Volume.SliceSpacing)

@@ -38,7 +38,7 @@ func (g *Geometry) checkVectors() error {
 		if len(row) != planarRow && len(row) != spatialRow || len(row) != len(g.Vectors[0]) {
 			return fmt.Errorf("view %d (counted from 0) of the vectors has %d numbers: every view needs 12, or every view 6", i, len(row))
 		}
-		if slices.ContainsFunc(row, func(v float64) bool { return !finite(v) }) {
+		if slices.ContainsFunc(row, notFinite) {
 			return fmt.Errorf("view %d (counted from 0) of the vectors has a number that is not finite", i)
 		}
 		if _, _, u, v := splitRow(row); !(r3.Norm(r3.Cross(u, v)) > 1e-6*r3.Norm(u)*r3.Norm(v)) {
@@ -130,9 +130,11 @@ func (g *Geometry) checkSources() error {
 		return nil
 	}
 	nz, ny, nx := g.Grid()
+	middle := g.Volume.Middle()
 	for i, row := range g.Vectors {
 		s, _, _, _ := splitRow(row)
-		if math.Hypot(s.X/float64(nx), s.Y/float64(ny)) <= g.Volume.Spacing/2 && math.Abs(s.Z) <= float64(nz)*g.Volume.SliceSpacing/2 {
+		level := g.Stack() || math.Abs(s.Z-middle[2]) <= float64(nz)*g.Volume.SliceSpacing/2
+		if level && math.Hypot((s.X-middle[0])/float64(nx), (s.Y-middle[1])/float64(ny)) <= g.Volume.Spacing/2 {
 			return fmt.Errorf("in view %d (counted from 0) of the vectors, the source (%g, %g, %g) lies inside the volume: check volume.size and the units, or set rays to parallel if it is a direction", i, s.X, s.Y, s.Z)
 		}
 	}

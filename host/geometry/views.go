@@ -52,7 +52,10 @@ func (r *reader) angles(n *yaml.Node, unit float64) error {
 func (r *reader) shortRange(parts []float64, unit float64) error {
 	views := 0
 	if len(parts) > 2 {
-		views = int(min(parts[2], maxViews))
+		if parts[2] > maxViews {
+			return fmt.Errorf("%.0f views are above the limit of %d", parts[2], maxViews)
+		}
+		views = int(parts[2])
 		if len(parts) > 3 || views < 1 || float64(views) != parts[2] {
 			return errors.New("a range is START:STOP, or START:STOP:COUNT with a whole number of views")
 		}

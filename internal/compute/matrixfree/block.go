@@ -26,7 +26,7 @@ type Block struct {
 
 // Map takes a place (x, y, z, 1), in cells from the grid's centre, to (column·w,
 // row·w, w). The column and row count from the reference pixel. w is the depth
-// from the source, relative to the grid's centre, and 1 for parallel rays.
+// from the source, relative to that of the axis, and 1 for parallel rays.
 type Map [3][4]float64
 
 // scanned is a matrix that can be used matrix-free.

@@ -62,17 +62,17 @@ func Asymmetric(g Grid) Phantom {
 func (g Grid) radius() float64 { return min(float64(g.NX)*g.DX, float64(g.NY)*g.DY) / 2 }
 
 // fitted returns a phantom of the unit ball scaled to the grid's inscribed circle
-// and to its height. On an image the ellipsoids become ellipses.
+// and to its height, about its middle. On an image the ellipsoids become ellipses.
 func (p Phantom) fitted(g Grid) Phantom {
 	scale := vector{g.radius(), g.radius(), float64(g.NZ) * g.DZ / 2}
 	out := make(Phantom, len(p))
 	for i, e := range p {
 		for k, s := range scale {
-			e.Center[k] *= s
+			e.Center[k] = g.Middle[k] + e.Center[k]*s
 			e.Axes[k] *= s
 		}
 		if g.NZ == 1 {
-			e.Center[2], e.Axes[2] = 0, math.Inf(1)
+			e.Center[2], e.Axes[2] = g.Middle[2], math.Inf(1)
 		}
 		out[i] = e
 	}
@@ -97,7 +97,8 @@ func Particles(g Grid, count int, radius float64, seed uint64) (Phantom, error) 
 		}
 		distance := reach * math.Sqrt(random.Float64())
 		sin, cos := math.Sincos(2 * math.Pi * random.Float64())
-		if center := (vector{distance * cos, distance * sin, height * (2*random.Float64() - 1)}); placed.admit(center) {
+		center := vector{g.Middle[0] + distance*cos, g.Middle[1] + distance*sin, g.Middle[2] + height*(2*random.Float64()-1)}
+		if placed.admit(center) {
 			p, failures = append(p, Ellipsoid{Density: 1, Center: center, Axes: axes}), 0
 		}
 	}

@@ -19,11 +19,12 @@ type Ellipsoid struct {
 // Phantom is a sum of ellipsoids, in the units of the grid's spacing.
 type Phantom []Ellipsoid
 
-// Grid is a volume centred on the origin, stored as (z, y, x). x grows with the
+// Grid is a volume, stored as (z, y, x). x grows with the
 // column, y falls with the row and z grows with the slice. An image has NZ = 1.
 type Grid struct {
 	NZ, NY, NX int
 	DZ, DY, DX float64
+	Middle     [3]float64 // x, y, z
 	// Stack says that a slice stands for its middle plane, as in a parallel or fan beam.
 	Stack bool
 }
@@ -138,10 +139,10 @@ func SampleSlices[T Float](out []T, p Phantom, g Grid, first, supersample int) {
 		row := rows[worker]
 		clear(row)
 		for k := range depth {
-			z := position(first+i/g.NY, k, depth, g.NZ) * g.DZ
+			z := g.Middle[2] + position(first+i/g.NY, k, depth, g.NZ)*g.DZ
 			for j := range supersample {
-				y := -position(i%g.NY, j, supersample, g.NY) * g.DY
-				addLine(row, solids, vector{position(0, 0, supersample, g.NX) * g.DX, y, z}, g.DX, supersample)
+				y := g.Middle[1] - position(i%g.NY, j, supersample, g.NY)*g.DY
+				addLine(row, solids, vector{g.Middle[0] + position(0, 0, supersample, g.NX)*g.DX, y, z}, g.DX, supersample)
 			}
 		}
 		for x, sum := range row {

@@ -11,7 +11,8 @@ import (
 // GridOf returns the volume of a resolved geometry.
 func GridOf(g geometry.Geometry) Grid {
 	nz, ny, nx := g.Grid()
-	return Grid{NZ: nz, NY: ny, NX: nx, DZ: g.Volume.SliceSpacing, DY: g.Volume.Spacing, DX: g.Volume.Spacing, Stack: g.Stack()}
+	v := g.Volume
+	return Grid{NZ: nz, NY: ny, NX: nx, DZ: v.SliceSpacing, DY: v.Spacing, DX: v.Spacing, Middle: v.Middle(), Stack: g.Stack()}
 }
 
 // Project returns the phantom's exact line integrals in a scan, as (view, row, column).

@@ -57,14 +57,15 @@ func New(g geometry.Geometry) (*Projector, error) {
 	if g.Beam != geometry.Vectors {
 		s.Row0, s.Column0 = *d.CenterRow, *d.Center
 	}
+	middle := g.Volume.Middle()
 	if s.Flat {
-		s.Size[2], s.Rows, s.Row0 = 1, 1, 0
+		s.Size[2], s.Rows, s.Row0, middle[2] = 1, 1, 0, 0
 	}
 	for _, degrees := range g.Degrees {
-		s.Views = append(s.Views, circularView(g, degrees).inCells(s.Spacing))
+		s.Views = append(s.Views, circularView(g, degrees).inCells(middle, s.Spacing))
 	}
 	for _, row := range g.Vectors {
-		s.Views = append(s.Views, vectorView(row, s.Diverging).inCells(s.Spacing))
+		s.Views = append(s.Views, vectorView(row, s.Diverging).inCells(middle, s.Spacing))
 	}
 	p := &Projector{Scan: s, geometry: g}
 	p.entries = sync.OnceValue(p.sampleEntries)
@@ -134,9 +135,9 @@ func (p *Projector) Ray(view int, row, column float64) (point, direction Vec) {
 	} else {
 		p.through(&point, &direction, view, row, column)
 	}
-	length := p.length(&direction)
+	length, middle := p.length(&direction), p.geometry.Volume.Middle()
 	for a, scale := range (Vec{p.Spacing[0], -p.Spacing[1], p.Spacing[2]}) {
-		point[a] *= scale
+		point[a] = point[a]*scale + middle[a]
 		direction[a] *= scale / length
 	}
 	return point, direction

@@ -17,8 +17,8 @@ type Vec = [3]float64
 
 // View holds one view's rays. With c and r counted from the detector's
 // reference pixel, a ray passes through Point + c·U + r·V, along Direction, to
-// which c·U + r·V is added if the rays diverge. Point lies near the grid's
-// centre, not on the real detector, so that single precision is enough.
+// which c·U + r·V is added if the rays diverge. Point lies near the
+// axis, not on the real detector, so that single precision is enough.
 type View struct {
 	Point, U, V, Direction Vec
 }
@@ -95,8 +95,11 @@ func tidy(v []float64) r3.Vec {
 
 func array(v r3.Vec) Vec { return Vec{v.X, v.Y, v.Z} }
 
-// inCells returns the view in units of cells, with y growing with the grid's row.
-func (v View) inCells(spacing Vec) View {
+// inCells returns the view in units of cells from the grid's middle, with y growing with the grid's row.
+func (v View) inCells(middle, spacing Vec) View {
+	for a := range v.Point {
+		v.Point[a] -= middle[a]
+	}
 	for _, vec := range []*Vec{&v.Point, &v.U, &v.V, &v.Direction} {
 		*vec = Vec{vec[0] / spacing[0], -vec[1] / spacing[1], vec[2] / spacing[2]}
 	}
