@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
 	"github.com/gpurecon/gpurecon/internal/compute/layout"
+	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 )
 
 // Config chooses a backend's precision, layout and limits. The zero value is
@@ -34,6 +35,8 @@ type clBackend struct {
 	closers  map[closer]bool // operators and the like, which Close releases
 	programs map[string]*program
 	queue    pacer
+	staging  staging
+	sums     matrixfree.Scratch // in which all matrix-free operators sum their products
 	scratch  map[string]*cl.Buffer
 	code     map[string]*cl.Buffer // of formulas
 	tables   map[*layout.Columns]*columnTables
@@ -45,7 +48,7 @@ type closer interface{ Close() }
 
 // New opens a device.
 func New(d *cl.Device, c Config) (backend.Backend, error) {
-	if why := Unusable(d); why != "" {
+	if why := d.Unusable(); why != "" {
 		return nil, fmt.Errorf("%s cannot be used: %s", d.Name, why)
 	}
 	if c.Double && !d.Double {
@@ -81,33 +84,11 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 		target:  layout.Target{GPU: c.Layout == "gpu", Double: c.Double, Wide: wide, MaxBuffer: maxBuffer},
 		buffers: map[*cl.Buffer][]byte{}, vectors: map[*vector]bool{}, closers: map[closer]bool{},
 		programs: map[string]*program{}, scratch: map[string]*cl.Buffer{}, code: map[string]*cl.Buffer{},
-		tables: map[*layout.Columns]*columnTables{}, groups: map[string]int{},
+		tables: map[*layout.Columns]*columnTables{}, groups: map[string]int{}, queue: newPacer(d),
 	}, nil
 }
 
-// Unusable says why a device cannot run the kernels, or returns "".
-func Unusable(d *cl.Device) string {
-	var major, minor int
-	_, err := fmt.Sscanf(d.CVersion, "OpenCL C %d.%d", &major, &minor)
-	switch {
-	case d.Err != nil:
-		return fmt.Sprintf("its driver does not describe it (%v); update the driver", d.Err)
-	case !d.Available:
-		return "its driver reports it as not available; another program may hold it"
-	case !d.Compiler:
-		return "its driver has no compiler; install the vendor's full OpenCL runtime"
-	case err != nil || major == 1 && minor < 2:
-		return fmt.Sprintf("it has %q, and the kernels need OpenCL C 1.2; install a newer driver (for Mesa, Rusticl replaces Clover)", d.CVersion)
-	}
-	return ""
-}
-
-// Emulated reports whether a device imitates a GPU on the CPU. Such a device is for tests, not for speed.
-func Emulated(d *cl.Device) bool {
-	return strings.Contains(d.Name, "llvmpipe") || strings.Contains(d.Platform.Name, "Oclgrind")
-}
-
-func nativeCPU(d *cl.Device) bool { return d.Type == cl.CPU && !Emulated(d) }
+func nativeCPU(d *cl.Device) bool { return d.Type == cl.CPU && !d.Emulated() }
 
 func defaultLayout(d *cl.Device) string {
 	if nativeCPU(d) {
@@ -134,9 +115,18 @@ func (b *clBackend) failed(err error) bool {
 	return b.Failed(fmt.Errorf("%s: %w", b.device.Name, err))
 }
 
+// specialOperators serve some matrices better than the general ones do. Each file adds
+// its own in init. One that does not apply to a matrix returns neither an operator nor an error.
+var specialOperators []func(b *clBackend, m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error)
+
 func (b *clBackend) NewOperator(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
 	if err := b.Stopped(); err != nil {
 		return nil, err
+	}
+	for _, special := range specialOperators {
+		if op, err := special(b, m, rows, o); op != nil || err != nil {
+			return op, err
+		}
 	}
 	if o.MatrixFree {
 		return b.newMatrixFree(m, rows, o)
@@ -147,6 +137,7 @@ func (b *clBackend) NewOperator(m backend.Matrix, rows []int, o backend.Options)
 func (b *clBackend) Wait() error {
 	if b.Err() == nil {
 		b.failed(b.context.Finish())
+		b.failed(b.queue.drained())
 	}
 	return b.Err()
 }
@@ -160,6 +151,9 @@ func (b *clBackend) Close() {
 		b.release(buffer)
 	}
 	_ = b.queue.last.Release()
+	for _, s := range b.staging.stages {
+		_ = s.Release()
+	}
 	for _, p := range b.programs {
 		p.release()
 	}

@@ -25,19 +25,6 @@ func open(t *testing.T, d *cl.Device, c Config) *clBackend {
 	return be.(*clBackend)
 }
 
-func TestUnusableSaysWhy(t *testing.T) {
-	for want, d := range map[string]cl.Device{
-		"":              {Available: true, Compiler: true, CVersion: "OpenCL C 3.0 "},
-		"OpenCL C 1.2":  {Available: true, Compiler: true, CVersion: "OpenCL C 1.1"},
-		"no compiler":   {Available: true, CVersion: "OpenCL C 1.2"},
-		"not available": {Compiler: true, CVersion: "OpenCL C 1.2"},
-	} {
-		if got := Unusable(&d); !strings.Contains(got, want) || (got == "") != (want == "") {
-			t.Errorf("got %q, want %q", got, want)
-		}
-	}
-}
-
 func TestProgramsAreCachedAndADamagedOneIsRebuilt(t *testing.T) {
 	cltest.Run(t, []cltest.Implementation{cltest.Oclgrind}, func(t *testing.T, d *cl.Device) {
 		dir := t.TempDir()

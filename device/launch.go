@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 // setArgs sets a kernel's arguments, and reports whether it may be launched.
@@ -76,42 +77,18 @@ func (b *clBackend) launch(k *cl.Kernel, items int, work int64, args ...any) {
 }
 
 func (b *clBackend) launchInGroups(k *cl.Kernel, items, group int, work int64, args ...any) {
-	if b.setArgs(k, args...) && !b.failed(k.Launch(nil, []int{roundUp(items, group)}, []int{group})) {
-		b.pace(work)
+	if b.setArgs(k, args...) && !b.failed(k.Launch(roundUp(items, group), group)) {
+		b.pace(k, work)
 	}
-}
-
-// pacer keeps the queue short enough for Ctrl-C to answer, and never empty.
-type pacer struct {
-	work int64     // queued since the last marker
-	last *cl.Event // that marker
-}
-
-// paceWork takes a CPU about 50 ms, and a launch counts for launchWork at least.
-const (
-	paceWork   = 200e6
-	launchWork = 400e3
-)
-
-// pace counts queued work. After each paceWork it waits for the batch before, so the device always has a batch to run.
-func (b *clBackend) pace(work int64) {
-	limit := int64(paceWork)
-	if b.device.Type == cl.GPU && !b.device.UnifiedMemory {
-		limit *= 20
-	}
-	if b.queue.work += max(work, launchWork); b.queue.work < limit {
-		return
-	}
-	marker, err := b.context.Marker()
-	b.failed(err)
-	b.failed(b.queue.last.Wait())
-	b.queue = pacer{last: marker}
 }
 
 // trialGroupSize returns the fastest work-group size for a kernel, by timing
 // run with each. variant names what else the time depends on. The choice is
 // kept on disk. Results must not depend on it.
 func (b *clBackend) trialGroupSize(k *cl.Kernel, variant string, run func(group int)) int {
+	if trace.On() {
+		return b.groupSize(k)
+	}
 	key := fmt.Sprint(k.Name, " ", variant, " ", b.target.Double)
 	if size, known := b.groups[key]; known {
 		return size

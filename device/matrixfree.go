@@ -26,23 +26,13 @@ func (b *clBackend) newMatrixFree(m backend.Matrix, rows []int, o backend.Option
 	if err != nil {
 		return nil, err
 	}
-	f := &matrixFree{Block: block, b: b, free: b.sharedScratch(), table: b.upload(b.reals(block.Table())), width: max(o.Width, 1)}
+	f := &matrixFree{Block: block, b: b, free: &b.sums, table: b.upload(b.reals(block.Table())), width: max(o.Width, 1)}
 	if b.Err() != nil {
 		return nil, b.Err()
 	}
 	b.closers[f] = true
 	f.free.Users++
 	return f, nil
-}
-
-// sharedScratch returns the scratch of the open matrix-free operators, or a new one.
-func (b *clBackend) sharedScratch() *matrixfree.Scratch {
-	for c := range b.closers {
-		if open, ok := c.(*matrixFree); ok {
-			return open.free
-		}
-	}
-	return new(matrixfree.Scratch)
 }
 
 func (f *matrixFree) NewRows(width int) backend.Vector {
@@ -319,3 +309,6 @@ func (p *pass) byTile(t matrixfree.Tiling, forward bool) {
 		})
 	})
 }
+
+// paceWork is the work of a launch whose size must not depend on measured time.
+const paceWork = hostRate * launchSeconds

@@ -11,7 +11,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/device"
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
@@ -164,7 +163,7 @@ func benchTargets(c *cli.Context) (targets []devices.Options, err error) {
 	}
 	o.Backend = "opencl"
 	for _, d := range devices {
-		if named || !device.Emulated(d.Device) && (d.Double || o.Precision != "double") {
+		if named || !d.Emulated() && (d.Double || o.Precision != "double") {
 			o.Device = strconv.Itoa(d.Number)
 			targets = append(targets, o)
 		}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/device"
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/conformance"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
@@ -84,7 +83,7 @@ func describeDevice(w io.Writer, d devices.Device) {
 	switch {
 	case d.Unusable != "":
 		fmt.Fprintf(w, "   not usable: %s\n", d.Unusable)
-	case device.Emulated(d.Device):
+	case d.Emulated():
 		fmt.Fprintf(w, "   usable, as --device %d; it imitates a GPU on the CPU, and is too slow for --backend auto\n", d.Number)
 	default:
 		fmt.Fprintf(w, "   usable, as --device %d: it has a compiler for OpenCL C 1.2\n", d.Number)
@@ -106,7 +105,7 @@ func describeMissing(w io.Writer, survey devices.Survey) {
 		fmt.Fprintf(w, "OpenCL is not available: %v.\n", survey.Err)
 	}
 	for _, d := range survey.Usable() {
-		if d.Type != cl.CPU && !device.Emulated(d.Device) {
+		if d.Type != cl.CPU && !d.Emulated() {
 			return
 		}
 	}

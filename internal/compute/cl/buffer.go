@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 	"unsafe"
+
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 var (
@@ -17,10 +19,11 @@ var (
 )
 
 const (
-	memReadWrite   = 1 << 0
-	memUseHostPtr  = 1 << 3
-	memCopyHostPtr = 1 << 5
-	blocking       = 1
+	memReadWrite    = 1 << 0
+	memUseHostPtr   = 1 << 3
+	memAllocHostPtr = 1 << 4
+	memCopyHostPtr  = 1 << 5
+	blocking        = 1
 )
 
 // Buffer is memory on a device. Its sizes and offsets are in bytes.
@@ -29,6 +32,8 @@ type Buffer struct {
 	handle  uintptr
 	size    int64
 	host    *runtime.Pinner // holds the caller's memory, where the buffer uses that
+	lastUse int64           // the latest of the context's commands that uses it
+	number  int64           // in a trace
 }
 
 // NewBuffer allocates size bytes, at least 1, whose content is undefined.
@@ -36,7 +41,11 @@ func (c *Context) NewBuffer(size int64) (*Buffer, error) { return c.newBuffer(0,
 
 // NewBufferFrom allocates a copy of data. It does not wait for the queue.
 func (c *Context) NewBufferFrom(data []byte) (*Buffer, error) {
-	return c.newBuffer(memCopyHostPtr, int64(len(data)), unsafe.SliceData(data))
+	b, err := c.newBuffer(memCopyHostPtr, int64(len(data)), unsafe.SliceData(data))
+	if err == nil && trace.On() {
+		b.trace(data)
+	}
+	return b, err
 }
 
 // NewBufferOn makes a buffer of the caller's memory, which a device with unified
@@ -56,7 +65,7 @@ func (c *Context) newBuffer(flags uintptr, size int64, host *byte) (*Buffer, err
 	if err != nil {
 		return nil, fmt.Errorf("a buffer of %d bytes: %w", size, err)
 	}
-	return &Buffer{context: c, handle: handle, size: size}, nil
+	return &Buffer{context: c, handle: handle, size: size, number: bufferCount.Add(1)}, nil
 }
 
 // Size returns the buffer's length.
@@ -87,6 +96,10 @@ func (b *Buffer) within(offset, size int64) error {
 
 // Write copies data into the buffer, after the queued commands. data is free when it returns.
 func (b *Buffer) Write(offset int64, data []byte) error {
+	if trace.On() {
+		trace.Event("write", trace.Fields{"bytes": len(data)})
+		return nil
+	}
 	return b.transfer(enqueueWrite, offset, data)
 }
 
@@ -94,6 +107,10 @@ func (b *Buffer) Write(offset int64, data []byte) error {
 func (b *Buffer) Read(offset int64, data []byte) error {
 	if len(data) == 0 {
 		return b.context.Finish()
+	}
+	if trace.On() {
+		traceRead(data)
+		return nil
 	}
 	return b.context.drained(b.transfer(enqueueRead, offset, data))
 }
@@ -110,6 +127,10 @@ func (b *Buffer) CopyFrom(offset int64, source *Buffer, sourceOffset, size int64
 	if err := errors.Join(b.within(offset, size), source.within(sourceOffset, size)); err != nil || size == 0 {
 		return err
 	}
+	b.context.use(b, source)
+	if trace.On() {
+		return nil
+	}
 	return enqueueCopy.call(b.context.queue, source.handle, b.handle, uintptr(sourceOffset), uintptr(offset), uintptr(size), 0, 0, 0)
 }
 
@@ -119,6 +140,13 @@ func (b *Buffer) Fill(offset, size int64, pattern []byte) error {
 	if err := b.within(offset, size); err != nil || size == 0 {
 		return err
 	}
-	return enqueueFill.call(b.context.queue, b.handle, uintptr(unsafe.Pointer(unsafe.SliceData(pattern))), uintptr(len(pattern)),
-		uintptr(offset), uintptr(size), 0, 0, 0)
+	b.context.use(b)
+	if trace.On() {
+		return nil
+	}
+	// Apple's driver is reported to misbehave unless a fill is given an event.
+	done := new(Event)
+	err := enqueueFill.call(b.context.queue, b.handle, uintptr(unsafe.Pointer(unsafe.SliceData(pattern))), uintptr(len(pattern)),
+		uintptr(offset), uintptr(size), 0, 0, uintptr(unsafe.Pointer(&done.handle)))
+	return errors.Join(err, done.Release())
 }

@@ -18,17 +18,7 @@ kernel void line(global int *out, global const int *in, Line l) {
 	out[i] = l.scale * (in ? in[i] : (int)i) + l.shift + EXTRA;
 }
 
-kernel void place(global int *out) {
-	size_t x = get_global_id(0), y = get_global_id(1), z = get_global_id(2);
-	out[(z * 2 + y) * 2 + x] = 100 * z + 10 * y + x;
-}
-
-kernel void reverse(global int *v, local int *copy) {
-	size_t i = get_local_id(0);
-	copy[i] = v[i];
-	barrier(CLK_LOCAL_MEM_FENCE);
-	v[i] = copy[get_local_size(0) - 1 - i];
-}`
+kernel void place(global int *out) { out[get_global_id(0)] = 10 * get_group_id(0) + get_local_id(0); }`
 
 const options = "-cl-std=CL1.2 -DEXTRA=1000"
 
@@ -81,7 +71,7 @@ func (r *rig) runLine(k *cl.Kernel, out, in *cl.Buffer, l line) {
 	k.SetBuffer(0, out)
 	k.SetBuffer(1, in)
 	cl.SetValue(k, 2, l)
-	r.must(k.Launch(nil, []int{int(out.Size() / 4)}, nil))
+	r.must(k.Launch(int(out.Size()/4), 1))
 }
 
 func (r *rig) expect(b *cl.Buffer, want ...int32) {
@@ -107,7 +97,7 @@ func TestBinding(t *testing.T) {
 			t.Errorf("implausible properties: %+v", d)
 		}
 		r := newRig(t, d)
-		for _, check := range []func(*rig){buffers, arguments, reusedHandles, launches, binaries, mistakes} {
+		for _, check := range []func(*rig){buffers, arguments, uploads, reusedHandles, launches, binaries, mistakes} {
 			check(r)
 		}
 	})
@@ -136,15 +126,30 @@ func arguments(r *rig) {
 	r.expect(out, 1012, 1014)
 	r.runLine(k, out, nil, line{2, 2})
 	r.expect(out, 1002, 1004)
-
-	k, v := r.kernel(r.program, "reverse"), r.buffer(1, 2, 3, 4)
-	k.SetBuffer(0, v)
-	k.SetLocal(1, 16)
-	r.must(k.Launch(nil, []int{4}, []int{4}))
-	r.expect(v, 4, 3, 2, 1)
-	if k.MaxWorkGroup < 4 || k.MaxWorkGroup > r.context.Device.MaxWorkGroup || k.Multiple < 1 {
-		r.Errorf("work-groups of at most %d, in multiples of %d", k.MaxWorkGroup, k.Multiple)
+	if k.MaxWorkGroup < 4 || k.MaxWorkGroup > r.context.Device.MaxWorkGroup {
+		r.Errorf("work-groups of at most %d", k.MaxWorkGroup)
 	}
+}
+
+// uploads fills two buffers in turn. Each kernel must see the upload before it, and not the one after.
+func uploads(r *rig) {
+	const rounds = 12
+	stage, err := r.context.NewStage(4 * rounds)
+	r.keep(stage, err)
+	k, in := r.kernel(r.program, "line"), []*cl.Buffer{r.buffer(0), r.buffer(0)}
+	var out []*cl.Buffer
+	for i := range rounds {
+		out = append(out, r.buffer(0))
+		copy(stage.Memory[4*i:], cl.Bytes([]int32{int32(i)}))
+		r.must(in[i%3%2].Upload(0, stage, 4*i, 4*i+4))
+		r.runLine(k, out[i], in[i%3%2], line{1, 0})
+	}
+	r.must(stage.Wait())
+	clear(stage.Memory)
+	for i, b := range out {
+		r.expect(b, int32(1000+i))
+	}
+	r.refuses(in[0].Upload(0, stage, 0, 8), "do not fit")
 }
 
 func reusedHandles(r *rig) {
@@ -155,19 +160,18 @@ func reusedHandles(r *rig) {
 		r.expect(out, 1000+i)
 		r.must(in.Release())
 	}
-	r.refuses(k.Launch(nil, []int{1}, nil), "argument 1: the buffer has been released")
+	r.refuses(k.Launch(1, 1), "argument 1: the buffer has been released")
 }
 
 func launches(r *rig) {
 	k, out := r.kernel(r.program, "place"), r.buffer(-1, -1, -1, -1, -1, -1, -1, -1)
 	k.SetBuffer(0, out)
-	r.must(k.Launch(nil, []int{0}, nil))
-	r.must(k.Launch([]int{0, 0, 1}, []int{2, 2, 1}, []int{2, 1, 1}))
-	r.must(k.Launch([]int{1, 0}, []int{1, 2}, nil))
+	r.must(k.Launch(0, 1))
+	r.must(k.Launch(6, 2))
 	event, err := r.context.Marker()
 	r.must(err)
 	r.must(event.Wait())
-	r.expect(out, -1, 1, -1, 11, 100, 101, 110, 111)
+	r.expect(out, 0, 1, 10, 11, 20, 21, -1, -1)
 }
 
 func binaries(r *rig) {
@@ -194,10 +198,23 @@ func mistakes(r *rig) {
 	k, b := r.kernel(r.program, "place"), r.buffer(0)
 	r.refuses(b.Read(2, make([]byte, 4)), "do not fit")
 	k.SetBuffer(1, b)
-	r.refuses(k.Launch(nil, []int{1}, nil), "kernel place: argument 1")
+	r.refuses(k.Launch(1, 1), "kernel place: argument 1")
 	k.SetBuffer(0, b)
-	r.refuses(k.Launch(nil, []int{1, 1}, []int{1}), "2 global and 1 local")
-	r.refuses(k.Launch(nil, []int{3}, []int{2}), "CL_INVALID_WORK_GROUP_SIZE")
+	r.refuses(k.Launch(1, 0), "groups of 0")
+	r.refuses(k.Launch(3, 2), "CL_INVALID_WORK_GROUP_SIZE")
+}
+
+func TestUnusableSaysWhy(t *testing.T) {
+	for want, d := range map[string]cl.Device{
+		"":              {Available: true, Compiler: true, CVersion: "OpenCL C 3.0 "},
+		"OpenCL C 1.2":  {Available: true, Compiler: true, CVersion: "OpenCL C 1.1"},
+		"no compiler":   {Available: true, CVersion: "OpenCL C 1.2"},
+		"not available": {Compiler: true, CVersion: "OpenCL C 1.2"},
+	} {
+		if got := d.Unusable(); !strings.Contains(got, want) || (got == "") != (want == "") {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
 }
 
 func TestStatusNames(t *testing.T) {
@@ -219,7 +236,7 @@ func BenchmarkQueuedLaunch(b *testing.B) {
 	for i := int32(0); b.Loop(); i++ {
 		k.SetBuffer(0, out)
 		cl.SetValue(k, 2, line{i, 0})
-		if err := k.Launch(nil, []int{1}, []int{1}); err != nil {
+		if err := k.Launch(1, 1); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -3,6 +3,8 @@ package cl
 import (
 	"errors"
 	"unsafe"
+
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 var (
@@ -23,6 +25,18 @@ type Context struct {
 
 	handle, queue uintptr
 	compiling     bool // a queued launch may run the driver's compiler
+
+	uploads  uintptr // a second queue, for Upload
+	commands int64   // launches, copies and fills so far
+	fences   []fence // the oldest first
+}
+
+// use counts a command, and notes it in the buffers that it uses.
+func (c *Context) use(buffers ...*Buffer) {
+	c.commands++
+	for _, b := range buffers {
+		b.lastUse = c.commands
+	}
 }
 
 // NewContext opens d.
@@ -41,20 +55,27 @@ func NewContext(d *Device) (*Context, error) {
 	return &Context{Device: d, handle: handle, queue: queue}, nil
 }
 
-// Release waits for the queue and closes the context. Release its buffers,
+// Release waits for the queue and closes the context. Release its stages, buffers,
 // kernels and programs first. Here and there, a second Release does nothing.
 func (c *Context) Release() error {
 	if c.queue == 0 {
 		return nil
 	}
-	return errors.Join(c.Finish(), releaseQueue.release(&c.queue), releaseContext.release(&c.handle))
+	err := c.Finish()
+	for _, f := range c.fences {
+		err = errors.Join(err, f.Release())
+	}
+	return errors.Join(err, releaseQueue.release(&c.uploads), releaseQueue.release(&c.queue), releaseContext.release(&c.handle))
 }
 
 // Flush hands the queued commands to the device, and does not wait.
 func (c *Context) Flush() error { return flush.call(c.queue) }
 
 // Finish waits for all the queued commands.
-func (c *Context) Finish() error { return c.drained(finish.call(c.queue)) }
+func (c *Context) Finish() error {
+	trace.Event("finish", nil)
+	return c.drained(finish.call(c.queue))
+}
 
 // drained follows a call that left the queue empty, and passes its error on.
 func (c *Context) drained(err error) error {
@@ -88,6 +109,7 @@ func (e *Event) Wait() error {
 	if e == nil || e.handle == 0 {
 		return nil
 	}
+	trace.Event("pace", nil)
 	err := waitForEvents.call(1, uintptr(unsafe.Pointer(&e.handle)))
 	if e.compiling {
 		restoreSignals()

@@ -2,10 +2,13 @@ package cl
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
 	"unsafe"
+
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 var (
@@ -159,7 +162,32 @@ func describeDevice(p *Platform, id uintptr) *Device {
 	sizes := make([]int, max(3, number[uint32](q, deviceMaxDimensions)))
 	q.read(deviceMaxWorkItemSizes, uintptr(len(Bytes(sizes))), uintptr(unsafe.Pointer(&sizes[0])), 0)
 	d.MaxWorkItems, d.Err = [3]int(sizes), q.err
+	if trace.On() {
+		pose(d)
+	}
 	return d
+}
+
+// Unusable says why the device cannot build and run OpenCL C 1.2, or returns "".
+func (d *Device) Unusable() string {
+	var major, minor int
+	_, err := fmt.Sscanf(d.CVersion, "OpenCL C %d.%d", &major, &minor)
+	switch {
+	case d.Err != nil:
+		return fmt.Sprintf("its driver does not describe it (%v); update the driver", d.Err)
+	case !d.Available:
+		return "its driver reports it as not available; another program may hold it"
+	case !d.Compiler:
+		return "its driver has no compiler; install the vendor's full OpenCL runtime"
+	case err != nil || major == 1 && minor < 2:
+		return fmt.Sprintf("it has %q, and the kernels need OpenCL C 1.2; install a newer driver (for Mesa, Rusticl replaces Clover)", d.CVersion)
+	}
+	return ""
+}
+
+// Emulated reports whether the device imitates a GPU on the CPU. Such a device is for tests, not for speed.
+func (d *Device) Emulated() bool {
+	return strings.Contains(d.Name, "llvmpipe") || strings.Contains(d.Platform.Name, "Oclgrind")
 }
 
 // typeOf reads a set of type bits. A simulator sets them all, and runs on the CPU.

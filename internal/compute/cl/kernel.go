@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"unsafe"
+
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 var (
@@ -23,14 +25,13 @@ var (
 type Kernel struct {
 	Name         string
 	MaxWorkGroup int // the most items in a work-group of this kernel
-	Multiple     int // work-groups run best at a multiple of this
 
-	context *Context
+	program *Program
 	handle  uintptr
 	args    []argument
 	err     error
-	sizes   [3][3]uintptr // a launch's offset, global and local sizes, where the driver can read them
-	shapes  []shape       // those launched so far
+	sizes   [2]uintptr // a launch's items and group, where the driver can read them
+	groups  []int      // the sizes launched so far, for each of which PoCL compiles the kernel anew
 }
 
 type argumentKind int
@@ -39,7 +40,6 @@ const (
 	unset argumentKind = iota
 	bufferArgument
 	valueArgument
-	localArgument
 )
 
 // argument is what the driver holds. A buffer is known by its *Buffer, since
@@ -48,18 +48,11 @@ type argument struct {
 	kind   argumentKind
 	buffer *Buffer
 	value  []byte
-	local  int
-}
-
-// shape is what PoCL compiles a kernel anew for.
-type shape struct {
-	local  [3]uintptr
-	offset bool
 }
 
 // Kernel returns a new instance of the named kernel.
 func (p *Program) Kernel(name string) (*Kernel, error) {
-	const kernelNumArgs, workGroupSize, preferredMultiple = 0x1191, 0x11B0, 0x11B3
+	const kernelNumArgs, workGroupSize = 0x1191, 0x11B0
 	handle, err := createKernel.create(p.handle, uintptr(unsafe.Pointer(cString(name))))
 	if err != nil {
 		return nil, fmt.Errorf("kernel %s: %w", name, err)
@@ -68,8 +61,7 @@ func (p *Program) Kernel(name string) (*Kernel, error) {
 	k := &Kernel{
 		Name:         name,
 		MaxWorkGroup: int(number[uintptr](group, workGroupSize)),
-		Multiple:     max(1, int(number[uintptr](group, preferredMultiple))),
-		context:      p.context,
+		program:      p,
 		handle:       handle,
 		args:         make([]argument, number[uint32](info, kernelNumArgs)),
 	}
@@ -111,14 +103,6 @@ func SetValue[T any](k *Kernel, index int, value T) {
 	k.SetBytes(index, unsafe.Slice((*byte)(unsafe.Pointer(&value)), unsafe.Sizeof(value)))
 }
 
-// SetLocal gives a __local argument size bytes.
-func (k *Kernel) SetLocal(index, size int) {
-	if a := k.argument(index); a.kind != localArgument || a.local != size {
-		a.local = size
-		k.set(index, a, localArgument, size, nil)
-	}
-}
-
 func (k *Kernel) argument(index int) *argument {
 	if index < 0 || index >= len(k.args) {
 		k.fail(index, fmt.Errorf("the kernel has %d arguments", len(k.args)))
@@ -141,40 +125,37 @@ func (k *Kernel) fail(index int, err error) {
 	}
 }
 
-// Launch queues the kernel over global items, in 1 to 3 dimensions. A nil offset
-// is zero, and a nil local leaves the work-groups to the driver; otherwise local
-// must divide global. A launch of no items does nothing.
-func (k *Kernel) Launch(offset, global, local []int) error {
-	if err := k.launch(offset, global, local); err != nil {
+// Launch queues the kernel over items, in one dimension, in work-groups of a size
+// that divides them. A launch of no items does nothing.
+func (k *Kernel) Launch(items, group int) error {
+	if err := k.launch(items, group); err != nil {
 		return fmt.Errorf("kernel %s: %w", k.Name, err)
 	}
 	return nil
 }
 
-func (k *Kernel) launch(offset, global, local []int) error {
-	if err := k.takeError(); err != nil {
+func (k *Kernel) launch(items, group int) error {
+	if err := k.takeError(); err != nil || items == 0 {
 		return err
 	}
-	dims := len(global)
-	k.sizes = [3][3]uintptr{}
-	var lists [3]unsafe.Pointer
-	for i, list := range [3][]int{offset, global, local} {
-		if dims < 1 || dims > 3 || list != nil && len(list) != dims {
-			return fmt.Errorf("a launch has %d offsets, %d global and %d local sizes", len(offset), dims, len(local))
-		}
-		for d, n := range list {
-			if n < 0 {
-				return fmt.Errorf("a launch has the size or offset %d", n)
-			}
-			k.sizes[i][d], lists[i] = uintptr(n), unsafe.Pointer(&k.sizes[i])
+	if items < 0 || group < 1 {
+		return fmt.Errorf("a launch has %d items in groups of %d", items, group)
+	}
+	c := k.program.context
+	c.use()
+	for _, a := range k.args {
+		if a.kind == bufferArgument && a.buffer != nil {
+			a.buffer.lastUse = c.commands
 		}
 	}
-	if slices.Contains(global, 0) {
+	if trace.On() {
+		k.trace(items, group)
 		return nil
 	}
-	err := enqueueKernel.call(k.context.queue, k.handle, uintptr(dims), uintptr(lists[0]), uintptr(lists[1]), uintptr(lists[2]), 0, 0, 0)
-	if s := (shape{k.sizes[2], k.sizes[0] != [3]uintptr{}}); !slices.Contains(k.shapes, s) {
-		k.shapes, k.context.compiling = append(k.shapes, s), true
+	k.sizes = [2]uintptr{uintptr(items), uintptr(group)}
+	err := enqueueKernel.call(c.queue, k.handle, 1, 0, uintptr(unsafe.Pointer(&k.sizes[0])), uintptr(unsafe.Pointer(&k.sizes[1])), 0, 0, 0)
+	if !slices.Contains(k.groups, group) {
+		k.groups, c.compiling = append(k.groups, group), true
 		restoreSignals()
 	}
 	return err

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 	"unsafe"
+
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 var (
@@ -22,6 +24,7 @@ type Program struct {
 
 	context *Context
 	handle  uintptr
+	number  int64 // in a trace
 }
 
 // Build compiles source. The error of a failed build ends with the compiler's log.
@@ -34,7 +37,11 @@ func (c *Context) Build(source, options string) (*Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.build(handle, options)
+	p, err := c.build(handle, options)
+	if err == nil && trace.On() {
+		p.trace(source)
+	}
+	return p, err
 }
 
 // BuildBinary rebuilds a program from its Binary. Drivers trust a binary, so

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/gpurecon/gpurecon/device"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
 )
@@ -36,7 +35,7 @@ func TakeSurvey() Survey {
 			s.Idle = append(s.Idle, p)
 		}
 		for _, d := range p.Devices {
-			s.Devices = append(s.Devices, Device{d, len(s.Devices), device.Unusable(d)})
+			s.Devices = append(s.Devices, Device{d, len(s.Devices), d.Unusable()})
 		}
 	}
 	return s
@@ -64,7 +63,7 @@ const (
 
 func (d Device) rank() int {
 	switch {
-	case device.Emulated(d.Device):
+	case d.Emulated():
 		return rankEmulated
 	case d.Type == cl.CPU:
 		return rankCPU

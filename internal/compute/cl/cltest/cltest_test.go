@@ -44,7 +44,7 @@ func TestARaceFailsUnderOclgrind(t *testing.T) {
 		t.Fatal(err)
 	}
 	k.SetBuffer(0, b)
-	if err := errors.Join(k.Launch(nil, []int{2}, []int{1}), c.Finish()); err != nil {
+	if err := errors.Join(k.Launch(2, 1), c.Finish()); err != nil {
 		t.Fatal(err)
 	}
 }

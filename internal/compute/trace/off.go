@@ -1,0 +1,5 @@
+//go:build !trace
+
+package trace
+
+const built = false
