@@ -16,6 +16,9 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run"
 	"github.com/gpurecon/gpurecon/internal/run/devices"
+	"github.com/gpurecon/gpurecon/internal/run/iterate"
+	"github.com/gpurecon/gpurecon/internal/run/reconstruct"
+	"github.com/gpurecon/gpurecon/internal/run/system"
 	"github.com/gpurecon/gpurecon/internal/scan"
 	"github.com/gpurecon/gpurecon/solvers"
 )
@@ -64,7 +67,7 @@ func File(ctx context.Context, input, output string, g geometry.Geometry, o Opti
 	}
 	s, options := o.scan(g), o.job()
 	s.Input, options.Output = input, output
-	return newResult(run.Reconstruct(ctx, s, options))
+	return newResult(reconstruct.Run(ctx, s, options))
 }
 
 // Scan reconstructs projections of the shape (view, row, column) or (view,
@@ -75,7 +78,7 @@ func Scan(ctx context.Context, projections []float64, shape []int, g geometry.Ge
 	}
 	s := o.scan(g)
 	s.Projections = &array.Array{Shape: shape, Data: projections}
-	return newResult(run.Reconstruct(ctx, s, o.job()))
+	return newResult(reconstruct.Run(ctx, s, o.job()))
 }
 
 // Solve solves a x = b. Several right-hand sides may follow one another in b,
@@ -84,20 +87,22 @@ func Solve(ctx context.Context, a *sparse.CSR, b []float64, o Options) (*Result,
 	if a == nil || o.Flat != "" || o.Dark != "" {
 		return nil, errors.New("recon.Solve needs a matrix, and takes no flat or dark")
 	}
-	return newResult(run.Solve(ctx, run.System{Matrix: a, RHS: b, Solving: o.solving()}, o.job()))
+	return newResult(system.Run(ctx, system.Job{Matrix: a, RHS: b, Options: o.solving()}, o.job()))
 }
 
-func (o Options) solving() run.Solving { return run.Solving{Settings: o.Settings, Watch: o.Iterate} }
+func (o Options) solving() iterate.Options {
+	return iterate.Options{Settings: o.Settings, Watch: o.Iterate}
+}
 
-func (o Options) scan(g geometry.Geometry) run.Scan {
-	return run.Scan{Geometry: g, Read: scan.Options{Flat: o.Flat, Dark: o.Dark}, Solving: o.solving()}
+func (o Options) scan(g geometry.Geometry) reconstruct.Job {
+	return reconstruct.Job{Geometry: g, Read: scan.Options{Flat: o.Flat, Dark: o.Dark}, Options: o.solving()}
 }
 
 func (o Options) job() run.Options {
 	options := run.Options{Operator: o.Operator,
-		Engine: devices.Options{Backend: o.Backend, Device: o.Device, Precision: o.Precision, Kernels: o.Kernels, Memory: o.Memory}}
+		Devices: devices.Options{Backend: o.Backend, Device: o.Device, Precision: o.Precision, Kernels: o.Kernels, Memory: o.Memory}}
 	if o.Progress != nil {
-		options.Progress = func(share float64, _ string) { o.Progress(share) }
+		options.Listener.Progress = func(share float64, _ string) { o.Progress(share) }
 	}
 	return options
 }

@@ -71,12 +71,6 @@ func commandNames(list []*cli.Command) (names []string) {
 	return names
 }
 
-// optionalValues holds the flags that mean auto when they stand alone, with what their values look like.
-var optionalValues = map[string]*regexp.Regexp{
-	"pad":          regexp.MustCompile(`^(auto|-?[\d.]+)$`),
-	"center-sweep": regexp.MustCompile(`^(auto|-?[\d.][\d.:,-]*)$`),
-}
-
 // splitFlags separates flags, each as --name or --name=value, from inputs.
 func splitFlags(known []cli.Flag, args []string) (flags, inputs []string, err error) {
 	for i := 0; i < len(args); i++ {
@@ -98,7 +92,7 @@ func splitFlags(known []cli.Flag, args []string) (flags, inputs []string, err er
 			return nil, nil, fmt.Errorf("unknown flag %s%s", written, suggestion(name, "--", flagNames(known)))
 		}
 		if doc, ok := f.(cli.DocGenerationFlag); ok && doc.TakesValue() && !hasValue {
-			if want := optionalValues[f.Names()[0]]; want != nil && (i+1 == len(args) || !want.MatchString(args[i+1])) {
+			if optional, ok := f.(*optionalFlag); ok && (i+1 == len(args) || !optional.values.MatchString(args[i+1])) {
 				flags = append(flags, "--"+f.Names()[0]+"=auto")
 				continue
 			}

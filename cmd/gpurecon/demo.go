@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/run"
+	"github.com/gpurecon/gpurecon/internal/run/reconstruct"
 )
 
 func init() {
@@ -29,12 +30,12 @@ func runDemo(c *cli.Context) (err error) {
 	if c.IsSet("report") {
 		o.Reports = []string{c.String("report")}
 	}
-	if o.Engine, err = backendOptions(c); err != nil {
+	if o.Devices, err = backendOptions(c); err != nil {
 		return err
 	}
 	bar := newProgress(c, "solving")
 	o.Listener = listener(c, bar)
-	lines, err := run.Demo(c.Context, o)
+	lines, err := reconstruct.Demo(c.Context, o)
 	if bar.Close(); err != nil {
 		return err
 	}

@@ -1,13 +1,16 @@
 package main
 
 import (
-	"slices"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
-	"github.com/gpurecon/gpurecon/internal/run"
+	"github.com/gpurecon/gpurecon/internal/run/options"
+	"github.com/gpurecon/gpurecon/internal/run/project"
 )
+
+var matrixGroups = []options.Group{
+	{Options: []options.Option{options.Output("write the matrix to `FILE`: .mtx, .mtx.gz or .npz")}}, options.Geometry, options.Computing,
+}
 
 func init() {
 	register(&cli.Command{
@@ -19,7 +22,7 @@ or fan beam gives the matrix of one slice, which all its slices share. The entri
 on the host in double precision, whatever the backend.
 
   gpurecon matrix --size 64 --views 90 -o A.npz`,
-		Flags:  slices.Concat([]cli.Flag{outputFlag("write the matrix to `FILE`: .mtx, .mtx.gz or .npz")}, geometryFlags(), backendFlags()),
+		Flags:  flagsOf(matrixGroups...),
 		Action: runMatrix,
 	})
 }
@@ -31,17 +34,13 @@ func runMatrix(c *cli.Context) error {
 	if c.String("operator") != "auto" && c.String("operator") != "stored" {
 		return usage.Errorf("matrix writes the stored matrix, and cannot honour --operator %s", c.String("operator"))
 	}
-	o, err := jobOptions(c)
+	r, err := parseJob(c, matrixGroups...)
 	if err != nil {
 		return err
 	}
-	g, err := geometryFromFlags(c)
-	if err != nil {
-		return err
-	}
-	rows, cols, err := run.WriteMatrix(c.Context, g, o)
+	rows, cols, err := project.WriteMatrix(c.Context, r.Scan.Geometry, r.Run)
 	if err == nil {
-		notef(c, "wrote %s: %d x %d", o.Output, rows, cols)
+		notef(c, "wrote %s: %d x %d", r.Run.Output, rows, cols)
 	}
 	return err
 }

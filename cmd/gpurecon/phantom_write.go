@@ -9,7 +9,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/run"
+	"github.com/gpurecon/gpurecon/internal/run/grid"
 )
 
 // phantomOutput is a file that the command may write.
@@ -28,7 +28,7 @@ func writePhantom(c *cli.Context, s phantom.Simulation) error {
 	}
 	var outputs []phantomOutput
 	for _, o := range []phantomOutput{
-		{path: c.String("output"), info: run.VolumeInfo(g, g.Volume.Size), fill: fillPhantomImage},
+		{path: c.String("output"), info: grid.VolumeInfo(g, g.Volume.Size), fill: fillPhantomImage},
 		{path: c.String("projections"), info: array.Info{Shape: g.ProjectionShape()}, fill: fillPhantomProjections},
 	} {
 		if o.path == "" {

@@ -1,12 +1,11 @@
 package main
 
 import (
-	"slices"
-
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/run"
+	"github.com/gpurecon/gpurecon/internal/run/options"
+	"github.com/gpurecon/gpurecon/internal/run/project"
 )
 
 func init() {
@@ -19,29 +18,21 @@ func init() {
 }
 
 func productCommand(name, input string, back bool, summary, description string) *cli.Command {
-	flags := []cli.Flag{
-		outputFlag("write the result to `FILE`"),
-		&cli.StringFlag{Name: "axes", Usage: "the `ORDER` of the input's axes, slowest first, such as xyz or row,view,column"},
-		&cli.StringFlag{Name: "raw", Usage: "a raw input's `LAYOUT`, such as 64x256x256,float32"},
-	}
 	return onCluster(&cli.Command{
 		Name: name, Usage: summary, Description: description,
 		UsageText: "gpurecon " + name + " " + input + " --geometry G.yaml -o OUT [FLAGS]",
-		Flags:     slices.Concat(flags, geometryFlags(), jobFlags()),
+		Flags:     flagsOf(options.Project...),
 		Action: func(c *cli.Context) error {
 			args, err := inputs(c, input)
 			if err != nil {
 				return err
 			}
-			o, err := jobOptions(c)
+			r, err := parseJob(c, options.Project...)
 			if err != nil {
 				return err
 			}
-			p := run.Product{Input: args[0], Read: formats.Options{Axes: c.String("axes"), Raw: c.String("raw")}, Back: back}
-			if p.Geometry, err = geometryFromFlags(c); err != nil {
-				return err
-			}
-			return runJob(c, name+"ing", o, func(o run.Options) (*run.Report, error) { return run.Multiply(c.Context, p, o) })
+			job := project.Job{Input: args[0], Read: r.Scan.Read.File, Geometry: r.Scan.Geometry, Back: back}
+			return runJob(c, name+"ing", r.Run, func(o run.Options) (*run.Report, error) { return project.Run(c.Context, job, o) })
 		},
 	})
 }

@@ -11,13 +11,14 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/slab"
 )
 
 // collector takes the slabs' pieces, in any order, on the leading rank.
 type collector struct {
-	*run
+	*Run
 	images   map[int]*image // by iteration; 0 is the result
-	pieces   map[int]*piece // each slab's result, without its values
+	pieces   map[int]*Piece // each slab's result, without its values
 	manifest checkpoint.Manifest
 }
 
@@ -31,22 +32,22 @@ type image struct {
 	written bool
 }
 
-func newCollector(r *run) *collector {
-	return &collector{run: r, images: map[int]*image{}, pieces: map[int]*piece{}}
+func newCollector(r *Run) *collector {
+	return &collector{Run: r, images: map[int]*image{}, pieces: map[int]*Piece{}}
 }
 
 func (c *collector) create() error {
-	for _, iteration := range c.task.iterates.At {
+	for _, iteration := range c.outline.Iterates.At {
 		if err := formats.CheckOutput(c.iterateName(iteration), c.Inputs...); err != nil {
 			return err
 		}
 	}
 	if c.wantsSections() {
-		c.report.sections = newSections(c.task.output)
+		c.Report.sections = newSections(c.outline.Output)
 	}
 	result, err := c.image(0)
 	if err == nil && c.Output == "" {
-		c.report.Values = result.values
+		c.Report.Values = result.values
 	}
 	return err
 }
@@ -79,15 +80,15 @@ func (c *collector) image(iteration int) (_ *image, err error) {
 	if im := c.images[iteration]; im != nil {
 		return im, nil
 	}
-	im, info := &image{name: c.Output, slabs: map[int]bool{}}, c.task.output
-	if info.Type = array.Float32; c.double() {
+	im, info := &image{name: c.Output, slabs: map[int]bool{}}, c.outline.Output
+	if info.Type = array.Float32; c.Double() {
 		info.Type = array.Float64
 	}
 	if iteration > 0 {
 		im.name = c.iterateName(iteration)
 		err = formats.CheckOutput(im.name, c.Inputs...)
 	}
-	if err == nil && (c.Output == "" || c.task.gathered) {
+	if err == nil && (c.Output == "" || c.outline.Gathered) {
 		im.values, err = array.Allocate(info)
 	}
 	if err == nil && c.Output != "" {
@@ -99,50 +100,50 @@ func (c *collector) image(iteration int) (_ *image, err error) {
 }
 
 // collect takes a piece from a worker.
-func (c *collector) collect(slab int, p *piece) error {
+func (c *collector) collect(index int, p *Piece) error {
 	defer c.timeWriting(time.Now())
 	if p.Iteration == 0 && !p.Partial {
-		if err := c.savePiece(slab, p); err != nil {
+		if err := c.savePiece(index, p); err != nil {
 			return err
 		}
 	}
-	return c.place(slab, p)
+	return c.place(index, p)
 }
 
 func (c *collector) timeWriting(began time.Time) {
-	c.report.Seconds.Write += time.Since(began).Seconds()
+	c.Report.Seconds.Write += time.Since(began).Seconds()
 }
 
 // place writes a piece's values where they belong, and keeps the rest for the report.
-func (c *collector) place(index int, p *piece) error {
+func (c *collector) place(index int, p *Piece) error {
 	im, err := c.image(p.Iteration)
 	if err != nil || im.written {
 		return err
 	}
 	s := c.newSlab(index)
-	box := c.task.out.box(s.first, s.count)
-	if c.task.out.slices() == 1 {
-		box = array.Whole(c.task.output.Shape)
+	box := c.outline.Slices.Box(s.First, s.Count)
+	if c.outline.Slices.Slices() == 1 {
+		box = array.Whole(c.outline.Output.Shape)
 	}
 	var sink array.Sink = im.file
 	if im.values != nil {
 		sink = im.values
 	}
-	if err := p.Values.write(sink, box); err != nil {
+	if err := p.Values.Write(sink, box); err != nil {
 		return err
 	}
 	im.slabs[index], im.reached = true, im.reached || !p.Stopped
 	if p.Iteration > 0 {
-		if len(im.slabs) < c.report.Plan.Slabs || !im.reached {
+		if len(im.slabs) < c.Report.Plan.Slabs || !im.reached {
 			return nil
 		}
-		c.report.Iterates = append(c.report.Iterates, im.name)
+		c.Report.Iterates = append(c.Report.Iterates, im.name)
 		return im.commit(im.name)
 	}
-	c.report.sections.add(box, p.Values)
-	p.Values, c.pieces[index] = numbers{}, p
+	c.Report.sections.add(box, p.Values)
+	p.Values, c.pieces[index] = slab.Numbers{}, p
 	if !p.Partial {
-		c.advance(index, 1, "")
+		c.Advance(index, 1, "")
 	}
 	return nil
 }
@@ -171,9 +172,9 @@ func (c *collector) abort() {
 	}
 }
 
-func (c *collector) inOrder() (pieces []*piece) {
-	for _, slab := range slices.Sorted(maps.Keys(c.pieces)) {
-		pieces = append(pieces, c.pieces[slab])
+func (c *collector) inOrder() (pieces []*Piece) {
+	for _, index := range slices.Sorted(maps.Keys(c.pieces)) {
+		pieces = append(pieces, c.pieces[index])
 	}
 	return pieces
 }
@@ -189,9 +190,9 @@ func (c *collector) gathered() *array.Array {
 // commit makes the result appear, and then its reports.
 func (c *collector) commit() error {
 	c.summarize(c.inOrder())
-	for _, iteration := range c.task.iterates.At {
+	for _, iteration := range c.outline.Iterates.At {
 		if im := c.images[iteration]; im == nil || !im.written {
-			c.warn(fmt.Sprintf("iterate %d was not saved, since the run ended before it", iteration))
+			c.Warn(fmt.Sprintf("iterate %d was not saved, since the run ended before it", iteration))
 		}
 	}
 	began := time.Now()
@@ -215,7 +216,7 @@ func (c *collector) keepPartial(cause error) error {
 		return cause
 	}
 	c.summarize(c.inOrder())
-	if c.report.Stop = Interrupted; c.Output == "" {
+	if c.Report.Stop = Interrupted; c.Output == "" {
 		return cause
 	}
 	name := c.partialName(c.Output)
@@ -223,7 +224,7 @@ func (c *collector) keepPartial(cause error) error {
 		return interruption{cause, "interrupted, and the current image could not be kept: " + err.Error()}
 	}
 	message := "interrupted; the current image is in " + name
-	if len(c.pieces) < c.report.Plan.Slabs {
+	if len(c.pieces) < c.Report.Plan.Slabs {
 		message += ", with zeros for the slices not yet begun"
 	}
 	// A cause that is more than the cancellation tells of a state that could not be saved.
@@ -232,7 +233,7 @@ func (c *collector) keepPartial(cause error) error {
 	} else if c.Checkpoint.Dir != "" {
 		message += "; the same command with --resume continues"
 	}
-	c.report.Output = name
+	c.Report.Output = name
 	for _, path := range c.Reports {
 		if hasEnding(path, ".json") {
 			c.writeJSON(c.partialName(path)) // the image matters more than its report

@@ -2,32 +2,47 @@ package run
 
 import (
 	"context"
+	"time"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
-	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/run/report"
 )
 
-// startDrawing readies a job that runs others in memory, and draws their results in its output.
-func (r *run) startDrawing(ctx context.Context, describe func(*run) (task, error)) error {
-	if !hasEnding(r.Output, ".png") {
-		return usage.Errorf("cannot draw the picture in %q: end it in .png", r.Output)
+// Drawing is a job that runs others in memory, and draws their results in its output.
+type Drawing struct{ *Run }
+
+// Draw writes the sheet that fill returns. open comes first, before the devices are opened, and may be nil.
+func Draw(ctx context.Context, o Options, open func(*Run) error, fill func(Drawing) (report.Sheet, error)) (*Report, error) {
+	if !hasEnding(o.Output, ".png") {
+		return nil, usage.Errorf("cannot draw the picture in %q: end it in .png", o.Output)
 	}
-	return r.await(ctx, new(claim), func() error { return r.prepare(ctx, describe) })
+	r := newRun(ctx, o)
+	defer r.close()
+	err := r.await(ctx, new(claim), func() error {
+		return r.prepare(ctx, func(r *Run) (Task, error) {
+			if open == nil {
+				return nil, nil
+			}
+			return nil, open(r)
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	sheet, err := fill(Drawing{r})
+	if err != nil {
+		return nil, err
+	}
+	r.Report.Stop, r.Report.Seconds.Total = "done", time.Since(r.began).Seconds()
+	return r.Report, r.onLeader(func() error { return atomicfile.Write(r.Output, sheet.WritePNG) })
 }
 
-// part returns the options of the i-th of a drawing's n jobs.
-func (r *run) part(i, n int, name string) Options {
-	o := Options{Engine: r.Engine, Operator: r.Operator, pool: r.pool, late: r.late}
-	if r.Progress != nil {
-		o.Progress = func(share float64, _ string) { r.Progress((float64(i)+share)/float64(n), name) }
+// Part returns the options of the i-th of the drawing's n jobs.
+func (d Drawing) Part(i, n int, name string) Options {
+	o := Options{Devices: d.Devices, Operator: d.Operator, Pool: d.Pool, late: d.late}
+	if progress := d.Listener.Progress; progress != nil {
+		o.Listener.Progress = func(share float64, _ string) { progress((float64(i)+share)/float64(n), name) }
 	}
 	return o
 }
-
-func (r *run) draw(sheet report.Sheet) error {
-	return r.onLeader(func() error { return atomicfile.Write(r.Output, sheet.WritePNG) })
-}
-
-func imageOf(a *array.Array) report.Image { return report.NewImage(a.Shape[1], a.Shape[0], a.Data) }

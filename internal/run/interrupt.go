@@ -42,8 +42,8 @@ func (c *claim) abandon() bool { return c.settle(2) }
 
 // await runs work, and leaves it behind soon after ctx ends unless it holds its
 // claim by then. Ranks must stay in step, so they always wait.
-func (r *run) await(ctx context.Context, c *claim, work func() error) error {
-	if r.world.Size() > 1 {
+func (r *Run) await(ctx context.Context, c *claim, work func() error) error {
+	if r.World.Size() > 1 {
 		return work()
 	}
 	done := make(chan error, 1)

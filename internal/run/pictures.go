@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run/report"
+	"github.com/gpurecon/gpurecon/internal/run/slab"
 )
 
 // sections are the three planes through the middle of a volume, gathered slab by slab.
@@ -22,8 +23,8 @@ type sections struct {
 }
 
 // wantsSections reports whether the result is an image, and a picture of it is asked for.
-func (r *run) wantsSections() bool {
-	return r.task.output.Spacing != nil && (r.Preview != "" || r.wantsPage())
+func (r *Run) wantsSections() bool {
+	return r.outline.Output.Spacing != nil && (r.Preview != "" || r.WantsPage())
 }
 
 func newSections(volume array.Info) *sections {
@@ -35,16 +36,16 @@ func newSections(volume array.Info) *sections {
 }
 
 // add takes some whole slices. z is drawn upwards.
-func (s *sections) add(box array.Box, v numbers) {
+func (s *sections) add(box array.Box, v slab.Numbers) {
 	if s == nil {
 		return
 	}
 	plane := s.ny * s.nx
-	for k := range v.len() / plane {
+	for k := range v.Len() / plane {
 		z := box.Start[0] + k
 		pick := func(to []float32, first, step int) {
 			for i := range to {
-				to[i] = float32(v.at(k*plane + first + i*step))
+				to[i] = float32(v.At(k*plane + first + i*step))
 			}
 		}
 		pick(s.front.Pixels[(s.nz-1-z)*s.nx:][:s.nx], s.ny/2*s.nx, 1)

@@ -2,7 +2,6 @@ package run
 
 import (
 	"encoding/json"
-	"fmt"
 	"io"
 	"math"
 	"path/filepath"
@@ -13,8 +12,6 @@ import (
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
-	"github.com/gpurecon/gpurecon/internal/run/report"
-	"github.com/gpurecon/gpurecon/internal/scan"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -34,29 +31,24 @@ type Report struct {
 	Output  string `json:"output,omitempty"`
 	Shape   []int  `json:"shape"`
 
-	Method     string  `json:"method"`
-	Iterations int     `json:"iterations"` // of the slice that took most; before the work, the limit
-	Stop       string  `json:"stop"`       // of that slice
-	Blocks     int     `json:"blocks,omitempty"`
-	Relax      float64 `json:"relax,omitempty"`
-	// NonNegative says that the method chose a lower bound of 0.
-	NonNegative bool `json:"non_negative,omitempty"`
+	Method     string `json:"method"`
+	Iterations int    `json:"iterations"` // of the slice that took most; before the work, the limit
+	Stop       string `json:"stop"`       // of that slice
+	MethodReport
 
-	Backend   string  `json:"backend"`
-	Device    string  `json:"device"`
-	Precision string  `json:"precision"`
-	Kernels   string  `json:"kernels"`
-	Operator  string  `json:"operator"`
-	Plan      Plan    `json:"plan"`
-	PeakBytes int64   `json:"peak_device_bytes"`
-	Seconds   Seconds `json:"seconds"`
+	Backend   string     `json:"backend"`
+	Device    string     `json:"device"`
+	Precision string     `json:"precision"`
+	Kernels   string     `json:"kernels"`
+	Operator  string     `json:"operator"`
+	Plan      MemoryPlan `json:"plan"`
+	PeakBytes int64      `json:"peak_device_bytes"`
+	Seconds   Seconds    `json:"seconds"`
 
-	Data        string      `json:"data,omitempty"`
-	Center      *Center     `json:"center_found,omitempty"`
-	Slices      []int       `json:"slices,omitempty"`
-	Pad         int         `json:"pad,omitempty"`
-	Corrections *scan.Tally `json:"corrections,omitempty"`
-	Floored     int         `json:"floored"` // negative data that the method raised to a floor
+	ScanReport
+	Mapping *Mapping `json:"stored,omitempty"`
+	Slices  []int    `json:"slices,omitempty"`
+	Pad     int      `json:"pad,omitempty"`
 
 	Residual       *Residual          `json:"residual,omitempty"`
 	Preconditioner json.RawMessage    `json:"preconditioner,omitempty"`
@@ -69,8 +61,7 @@ type Report struct {
 	Values  *array.Array     `json:"-"` // the result of a job without an output
 	Results []solvers.Result `json:"-"`
 
-	sections           *sections
-	sinogram, residual report.Image
+	sections *sections
 }
 
 // Seconds are the times of a run's parts. Reading and writing overlap the rest, so their sum may exceed Total.
@@ -80,13 +71,6 @@ type Seconds struct {
 	Iterate float64 `json:"iterate"`
 	Write   float64 `json:"write"`
 	Total   float64 `json:"total"`
-}
-
-// Center is a centre that was found in the data, in the file's columns.
-type Center struct {
-	Column      float64 `json:"column"`
-	Uncertainty float64 `json:"uncertainty"`
-	Doubt       string  `json:"doubt,omitempty"`
 }
 
 // Residual is ‖b − Ax‖ of the result, and that over ‖b‖.
@@ -108,32 +92,23 @@ type Ending struct {
 }
 
 // summarize completes the report from the slabs' results.
-func (r *run) summarize(pieces []*piece) {
-	rep := r.report
-	var tally scan.Tally
+func (r *Run) summarize(pieces []*Piece) {
+	rep := r.Report
 	var dataSums, truthSums []float64
 	for _, p := range pieces {
 		rep.Results, rep.PeakBytes = append(rep.Results, p.Results...), max(rep.PeakBytes, p.Peak)
 		dataSums, truthSums = append(dataSums, p.DataSums...), append(truthSums, p.TruthSums...)
-		if tally.Add(p.Tally); p.Sinogram.Pixels != nil {
-			rep.sinogram, rep.residual = p.Sinogram, p.Residual
-		}
 		rep.Preconditioner = p.Preconditioner
 		for _, warning := range p.Warnings {
-			r.warn(warning)
+			r.Warn(warning)
 		}
-	}
-	if tally.Values > 0 {
-		rep.Corrections = &tally
-	}
-	for _, warning := range tally.Warnings() {
-		r.warn(warning)
 	}
 	rep.addSeconds(pieces)
 	rep.Stop = "done"
 	if len(rep.Results) > 0 {
 		r.summarizeSlices()
 	}
+	r.summarizeScan(pieces)
 	if dataSums != nil {
 		rep.History = &History{
 			Residual: combine(rep.Results, dataSums, func(r solvers.Result) []float64 { return r.Residuals }),
@@ -143,7 +118,7 @@ func (r *run) summarize(pieces []*piece) {
 }
 
 // addSeconds adds the times of the busiest worker.
-func (rep *Report) addSeconds(pieces []*piece) {
+func (rep *Report) addSeconds(pieces []*Piece) {
 	sums, most := map[string]Seconds{}, Seconds{}
 	for _, p := range pieces {
 		s := sums[p.Worker]
@@ -153,28 +128,6 @@ func (rep *Report) addSeconds(pieces []*piece) {
 	rep.Seconds.Read += most.Read
 	rep.Seconds.Setup += most.Setup
 	rep.Seconds.Iterate += most.Iterate
-}
-
-func (r *run) summarizeSlices() {
-	rep := r.report
-	longest := slices.MaxFunc(rep.Results, func(a, b solvers.Result) int { return a.Iterations - b.Iterations })
-	rep.Method, rep.Iterations, rep.Stop, rep.Blocks, rep.Relax = longest.Method, longest.Iterations, longest.Stop, longest.Blocks, longest.Relax
-	for _, result := range rep.Results {
-		rep.Floored, rep.NonNegative = rep.Floored+result.Floored, rep.NonNegative || result.NonNegative
-		rep.EachSlice = append(rep.EachSlice, Ending{result.Iterations, result.Stop})
-		for _, warning := range result.Warnings {
-			r.warn(warning)
-		}
-	}
-	if !slices.ContainsFunc(rep.EachSlice, func(e Ending) bool { return e != rep.EachSlice[0] }) {
-		rep.EachSlice = nil
-	}
-	if rep.NonNegative {
-		r.note("values were kept at 0 or above; --min -inf lifts that")
-	}
-	if rep.Floored > 0 {
-		r.warn(fmt.Sprintf("%s takes no negative data, so %d values were raised to a small floor", rep.Method, rep.Floored))
-	}
 }
 
 // combine joins the slices' relative norms, given the squared norms that they are
@@ -210,13 +163,14 @@ func hasEnding(path string, endings ...string) bool {
 	return slices.Contains(endings, strings.ToLower(filepath.Ext(path)))
 }
 
-func (r *run) wantsPage() bool {
+// WantsPage reports whether an HTML report is asked for.
+func (r *Run) WantsPage() bool {
 	return slices.ContainsFunc(r.Reports, func(path string) bool { return !hasEnding(path, ".json") })
 }
 
 // writeReports writes all that the options ask for besides the result.
-func (r *run) writeReports() (err error) {
-	r.report.Seconds.Total = time.Since(r.began).Seconds()
+func (r *Run) writeReports() (err error) {
+	r.Report.Seconds.Total = time.Since(r.began).Seconds()
 	write := func(path string, fill func(io.Writer) error) {
 		if err == nil && path != "" && !r.DryRun {
 			err = atomicfile.Write(path, fill)
@@ -224,17 +178,17 @@ func (r *run) writeReports() (err error) {
 	}
 	for _, path := range r.Reports {
 		if !hasEnding(path, ".json") {
-			write(path, r.report.page().WriteHTML)
+			write(path, r.Report.page().WriteHTML)
 		} else if err == nil {
 			err = r.writeJSON(path)
 		}
 	}
-	write(r.Plot, func(w io.Writer) error { return r.report.convergence().WriteAs(w, r.Plot) })
-	write(r.Preview, func(w io.Writer) error { return r.report.preview().WritePNG(w) })
+	write(r.Plot, func(w io.Writer) error { return r.Report.convergence().WriteAs(w, r.Plot) })
+	write(r.Preview, func(w io.Writer) error { return r.Report.preview().WritePNG(w) })
 	return err
 }
 
-func (r *run) writeJSON(path string) error {
-	r.report.Seconds.Total = time.Since(r.began).Seconds()
-	return atomicfile.WriteJSON(path, r.report)
+func (r *Run) writeJSON(path string) error {
+	r.Report.Seconds.Total = time.Since(r.began).Seconds()
+	return atomicfile.WriteJSON(path, r.Report)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/slab"
 	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
 
@@ -24,16 +25,38 @@ type Checkpoint struct {
 	Resume bool
 }
 
-func (r *run) folder() checkpoint.Folder { return checkpoint.Folder(r.Checkpoint.Dir) }
+func (r *Run) folder() checkpoint.Folder { return checkpoint.Folder(r.Checkpoint.Dir) }
+
+// lockCheckpoint keeps other runs out of the folder until this one ends.
+func (r *Run) lockCheckpoint() error {
+	if r.Checkpoint.Dir == "" || r.DryRun || r.World.Rank() != 0 {
+		return nil
+	}
+	unlock, err := r.folder().Lock(r.Warn)
+	if err == nil {
+		r.frees = append(r.frees, unlock)
+	}
+	return err
+}
+
+// FirstRelease reports whether the run resumes a checkpoint of the first release.
+// What the user has not stated must then be chosen as that release chose it.
+func (r *Run) FirstRelease() bool {
+	if !r.Checkpoint.Resume {
+		return false
+	}
+	saved, _ := r.folder().Manifest() // agree reports its faults
+	return saved.FirstRelease()
+}
 
 // A slab has a record for its solver's state until it has one for its result, and one for each saved iterate.
 const pieceRecord = "slab-%06d.image-%d"
 
-func stateRecord(slab int) string { return fmt.Sprintf("slab-%06d.state", slab) }
+func stateRecord(index int) string { return fmt.Sprintf("slab-%06d.state", index) }
 
 // agreement is what the leading rank decides for all.
 type agreement struct {
-	Plan       Plan
+	Plan       MemoryPlan
 	Method     string
 	Iterations int
 	Manifest   checkpoint.Manifest
@@ -41,17 +64,17 @@ type agreement struct {
 }
 
 // agree settles the plan: that of the checkpoint if the run resumes, since rounding depends on it.
-func (r *run) agree(ctx context.Context) (agreement, error) {
-	if err := r.world.Check(ctx.Err()); err != nil {
+func (r *Run) agree(ctx context.Context) (agreement, error) {
+	if err := r.World.Check(ctx.Err()); err != nil {
 		return agreement{}, err
 	}
-	info := r.pool.Info()
-	a, err := workers.Agree(r.pool, func() (a agreement, err error) {
+	info := r.Pool.Info()
+	a, err := workers.Agree(r.Pool, func() (a agreement, err error) {
 		identity := checkpoint.Identify(info)
-		maps.Copy(identity, r.task.identity)
+		maps.Copy(identity, r.outline.Identity)
 		var saved *checkpoint.Manifest
 		if r.Checkpoint.Dir != "" && !r.DryRun {
-			if saved, err = r.folder().Saved(r.Checkpoint.Resume, identity, info.Device, r.warn); err != nil {
+			if saved, err = r.folder().Saved(r.Checkpoint.Resume, identity, info.Device, r.Warn); err != nil {
 				return a, err
 			}
 		}
@@ -62,28 +85,28 @@ func (r *run) agree(ctx context.Context) (agreement, error) {
 			a.Plan, err = r.choose()
 			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.options().MatrixFree, Device: info.Device}
 		}
-		a.Method, a.Iterations = a.Plan.need.method, a.Plan.need.iterations
+		a.Method, a.Iterations = a.Plan.need.Method, a.Plan.need.Iterations
 		return a, err
 	})
-	rep := r.report
+	rep := r.Report
 	rep.Backend, rep.Device, rep.Kernels, rep.Precision = info.Backend, info.Device, info.Layout, info.Precision()
 	rep.Plan, rep.Operator, rep.Method, rep.Iterations = a.Plan, a.Plan.Operator, a.Method, a.Iterations
-	if rep.Shape = r.task.output.Shape; r.DryRun {
+	if rep.Shape = r.outline.Output.Shape; r.DryRun {
 		rep.Stop = dryRun
 	}
 	return a, err
 }
 
-func (r *run) savedPlan(saved *checkpoint.Manifest) (Plan, error) {
-	operator := stored
+func (r *Run) savedPlan(saved *checkpoint.Manifest) (MemoryPlan, error) {
+	operator := Stored
 	if saved.MatrixFree {
-		operator = matrixFree
+		operator = MatrixFree
 	}
-	if (r.Operator == stored || r.Operator == matrixFree) && r.Operator != operator {
-		return Plan{}, r.folder().Refuse([]string{fmt.Sprintf("operator %s, not %s", operator, r.Operator)})
+	if (r.Operator == Stored || r.Operator == MatrixFree) && r.Operator != operator {
+		return MemoryPlan{}, r.folder().Refuse([]string{fmt.Sprintf("operator %s, not %s", operator, r.Operator)})
 	}
-	if !slices.Contains([]int{1, 2, 4, 8, backend.MaxWidth}, saved.Width) || saved.MatrixFree && r.task.views == 0 {
-		return Plan{}, fmt.Errorf("the checkpoint in %s is damaged; name another folder to start again", r.Checkpoint.Dir)
+	if !slices.Contains([]int{1, 2, 4, 8, backend.MaxWidth}, saved.Width) || saved.MatrixFree && r.outline.Views == 0 {
+		return MemoryPlan{}, fmt.Errorf("the checkpoint in %s is damaged; name another folder to start again", r.Checkpoint.Dir)
 	}
 	p, err := r.estimate(operator, saved.Width)
 	if err != nil {
@@ -93,7 +116,7 @@ func (r *run) savedPlan(saved *checkpoint.Manifest) (Plan, error) {
 }
 
 // resume ties the checkpoint to the data, collects what it holds, and returns the slabs that are left.
-func (r *run) resume(ctx context.Context, a agreement, c *collector) ([]int, error) {
+func (r *Run) resume(ctx context.Context, a agreement, c *collector) ([]int, error) {
 	todo := make([]int, a.Plan.Slabs)
 	for i := range todo {
 		todo[i] = i
@@ -106,11 +129,17 @@ func (r *run) resume(ctx context.Context, a agreement, c *collector) ([]int, err
 	if err != nil {
 		return nil, err
 	}
-	r.report.Seconds.Read += time.Since(began).Seconds()
-	return workers.Agree(r.pool, func() ([]int, error) {
-		c.manifest = a.Manifest
+	r.Report.Seconds.Read += time.Since(began).Seconds()
+	if data, err = workers.Agree(r.Pool, func() (string, error) { return data, nil }); err != nil {
+		return nil, err
+	}
+	c.manifest = a.Manifest
+	if !a.Resumed {
+		c.manifest.Identity["data"] = data
+	}
+	r.records = r.folder().For(c.manifest)
+	return workers.Agree(r.Pool, func() ([]int, error) {
 		if !a.Resumed {
-			c.manifest.Identity["data"] = data
 			return todo, r.folder().Start(c.manifest)
 		}
 		if err := r.folder().Refuse(c.manifest.Differences(map[string]string{"data": data})); err != nil {
@@ -119,20 +148,20 @@ func (r *run) resume(ctx context.Context, a agreement, c *collector) ([]int, err
 		r.folder().Tidy()
 		finished, err := r.replay(ctx, c)
 		if err == nil {
-			r.note(fmt.Sprintf("resuming from %s, with %d of %d slabs finished", r.Checkpoint.Dir, len(finished), len(todo)))
+			r.Note(fmt.Sprintf("resuming from %s, with %d of %d slabs finished", r.Checkpoint.Dir, len(finished), len(todo)))
 		}
-		return slices.DeleteFunc(todo, func(slab int) bool { return finished[slab] }), err
+		return slices.DeleteFunc(todo, func(index int) bool { return finished[index] }), err
 	})
 }
 
 // digestData sums up every slab as the solver gets it, so that it covers flats, corrections and masks too.
-func (r *run) digestData(ctx context.Context, slabs []int) (string, error) {
+func (r *Run) digestData(ctx context.Context, slabs []int) (string, error) {
 	digests := make([][]byte, len(slabs))
-	err := workers.Share(ctx, r.pool, slabs, func(ctx context.Context, _ backend.Backend, tasks iter.Seq[int], done func(int, string) error) error {
+	err := workers.Share(ctx, r.Pool, slabs, func(ctx context.Context, _ backend.Backend, tasks iter.Seq[int], done func(int, string) error) error {
 		for index := range tasks {
 			s, err := r.readSlab(ctx, index)
 			if err == nil {
-				err = done(index, checkpoint.Digest(s.data.bytes(), s.incident.bytes(), s.start.bytes(), s.rayMask.bytes(), s.volumeMask.bytes()))
+				err = done(index, checkpoint.Digest(s.Data.Bytes(), s.Incident.Bytes(), s.Start.Bytes(), s.RayMask.Bytes(), s.VolumeMask.Bytes()))
 			}
 			if err != nil {
 				return err
@@ -147,23 +176,23 @@ func (r *run) digestData(ctx context.Context, slabs []int) (string, error) {
 }
 
 // replay passes the checkpoint's pieces to the collector, and returns the slabs that are finished.
-func (r *run) replay(ctx context.Context, c *collector) (map[int]bool, error) {
+func (r *Run) replay(ctx context.Context, c *collector) (map[int]bool, error) {
 	names, err := r.folder().Records()
 	finished := map[int]bool{}
 	for _, name := range names {
-		var slab, iteration int
-		if n, _ := fmt.Sscanf(name, pieceRecord, &slab, &iteration); n != 2 || slab < 0 || slab >= r.report.Plan.Slabs {
+		var index, iteration int
+		if n, _ := fmt.Sscanf(name, pieceRecord, &index, &iteration); n != 2 || index < 0 || index >= r.Report.Plan.Slabs {
 			continue
 		}
-		p, err := r.loadPiece(name, r.newSlab(slab).count)
+		p, err := r.loadPiece(name, r.newSlab(index).Count)
 		if err == nil {
-			err = c.place(slab, p)
+			err = c.place(index, p)
 		}
 		if err != nil {
 			return nil, err
 		}
 		if iteration == 0 {
-			finished[slab] = true
+			finished[index] = true
 		}
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
@@ -173,35 +202,35 @@ func (r *run) replay(ctx context.Context, c *collector) (map[int]bool, error) {
 }
 
 // savePiece writes a record: the piece without its values, as a gob, and then their bytes.
-func (r *run) savePiece(slab int, p *piece) error {
+func (r *Run) savePiece(index int, p *Piece) error {
 	if r.Checkpoint.Dir == "" {
 		return nil
 	}
 	head := *p
-	head.Values, head.Seconds = numbers{}, Seconds{}
-	err := r.folder().Save(fmt.Sprintf(pieceRecord, slab, p.Iteration), func(w io.Writer) error {
+	head.Values, head.Seconds = slab.Numbers{}, Seconds{}
+	err := r.records.Save(fmt.Sprintf(pieceRecord, index, p.Iteration), func(w io.Writer) error {
 		err := gob.NewEncoder(w).Encode(head)
 		if err == nil {
-			_, err = w.Write(p.Values.bytes())
+			_, err = w.Write(p.Values.Bytes())
 		}
 		return err
 	})
 	if err == nil && p.Iteration == 0 {
-		err = r.folder().Remove(stateRecord(slab))
+		err = r.folder().Remove(stateRecord(index))
 	}
 	return err
 }
 
-func (r *run) loadPiece(name string, count int) (*piece, error) {
-	record, err := r.folder().Open(name)
+func (r *Run) loadPiece(name string, count int) (*Piece, error) {
+	record, err := r.records.Open(name)
 	if record == nil {
 		return nil, fmt.Errorf("cannot resume: %w", err)
 	}
 	defer record.Close()
-	in, p := bufio.NewReader(record), new(piece)
+	in, p := bufio.NewReader(record), new(Piece)
 	if err = gob.NewDecoder(in).Decode(p); err == nil {
-		p.Values = newNumbers(count*r.task.out.size(), r.double())
-		_, err = io.ReadFull(in, p.Values.bytes())
+		p.Values = slab.NewNumbers(count*r.outline.Slices.Size(), r.Double())
+		_, err = io.ReadFull(in, p.Values.Bytes())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the record %s in %s is not of this run (%w); name another folder to start again", name, r.Checkpoint.Dir, err)
@@ -209,8 +238,8 @@ func (r *run) loadPiece(name string, count int) (*piece, error) {
 	return p, nil
 }
 
-// keepState makes a batch save its state now and then, and continue from a saved one.
-func (w *worker) keepState(batch *problem.Batch, slab int) (release func(), err error) {
+// KeepState makes a batch save its state now and then, and continue from a saved one.
+func (w *Worker) KeepState(batch *problem.Batch, index int) (release func(), err error) {
 	release = func() {}
 	if w.Checkpoint.Dir == "" {
 		return release, nil
@@ -219,7 +248,7 @@ func (w *worker) keepState(batch *problem.Batch, slab int) (release func(), err 
 	batch.Due = func(int) bool {
 		due := time.Since(last) >= w.Checkpoint.Every
 		if w.coupled {
-			return w.pool.Any(due)
+			return w.Pool.Any(due)
 		}
 		return due
 	}
@@ -228,24 +257,24 @@ func (w *worker) keepState(batch *problem.Batch, slab int) (release func(), err 
 			return context.Canceled
 		}
 		defer func() { last = time.Now() }()
-		return w.saveState(stateRecord(slab), state)
+		return w.saveState(stateRecord(index), state)
 	}
-	record, err := w.folder().Open(stateRecord(slab))
+	record, err := w.records.Open(stateRecord(index))
 	if record != nil {
 		batch.Resume, release = record, func() { record.Close() }
 	}
 	if w.coupled {
-		if w.pool.Any(record != nil) && record == nil && err == nil {
-			err = fmt.Errorf("rank %d does not see the checkpoint in %s: put it on a file system that all ranks share", w.world.Rank(), w.Checkpoint.Dir)
+		if w.Pool.Any(record != nil) && record == nil && err == nil {
+			err = fmt.Errorf("rank %d does not see the checkpoint in %s: put it on a file system that all ranks share", w.World.Rank(), w.Checkpoint.Dir)
 		}
-		err = w.world.Check(err)
+		err = w.World.Check(err)
 	}
 	return release, err
 }
 
 // saveState writes a state. That of a coupled problem is gathered as it is
 // written, so every rank goes through all of it, whatever happens to the file.
-func (w *worker) saveState(name string, state io.WriterTo) (err error) {
+func (w *Worker) saveState(name string, state io.WriterTo) (err error) {
 	written := false
 	fill := func(to io.Writer) error {
 		out := &steadyWriter{to: to}
@@ -256,17 +285,17 @@ func (w *worker) saveState(name string, state io.WriterTo) (err error) {
 		return err
 	}
 	if !w.coupled {
-		return w.folder().Save(name, fill)
+		return w.records.Save(name, fill)
 	}
-	if w.world.Rank() == 0 {
-		err = w.folder().Save(name, fill)
+	if w.World.Rank() == 0 {
+		err = w.records.Save(name, fill)
 	}
 	if !written {
 		if failure := fill(io.Discard); err == nil {
 			err = failure
 		}
 	}
-	return w.world.Check(err)
+	return w.World.Check(err)
 }
 
 // steadyWriter keeps its first error to itself.

@@ -1,0 +1,119 @@
+package reconstruct
+
+import (
+	"context"
+	"reflect"
+
+	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/fbp"
+	"github.com/gpurecon/gpurecon/internal/run"
+	"github.com/gpurecon/gpurecon/internal/run/iterate"
+	"github.com/gpurecon/gpurecon/internal/run/slab"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
+	"github.com/gpurecon/gpurecon/solvers"
+)
+
+// FBP is the name of filtered back projection, as a method or as the start.
+const FBP = "fbp"
+
+// IsDirect reports whether a name is that of a method which does not iterate.
+func IsDirect(name string) bool { return name == FBP || name == "fdk" }
+
+// checkDirect refuses what filtered back projection cannot honour.
+func checkDirect(r *run.Run, job Job) error {
+	set, lists := job.Settings, job.Lists
+	for _, option := range []struct {
+		given bool
+		flag  string
+	}{
+		{set.Iterations != 0 || set.Stop != nil, "--iterations or --stop"},
+		{set.Min != nil || set.Max != nil || lists.Min != "" || lists.Max != "", "bounds (--min, --max)"},
+		{set.History || r.Plot != "" || job.Iterates.Any() || lists.Truth != "", "--history, --plot, --truth or saved iterates"},
+		{job.Pad != 0, "--pad"},
+		{lists != iterate.Lists{VolumeMask: lists.VolumeMask, RayMask: lists.RayMask}, "a start or weights"},
+		{!reflect.DeepEqual(set, solvers.Settings{Method: set.Method}), "the iterative methods' settings, such as --relax and --blocks"},
+	} {
+		if option.given {
+			return usage.Errorf("%s does not iterate, and cannot honour %s; leave that out, or use an iterative method with --start fbp", set.Method, option.flag)
+		}
+	}
+	return nil
+}
+
+func (t *task) filterOptions(width int) fbp.Options {
+	return fbp.Options{Filter: t.job.Filter, Cutoff: t.job.Cutoff, Width: width}
+}
+
+// addFilterNeed adds the memory that filtering takes, or says why this scan cannot be filtered.
+func (t *task) addFilterNeed(n *run.Need, info backend.Info, o backend.Options) error {
+	cells := t.problem.Grid
+	rows, cols := cells.Dims()
+	n.Vectors += fbp.Bytes(cells.Projector, info, o.Width)
+	if !t.method.direct || info.Double || t.in.rayMask.Given() { // it works on copies, in single precision
+		n.Held += 4 * int64(o.Width) * int64(rows+cols)
+	}
+	return t.filterOptions(o.Width).Check(t.in.geometry)
+}
+
+// filtering is filtered back projection, made ready on one backend.
+type filtering struct {
+	*task
+	*fbp.Plan
+}
+
+func (t *task) openFilter(be backend.Backend, o backend.Options) (*filtering, error) {
+	plan, err := fbp.New(be, t.problem.Grid.Projector, t.filterOptions(o.Width))
+	if err != nil {
+		return nil, err
+	}
+	return &filtering{t, plan}, nil
+}
+
+// reconstruct returns a slab's filtered back projection, as the solver's unknowns, in single precision.
+func (f *filtering) reconstruct(ctx context.Context, in *run.Slab) (slab.Numbers, error) {
+	if in.Data.Len() == 0 || f.method.counts && in.Incident.Len() == 0 {
+		return slab.Numbers{}, usage.Errorf("--start fbp needs the scan's own values and flat, which --rhs-min, --rhs-max and --incident replace")
+	}
+	cells, integrals, masked := f.problem.Grid, in.Data.Single, f.in.rayMask.Given()
+	if f.method.counts || in.Data.IsDouble() || masked {
+		integrals = make([]float32, in.Data.Len())
+		for i := range integrals {
+			integrals[i] = float32(integral(in, i))
+		}
+	}
+	if masked {
+		f.bridgeMasked(slab.Numbers{Single: integrals}, in)
+	}
+	x := slab.NewNumbers(in.Count*cells.Layout().Size(), false)
+	if err := f.Reconstruct(ctx, integrals, x.Single); err != nil {
+		return x, err
+	}
+	if sum := float32(cells.BlobSum()); !f.method.direct && sum != 1 {
+		for i := range x.Single {
+			x.Single[i] /= sum
+		}
+	}
+	return x, nil
+}
+
+// bridgeMasked replaces the masked rays of a slab by straight lines between their
+// neighbours, or by 0 if they have none, since a filter cannot leave rays out.
+func (t *task) bridgeMasked(integrals slab.Numbers, in *run.Slab) {
+	rows, columns := t.in.rows, t.in.scan.Columns
+	mask, read, write := t.in.rayMask.In(rows, in.RayMask), rows.Source(integrals), rows.Sink(integrals)
+	line, masked := correct.NewSinogram(1, columns), make([]bool, columns)
+	for slice := range in.Count {
+		for at := 0; at < rows.Size(); at += columns {
+			mask(slice, at, line.Data)
+			for i, v := range line.Data {
+				masked[i] = v == 0
+			}
+			read(slice, at, line.Data)
+			if correct.Bridge(line, masked) == columns {
+				clear(line.Data)
+			}
+			write(slice, at, line.Data)
+		}
+	}
+}
