@@ -72,7 +72,7 @@ func (s *solver) partition() [][]span {
 	}
 	parts := make([][]span, count)
 	class := natural(len(s.views))
-	if s.method.is(momentum) {
+	if s.method.momentum {
 		class = s.directionClasses(count)
 	}
 	for place, k := range s.ordered(count) {

@@ -11,19 +11,20 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
 // driver repeats a run's iteration, and decides for each slice when to stop.
 type driver struct {
 	*run
 	progress
-	gauges *gauges
-	guard  *guard
-	bests  []*best
-	final  Vector // the results of slices that have stopped; nil if none can stop early
-	chosen Vector // 1 for the slices that copyLanes copies
-	flags  lanes
-	shadow *shadow
+	monitor  *monitor
+	guard    *guard
+	bests    []*best
+	final    Vector // the results of slices that have stopped; nil if none can stop early
+	chosen   Vector // 1 for the slices that copyLanes copies
+	flags    lanes
+	snapshot *snapshot
 }
 
 // progress is the part of the state that lies on the host. Its fields are exported to be encoded.
@@ -54,8 +55,8 @@ func (s *solver) Solve(ctx context.Context, batch problem.Batch) ([]Result, erro
 	if err := s.wait(); err != nil {
 		return nil, err
 	}
-	if d.shadow != nil {
-		defer d.shadow.guard()()
+	if d.snapshot != nil {
+		defer d.snapshot.guard()()
 	}
 	d.loop()
 	return d.finish()
@@ -67,18 +68,20 @@ func (s *solver) checkBatch(b problem.Batch) (width int, err error) {
 	switch {
 	case s.blocks == nil:
 		return 0, errors.New("the solver is closed")
-	case b.Slices < 1 || width > s.maxWidth() || ownMasks && s.method.is(factored) && width > 1:
+	case b.Slices < 1 || width > s.maxWidth() || ownMasks && s.method.factored && width > 1:
 		return 0, fmt.Errorf("%s cannot solve a batch of %d slices, padded to %d, with these settings", s.method.Name, b.Slices, width)
 	case s.set.hasIntervals() && b.B != nil:
 		return 0, usage.Errorf("--rhs-min and --rhs-max replace the right-hand side: give either them or it")
 	case !s.set.hasIntervals() && b.B == nil || b.X == nil:
 		return 0, errors.New("a batch needs a right-hand side and a place for its result")
-	case b.Between != nil && !s.method.is(between):
-		return 0, usage.Errorf("%s cannot have its image changed between iterations; methods that can: %s", s.method.Name, namesTaking(between))
-	case b.Start != nil && !s.method.is(start):
+	case b.Between != nil && !s.method.takes(hook):
+		return 0, usage.Errorf("%s cannot have its image changed between iterations; methods that can: %s",
+			s.method.Name, namesTaking(hook))
+	case b.Start != nil && !s.method.takes(start):
 		return 0, usage.Errorf("%s cannot honour --start; methods that can: %s", s.method.Name, namesTaking(start))
-	case s.method.is(incident) && b.Incident == nil && s.set.Incident == nil:
-		return 0, usage.Errorf("%s needs each ray's count without the object: give --incident, or a scan of counts with its flat", s.method.Name)
+	case s.method.takes(incident) && b.Incident == nil && s.set.Incident == nil:
+		return 0, usage.Errorf("%s needs each ray's count without the object: give --incident, or a scan of counts with its flat",
+			s.method.Name)
 	}
 	return width, s.set.checkLengths(s.m, s.n, b.First+b.Slices)
 }
@@ -90,19 +93,19 @@ func newDriver(r *run) *driver {
 	if !r.ok() {
 		return d
 	}
-	d.gauges = newGauges(r)
+	d.monitor = newMonitor(r)
 	d.guard = newGuard(r)
 	if r.set.has(NCP) {
-		d.bests = append(d.bests, d.newBest(string(NCP), &d.gauges.value[ncpGauge], ncpEnds))
+		d.bests = append(d.bests, d.newBest(string(NCP), &d.monitor.value[ncpMetric], ncpEnds))
 	}
 	if r.drifts {
-		d.bests = append(d.bests, d.newBest("drift", &d.gauges.value[residualGauge], driftEnds))
+		d.bests = append(d.bests, d.newBest("drift", &d.monitor.value[residualMetric], driftEnds))
 	}
-	if len(r.set.Stop) > 0 || r.drifts || r.untilSettled {
+	if len(r.set.Stop) > 0 || r.drifts || r.untilConverged {
 		d.final, d.chosen = r.keep(r.columns()), r.scalar()
 	}
 	if r.batch.Save != nil {
-		d.shadow = newShadow(d)
+		d.snapshot = newSnapshot(d)
 	}
 	return d
 }
@@ -115,15 +118,16 @@ func (d *driver) loop() {
 	d.report()
 	if d.Iteration == 0 {
 		d.guard.check(&d.progress)
-		for k := 0; k < d.set.Iterations && d.prelude != nil && d.ok(); k++ {
-			d.prelude.run()
+		for k := 0; k < d.set.Iterations && d.firstPhase != nil && d.ok(); k++ {
+			d.firstPhase.run()
 			d.pace(k + 1)
 		}
 	}
 	for d.running() && d.ok() {
-		d.gauges.before.run()
+		trace.Iteration()
+		d.monitor.before.run()
 		d.iteration.run()
-		d.gauges.measure()
+		d.monitor.measure()
 		d.pace(d.Iteration + 1)
 		if !d.ok() {
 			return
@@ -157,29 +161,29 @@ func (d *driver) report() {
 	}
 }
 
-// settleEvery is the number of iterations between two looks at whether a run has settled.
-const settleEvery = 8
+// convergenceInterval is the number of iterations between two looks at whether a run has converged.
+const convergenceInterval = 8
 
 // judge records the history, and stops the slices for which a rule holds.
 func (d *driver) judge() {
-	// Conjugate gradients that have settled stand still, so no rule will come to hold.
-	stands := d.method.is(conjugate) && len(d.set.Stop) > 0 && !d.set.has(NCP)
-	if (d.untilSettled || stands) && d.Iteration%settleEvery == 0 {
-		d.settling.run()
-		d.read(d.settled, &d.gauges.value[settledGauge])
+	// Conjugate gradients that have converged stand still, so no rule will come to hold.
+	stands := d.method.conjugate && len(d.set.Stop) > 0 && !d.set.has(NCP)
+	if (d.untilConverged || stands) && d.Iteration%convergenceInterval == 0 {
+		d.testConvergence.run()
+		d.read(d.converged, &d.monitor.value[convergedMetric])
 	}
 	if !d.ok() {
 		return
 	}
-	g := &d.gauges.value
+	g := &d.monitor.value
 	for i := range d.Slices {
 		if s := &d.Slices[i]; s.Stop == "" {
 			s.Iterations = d.Iteration
 			if d.set.History {
-				s.Residuals = append(s.Residuals, g[residualGauge][i])
+				s.Residuals = append(s.Residuals, g[residualMetric][i])
 			}
 			if d.set.History && d.set.Truth != nil {
-				s.Errors = append(s.Errors, g[errorGauge][i])
+				s.Errors = append(s.Errors, g[errorMetric][i])
 			}
 		}
 	}
@@ -188,13 +192,13 @@ func (d *driver) judge() {
 	}
 	d.stopWhere(d.x, func(i int) string {
 		for _, stop := range d.set.Stop {
-			if stop.Rule != NCP && g[gaugeOf(stop.Rule)][i] <= stop.Value {
+			if stop.Rule != NCP && g[metricOf(stop.Rule)][i] <= stop.Value {
 				return string(stop.Rule)
 			}
 		}
-		if g[settledGauge][i] > 0 && d.method.is(slowed) {
+		if g[convergedMetric][i] > 0 && d.method.slowInLooseBounds {
 			return "iterations"
-		} else if g[settledGauge][i] > 0 {
+		} else if g[convergedMetric][i] > 0 {
 			return "converged"
 		}
 		return ""
@@ -241,10 +245,10 @@ func (d *driver) callHooks() {
 		d.fail(d.batch.Between(d.Iteration, d.x))
 		d.afterHook.run()
 	}
-	if d.shadow != nil && d.running() && d.ok() {
-		d.shadow.update()
+	if d.snapshot != nil && d.running() && d.ok() {
+		d.snapshot.update()
 		if d.batch.Due != nil && d.ok() && d.batch.Due(d.Iteration) {
-			d.fail(d.batch.Save(d.Iteration, d.shadow))
+			d.fail(d.batch.Save(d.Iteration, d.snapshot))
 		}
 	}
 }
@@ -285,8 +289,8 @@ func (d *driver) finish() ([]Result, error) {
 	if !cancelled && d.err != nil {
 		return nil, d.err
 	}
-	if cancelled && d.shadow != nil && d.shadow.Iteration > 0 {
-		if failure := d.batch.Save(d.shadow.Iteration, d.shadow); failure != nil {
+	if cancelled && d.snapshot != nil && d.snapshot.Iteration > 0 {
+		if failure := d.batch.Save(d.snapshot.Iteration, d.snapshot); failure != nil {
 			err = errors.Join(err, failure)
 		}
 	}
@@ -304,7 +308,8 @@ func (d *driver) result(i int, cancelled bool) Result {
 		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Concat(d.model.warnings, d.rangeWarning(i))}
 	warn := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
 	if d.model.emptied[i] && d.dataSize[i] > 0 {
-		warn("--reduce left no unknown, so the result is 0: each lies on some ray whose value is at most %g; lower --threshold, or leave out --reduce", d.set.Threshold)
+		warn("--reduce left no unknown, so the result is 0: each lies on some ray whose value is at most %g; "+
+			"lower --threshold, or leave out --reduce", d.set.Threshold)
 	}
 	switch {
 	case s.Stop == "converged" && len(d.set.Stop) > 0:
@@ -312,7 +317,8 @@ func (d *driver) result(i int, cancelled bool) Result {
 	case s.Stop == "drift" && s.Best[len(d.bests)-1].Value < consistent:
 		r.Stop = "converged"
 	case s.Stop == "drift":
-		warn("%s assumes consistent data, and drifted on these; it stopped at its best iterate. block-kaczmarz and row-jacobi take noisy data", r.Method)
+		warn("%s assumes consistent data, and drifted on these; it stopped at its best iterate. "+
+			"block-kaczmarz and row-jacobi take noisy data", r.Method)
 	case s.Stop != "":
 	case cancelled:
 		r.Stop = "cancelled"
@@ -320,9 +326,10 @@ func (d *driver) result(i int, cancelled bool) Result {
 		r.Stop = "iterations"
 		if len(d.set.Stop) > 0 {
 			warn("no stopping rule held within %d iterations; raise --iterations, or loosen the rule", r.Iterations)
-		} else if d.untilSettled && d.method.is(slowed) {
-			warn("%s is slow where the image fills only a small part of the range from --min to --max, and this one may be blurred; narrow the bounds, or give more than %d --iterations", r.Method, r.Iterations)
-		} else if d.untilSettled {
+		} else if d.untilConverged && d.method.slowInLooseBounds {
+			warn("%s is slow where the image fills only a small part of the range from --min to --max, and this one may be blurred; "+
+				"narrow the bounds, or give more than %d --iterations", r.Method, r.Iterations)
+		} else if d.untilConverged {
 			warn("%s had not converged after %d iterations; raise --iterations", r.Method, r.Iterations)
 		}
 	}

@@ -55,7 +55,8 @@ func TestASliceDoesNotDependOnItsNeighbours(t *testing.T) {
 		}
 		for k, together := range results {
 			clones, own, err := try(context.Background(), be, s.System, set, slices.Repeat(b[k*rows:][:rows], 4), nil)
-			if mixed, alone := x[k*cols:][:cols], clones[3*cols:]; err != nil || !slices.Equal(mixed, alone) || !reflect.DeepEqual(own[3], together) {
+			if mixed, alone := x[k*cols:][:cols], clones[3*cols:]; err != nil || !slices.Equal(mixed, alone) ||
+				!reflect.DeepEqual(own[3], together) {
 				t.Errorf("slice %d is off by %.2g, with %+v for %+v: %v", k, distance(mixed, alone), together, own, err)
 			}
 		}
@@ -170,8 +171,10 @@ func TestAStateMustFit(t *testing.T) {
 	for _, c := range []struct {
 		method, want string
 		state        []byte
-	}{{"cgls", "another problem", state}, {"sirt", "cut short", state[:len(state)-1]}, {"sirt", "cannot be read", state[:40]}, {"sirt", "version", state[1:]}} {
-		_, _, err := try(context.Background(), be, s.System, solvers.Settings{Method: c.method}, s.b, func(b *problem.Batch) { b.Resume = bytes.NewReader(c.state) })
+	}{{"cgls", "another problem", state}, {"sirt", "cut short", state[:len(state)-1]}, {"sirt", "cannot be read", state[:40]}, {"sirt",
+		"version", state[1:]}} {
+		_, _, err := try(context.Background(), be, s.System, solvers.Settings{Method: c.method}, s.b,
+			func(b *problem.Batch) { b.Resume = bytes.NewReader(c.state) })
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}

@@ -118,7 +118,8 @@ type detached struct{ backend.Backend }
 
 func TestRowByRowNeedsOneDevice(t *testing.T) {
 	s := newScan(t, tinyScan)
-	if _, err := solvers.Prepare(context.Background(), detached{goDouble(t)}, s.System, settings{Method: "mart"}); err == nil || !strings.Contains(err.Error(), "several devices") {
+	if _, err := solvers.Prepare(context.Background(), detached{goDouble(t)}, s.System, settings{Method: "mart"}); err == nil ||
+		!strings.Contains(err.Error(), "several devices") {
 		t.Error(err)
 	}
 }
@@ -127,7 +128,8 @@ func TestBoundsDoNotHideDivergence(t *testing.T) {
 	a, b := readMatrix(t, testenv.Data(t, "fan/A.mtx")), readVector(t, testenv.Data(t, "fan/b.mtx"))
 	for method, relax := range map[string]float64{"landweber": 1, "cimmino": 5000, "sirt": 50} {
 		set := settings{Method: method, Relax: relax, Min: one(0), Max: one(0.8), Iterations: 10}
-		if _, _, err := try(context.Background(), goDouble(t), bare(a), set, b, nil); err == nil || !strings.Contains(err.Error(), "diverged") {
+		if _, _, err := try(context.Background(), goDouble(t), bare(a), set, b, nil); err == nil || !strings.Contains(err.Error(),
+			"diverged") {
 			t.Errorf("%s with a relaxation of %g: %v", method, relax, err)
 		}
 	}
@@ -148,7 +150,8 @@ func TestHopelessRunsEndWithAWarning(t *testing.T) {
 		t.Errorf("a rule that cannot hold: %+v", r)
 	}
 	for threshold, warnings := range map[float64]int{0: 0, 1e6: 1} {
-		if _, r := solve(t, goDouble(t), bare(a), settings{Method: "sirt", Reduce: true, Threshold: threshold}, b); len(r.Warnings) != warnings {
+		if _, r := solve(t, goDouble(t), bare(a), settings{Method: "sirt",
+			Reduce: true, Threshold: threshold}, b); len(r.Warnings) != warnings {
 			t.Errorf("reducing at %g: %q", threshold, r.Warnings)
 		}
 	}

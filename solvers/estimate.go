@@ -11,7 +11,7 @@ import (
 // Estimate tells what Prepare and Solve would need on such a backend, and allocates none of it. It also
 // reports settings that do not fit the system. Like Prepare, it serves this module alone.
 func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost, error) {
-	t := &tally{info: info}
+	t := &dryBackend{info: info}
 	s, err := newSolver(t, sys, set)
 	if err != nil {
 		return problem.Cost{}, err
@@ -32,7 +32,7 @@ func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost
 		return problem.Cost{}, s.err
 	}
 	cost := problem.Cost{Method: s.method.Name, Blocks: len(s.blocks), Iterations: s.set.Iterations,
-		Bytes: t.peak, HostBytes: t.host, MaxWidth: s.maxWidth(), Stored: s.method.is(stored)}
+		Bytes: t.peak, HostBytes: t.host, MaxWidth: s.maxWidth(), Stored: s.method.stored}
 	cost.BlockRows = func() (lists [][]int) {
 		for _, b := range s.blocks {
 			lists = append(lists, b.rowList(s.m))
@@ -40,53 +40,53 @@ func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost
 		return lists
 	}
 	before, setUp := t.used, t.products
-	newShadow(d)
+	newSnapshot(d)
 	cost.StateBytes = t.used - before
-	if !s.method.is(stored) {
+	if !s.method.stored {
 		d.iteration.run()
 	} else {
 		t.products += 2
 	}
-	d.gauges.after.run()
+	d.monitor.after.run()
 	cost.Products = setUp + (t.products-setUp)*float64(cost.Iterations)
 	return cost, nil
 }
 
-// tally is a backend that computes nothing, and counts what it is asked for.
-type tally struct {
+// dryBackend is a backend that computes nothing, and counts what it is asked for.
+type dryBackend struct {
 	info             backend.Info
 	rows             int
 	used, peak, host int64
 	products         float64
 }
 
-type tallyVector struct{ expr.Shape }
+type dryVector struct{ expr.Shape }
 
 // charge counts bytes of the backend's memory, and of the host's during set-up.
-func (t *tally) charge(bytes, host int64) {
+func (t *dryBackend) charge(bytes, host int64) {
 	t.used += bytes
 	t.peak, t.host = max(t.peak, t.used), max(t.host, host)
 }
 
-func (t *tally) bytes(v expr.Vector) int64 {
+func (t *dryBackend) bytes(v expr.Vector) int64 {
 	return int64(v.Len()) * int64(v.Width()*t.info.RealBytes())
 }
 
-func (t *tally) NewVector(n, width int) expr.Vector {
-	v := &tallyVector{expr.Shape{N: n, W: width}}
+func (t *dryBackend) NewVector(n, width int) expr.Vector {
+	v := &dryVector{expr.Shape{N: n, W: width}}
 	t.charge(t.bytes(v), 0)
 	return v
 }
 
-func (t *tally) Free(vectors ...expr.Vector) {
+func (t *dryBackend) Free(vectors ...expr.Vector) {
 	for _, v := range vectors {
 		t.used -= t.bytes(v)
 	}
 }
 
-func (t *tally) NewOperator(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
+func (t *dryBackend) NewOperator(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
 	_, cols := m.Dims()
-	op := tallyOperator{t: t, rows: t.rows}
+	op := dryOperator{t: t, rows: t.rows}
 	if rows != nil {
 		op.rows = len(rows)
 	}
@@ -96,30 +96,31 @@ func (t *tally) NewOperator(m backend.Matrix, rows []int, o backend.Options) (ba
 	return op, nil
 }
 
-func (t *tally) Info() backend.Info                        { return t.info }
-func (*tally) Write(expr.Vector, int, []float64)           {}
-func (*tally) Read(expr.Vector, int, []float64) error      { return nil }
-func (*tally) Map(...expr.Assign)                          {}
-func (*tally) Reduce(expr.Vector, backend.Fold, expr.Expr) {}
-func (*tally) Watch(context.Context)                       {}
-func (*tally) Wait() error                                 { return nil }
-func (*tally) Close()                                      {}
+func (t *dryBackend) Info() backend.Info                        { return t.info }
+func (*dryBackend) Write(expr.Vector, int, []float64)           {}
+func (*dryBackend) Read(expr.Vector, int, []float64) error      { return nil }
+func (*dryBackend) Map(...expr.Assign)                          {}
+func (*dryBackend) Reduce(expr.Vector, backend.Fold, expr.Expr) {}
+func (*dryBackend) Watch(context.Context)                       {}
+func (*dryBackend) Wait() error                                 { return nil }
+func (*dryBackend) Close()                                      {}
 
-type tallyOperator struct {
-	t    *tally
+type dryOperator struct {
+	t    *dryBackend
 	rows int
 	// A matrix-free Pattern product runs on the host, and takes this much there for each slice.
 	patternBytes int64
 }
 
-func (o tallyOperator) count()                                               { o.t.products += float64(o.rows) / float64(o.t.rows) }
-func (o tallyOperator) NewRows(width int) expr.Vector                        { return o.t.NewVector(o.rows, width) }
-func (o tallyOperator) Forward(backend.Entries, expr.Vector, ...expr.Assign) { o.count() }
-func (o tallyOperator) Stats() backend.Stats                                 { return backend.Stats{Rows: o.rows} }
-func (tallyOperator) Close()                                                 {}
+func (o dryOperator) count()                                               { o.t.products += float64(o.rows) / float64(o.t.rows) }
+func (o dryOperator) NewRows(width int) expr.Vector                        { return o.t.NewVector(o.rows, width) }
+func (o dryOperator) Forward(backend.Entries, expr.Vector, ...expr.Assign) { o.count() }
+func (o dryOperator) Stats() backend.Stats                                 { return backend.Stats{Rows: o.rows} }
+func (dryOperator) Close()                                                 {}
 
-func (o tallyOperator) Back(of backend.Entries, y expr.Vector, _ ...expr.Assign) {
-	if o.count(); of == backend.Pattern {
+func (o dryOperator) Back(of backend.Entries, y expr.Vector, _ ...expr.Assign) {
+	o.count()
+	if of == backend.Pattern {
 		o.t.charge(0, o.patternBytes*int64(y.Width()))
 	}
 }

@@ -1,7 +1,6 @@
 package solvers
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
@@ -31,7 +30,8 @@ func (m *model) newExact(damping, least float64) *exact {
 	} else {
 		m.eachBlock(func(i int) { widths[i] = band.Width(parts[i]) })
 	}
-	if m.checkBands(widths); !m.computing() {
+	m.checkBands(widths)
+	if !m.computing() {
 		return e
 	}
 
@@ -48,7 +48,8 @@ func (m *model) newExact(damping, least float64) *exact {
 	})
 	for i := 0; i < len(factors) && m.ok(); i++ {
 		solver, err := m.be.(backend.Sequential).NewBand(factors[i])
-		if m.fail(err); err == nil {
+		m.fail(err)
+		if err == nil {
 			e.solvers, m.bands = append(e.solvers, solver), append(m.bands, solver)
 		}
 	}
@@ -71,13 +72,15 @@ func (m *model) checkBands(widths []int) {
 		rows, w := b.rows(), widths[i]
 		numbers += int64(rows) * int64(w+1)
 		if float64(rows-2*w/3)*float64(w)*float64(w) > 2*mostWork {
-			m.fail(fmt.Errorf("%s cannot factor a block of %d rows in which rows up to %d apart overlap; raise --blocks (a block a view is best), or use sart", m.method.Name, rows, w))
+			m.fail(fmt.Errorf("%s cannot factor a block of %d rows in which rows up to %d apart overlap; "+
+				"raise --blocks (a block a view is best), or use sart", m.method.Name, rows, w))
 		}
 	}
 	if m.dry != nil {
 		m.dry.charge(numbers*8, numbers*16)
 	} else if m.info.Memory > 0 && numbers*8 > m.info.Memory {
-		m.fail(fmt.Errorf("%s needs %d MB for its blocks' factors, and may use %d MB; raise --blocks or --memory, or use sart", m.method.Name, numbers*8>>20, m.info.Memory>>20))
+		m.fail(fmt.Errorf("%s needs %d MB for its blocks' factors, and may use %d MB; raise --blocks or --memory, or use sart",
+			m.method.Name, numbers*8>>20, m.info.Memory>>20))
 	}
 }
 
@@ -125,8 +128,8 @@ func (b blockMatrix) AppendRow(i int, index []int32, value []float64) ([]int32, 
 	return index[:kept], value[:kept]
 }
 
-// coefficients records u = pinv(A Aᵀ) (b − A x) for a block, times a factor, and returns u.
-func (e *exact) coefficients(r *run, b *block, factor Expr) Vector {
+// recordCoefficients records u = pinv(A Aᵀ) (b − A x) for a block, times a factor, and returns u.
+func (e *exact) recordCoefficients(r *run, b *block, factor Expr) Vector {
 	u, data := r.y()[b.index], r.b[b.index]
 	if onto := e.ranges[b.index]; onto != nil {
 		values := make([]float64, data.Len()*r.width)
@@ -135,7 +138,7 @@ func (e *exact) coefficients(r *run, b *block, factor Expr) Vector {
 		data = r.rows(b)
 		r.be.Write(data, 0, values)
 	}
-	r.forward(b, r.x, Set(u, Mul(Sub(data, Product), factor)))
+	r.recordForward(b, r.x, Set(u, Mul(Sub(data, Product), factor)))
 	r.iteration.then(func() { e.solvers[b.index].Solve(u) })
 	return u
 }
@@ -145,36 +148,4 @@ func (m *model) defaultDamping() float64 {
 		return shortRay
 	}
 	return 0
-}
-
-// blockKaczmarz is x += L Aᵀu, block after block.
-func blockKaczmarz(m *model) func(*run) {
-	e := m.newExact(m.defaultDamping(), 0)
-	relax := m.relaxTo(m.sequentialRelax(len(m.blocks)))
-	m.beyond(2)
-	return func(r *run) {
-		r.startClipped()
-		for _, b := range r.blocks {
-			r.back(b, e.coefficients(r, b, relax), Set(r.x, r.clip(Add(r.x, only(m.volumeMask, Product)))))
-		}
-	}
-}
-
-// rowJacobi is x += L mean_s(A_sᵀ u_s).
-func rowJacobi(m *model) func(*run) {
-	e := m.newExact(m.defaultDamping(), 0)
-	relax := cmp.Or(m.set.Relax, safeRelax) // a mean of projections has a spectral radius of at most 1
-	m.relaxTo(relax)
-	if relax >= 2 {
-		m.doubt = wandering
-	}
-	return func(r *run) {
-		r.startClipped()
-		for _, b := range r.blocks {
-			e.coefficients(r, b, Const(relax/float64(len(r.blocks))))
-		}
-		r.backAll(r.y(), r.columns(), func(sum Expr) []Assign {
-			return []Assign{Set(r.x, r.clip(Add(r.x, only(m.volumeMask, sum))))}
-		})
-	}
 }

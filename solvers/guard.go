@@ -33,7 +33,7 @@ func newGuard(r *run) *guard {
 	for _, b := range r.blocks {
 		g.measureMisfit.forward(b, backend.Plain, r.x, Set(y[b.index], g.weighted(b, Product)))
 	}
-	g.measureMisfit.then(r.blockSum(g.misfit, func(b *block) Expr { return y[b.index] })...)
+	g.measureMisfit.then(r.blockSumSteps(g.misfit, func(b *block) Expr { return y[b.index] })...)
 	return g
 }
 
@@ -47,8 +47,8 @@ func (g *guard) weighted(b *block, ax Expr) Expr {
 func (g *guard) check(p *progress) {
 	k, left := p.Iteration, g.set.Iterations-p.Iteration
 	doubling := k&(k-1) == 0
-	doubtful := g.model.doubt > 0 && (doubling || left <= 1)
-	if !doubtful && (k == 0 || !doubling && k%32 != 0 && left > 0) {
+	unproven := g.model.allowedGrowth > 0 && (doubling || left <= 1)
+	if !unproven && (k == 0 || !doubling && k%32 != 0 && left > 0) {
 		return
 	}
 	g.measureSize.run()
@@ -60,7 +60,7 @@ func (g *guard) check(p *progress) {
 		case s.Stop != "" || !g.ok():
 		case !finite(size):
 			g.diverged(i, k, notFinite)
-		case doubtful || s.Guard.Size > 0 && size > 8*s.Guard.Size:
+		case unproven || s.Guard.Size > 0 && size > 8*s.Guard.Size:
 			if !measured {
 				g.measure()
 				measured = true
@@ -76,21 +76,21 @@ func (g *guard) check(p *progress) {
 func (g *guard) measure() {
 	g.measureMisfit.run()
 	g.read(g.misfit, &g.misfits)
-	g.read(g.sumBlocks(g.misfit, func(b *block) Expr {
+	g.read(g.sumBlocksNow(g.misfit, func(b *block) Expr {
 		return If(One, g.weighted(b, Zero), g.y()[b.index])
 	}), &g.empty)
 }
 
 func (g *guard) judge(s *guardProgress, slice, iteration int) {
 	misfit := g.misfits[slice]
-	level, allowed := max(s.Level, g.empty[slice]), g.model.doubt
+	level, allowed := max(s.Level, g.empty[slice]), g.model.allowedGrowth
 	if iteration == 0 {
 		level = max(level, misfit)
 	} else if allowed == 0 {
 		// The start's misfit was not measured, so only a second, larger one is proof.
 		allowed = math.Inf(1)
 		if s.Misfit > 0 && misfit > 2*s.Misfit {
-			allowed = wandering
+			allowed = nonMonotoneGrowth
 		}
 	}
 	if !g.ok() {

@@ -45,7 +45,8 @@ func readVector(t testing.TB, path string) []float64 {
 func goDouble(t testing.TB) backend.Backend { return backendtest.Open(t, "go", true) }
 
 // try solves the slices in b as one batch. change may add to the batch.
-func try(ctx context.Context, be backend.Backend, sys problem.System, set solvers.Settings, b []float64, change func(*problem.Batch)) ([]float64, []solvers.Result, error) {
+func try(ctx context.Context, be backend.Backend, sys problem.System, set solvers.Settings, b []float64,
+	change func(*problem.Batch)) ([]float64, []solvers.Result, error) {
 	rows, cols := sys.Matrix.Dims()
 	slices := max(len(b)/rows, 1)
 	for sys.Options.Width = 1; sys.Options.Width < slices; {

@@ -21,19 +21,19 @@ type model struct {
 	onesOnRows []Vector
 	onesOnCols Vector
 
-	weight   []Vector // M of each block, for the rules; nil is 1
-	relaxed  lanes    // the relaxation, for the report
-	doubt    float64  // if not 0, the run may diverge, and has once its misfit grows this many times
-	unstable bool     // the relaxation is known to be too large
-	warnings []string
-	bands    []backend.Band
-	record   func(*run)
+	weight        []Vector // M of each block, for the rules; nil is 1
+	relaxed       lanes    // the relaxation, for the report
+	allowedGrowth float64  // if not 0, convergence is unproven, and a misfit that grows this many times is divergence
+	unstable      bool     // the relaxation is known to be too large
+	warnings      []string
+	bands         []backend.Band
+	record        func(*run)
 }
 
-// How far a doubtful run's misfit may rise above that of its start, or of x = 0.
+// How far an unproven run's misfit may rise above that of its start, or of x = 0.
 const (
-	descending = 2   // a convergent run would never raise it
-	wandering  = 100 // a convergent run may, on inconsistent data
+	monotoneGrowth    = 2   // a convergent run would never raise it
+	nonMonotoneGrowth = 100 // a convergent run may, on inconsistent data
 )
 
 func (s *solver) newModel(width int) *model {
@@ -43,7 +43,7 @@ func (s *solver) newModel(width int) *model {
 }
 
 func (m *model) loadMasks(rays, volume problem.Source, slices int) {
-	binary := func(v Vector) Vector { return m.holding(v, Less(Zero, Abs(v))) }
+	binary := func(v Vector) Vector { return m.assignNow(v, Less(Zero, Abs(v))) }
 	if rays != nil {
 		for _, b := range m.blocks {
 			m.rayMask[b.index] = binary(m.load(m.rows(b), b.spans, rays, slices))
@@ -60,14 +60,14 @@ func (m *model) reduceBy(data []Vector) {
 	dropped := m.temp.allRows()
 	for i, b := range m.blocks {
 		lit := Less(Const(m.set.Threshold), data[i])
-		m.holding(dropped[i], only(m.rayMask[i], Sub(One, lit)))
-		m.rayMask[i] = m.holding(m.rows(b), only(m.rayMask[i], lit))
+		m.assignNow(dropped[i], only(m.rayMask[i], Sub(One, lit)))
+		m.rayMask[i] = m.assignNow(m.rows(b), only(m.rayMask[i], lit))
 	}
 	touched := m.temp.columns()
-	m.backSum(touched, backend.Pattern, dropped).run()
-	m.volumeMask = m.holding(m.columns(), only(m.volumeMask, If(touched, Zero, One)))
-	m.backSum(touched, backend.Pattern, m.rayMask).run()
-	for i, left := range m.temp.largest(m.holding(touched, Mul(touched, m.volumeMask))) {
+	m.backSumSteps(touched, backend.Pattern, dropped).run()
+	m.volumeMask = m.assignNow(m.columns(), only(m.volumeMask, If(touched, Zero, One)))
+	m.backSumSteps(touched, backend.Pattern, m.rayMask).run()
+	for i, left := range m.temp.largest(m.assignNow(touched, Mul(touched, m.volumeMask))) {
 		m.emptied[i] = left == 0
 	}
 	m.temp.free()
@@ -92,7 +92,7 @@ func (m *model) rays(b *block) Vector {
 		return m.rayMask[b.index]
 	}
 	if m.onesOnRows[b.index] == nil {
-		m.onesOnRows[b.index] = m.holding(m.temp.rows(b), One)
+		m.onesOnRows[b.index] = m.assignNow(m.temp.rows(b), One)
 	}
 	return m.onesOnRows[b.index]
 }
@@ -111,7 +111,7 @@ func (m *model) unknowns() Vector {
 		return m.volumeMask
 	}
 	if m.onesOnCols == nil {
-		m.onesOnCols = m.holding(m.temp.columns(), One)
+		m.onesOnCols = m.assignNow(m.temp.columns(), One)
 	}
 	return m.onesOnCols
 }
@@ -127,9 +127,9 @@ func (m *model) overRowSums(b *block, of backend.Entries, v Vector) Vector {
 // is 0 for a masked column, and lasts until the model is built.
 func (m *model) columnSums(of backend.Entries) Vector {
 	sums := m.temp.columns()
-	m.backSum(sums, of, m.allRays()).run()
+	m.backSumSteps(sums, of, m.allRays()).run()
 	if m.volumeMask != nil {
-		m.holding(sums, Mul(m.volumeMask, sums))
+		m.assignNow(sums, Mul(m.volumeMask, sums))
 	}
 	return sums
 }
@@ -168,8 +168,9 @@ func (m *model) overColumnSums(of backend.Entries) columnWeight {
 	}
 	d, ones := m.columns(), make([]Vector, len(m.blocks))
 	for i, b := range m.blocks {
-		if ones[i] = m.rayMask[i]; ones[i] == nil {
-			ones[i] = m.holding(m.rows(b), One)
+		ones[i] = m.rayMask[i]
+		if ones[i] == nil {
+			ones[i] = m.assignNow(m.rows(b), One)
 		}
 	}
 	return func(p *program, b *block) Vector {
@@ -194,17 +195,19 @@ func (m *model) relaxTo(value float64) Expr {
 	return Const(value)
 }
 
-// safeUpToOne is for methods that are proved to converge up to a relaxation of 1, and often do below 2.
-func (m *model) safeUpToOne(relax float64) {
-	if m.beyond(2); relax > 1 {
-		m.doubt = cmp.Or(m.doubt, wandering)
+// convergesUpToOne is for methods that are proved to converge up to a relaxation of 1, and often do below 2.
+func (m *model) convergesUpToOne(relax float64) {
+	m.checkRelaxBelow(2)
+	if relax > 1 {
+		m.allowedGrowth = cmp.Or(m.allowedGrowth, nonMonotoneGrowth)
 	}
 }
 
-// beyond notes that the relaxation may be too large for a method that converges below limit.
-func (m *model) beyond(limit float64) {
+// checkRelaxBelow notes that the relaxation may be too large for a method that converges below limit.
+func (m *model) checkRelaxBelow(limit float64) {
 	if m.set.Relax >= limit {
-		m.doubt, m.unstable = cmp.Or(m.doubt, descending), m.set.Relax > limit
-		m.warnings = append(m.warnings, fmt.Sprintf("%s converges only with --relax below %.3g, not %g; the image may be wrong", m.method.Name, limit, m.set.Relax))
+		m.allowedGrowth, m.unstable = cmp.Or(m.allowedGrowth, monotoneGrowth), m.set.Relax > limit
+		m.warnings = append(m.warnings, fmt.Sprintf("%s converges only with --relax below %.3g, not %g; the image may be wrong",
+			m.method.Name, limit, m.set.Relax))
 	}
 }

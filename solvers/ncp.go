@@ -59,7 +59,7 @@ func (p *periodogram) measure(into *lanes) {
 	}
 }
 
-// distance is the root mean square of the gap between a slice's normalised cumulative periodogram and the
+// distance is the root mean square of the deviation between a slice's normalised cumulative periodogram and the
 // straight line of white noise, for the n values in piece.
 func (p *periodogram) distance(slice, n int) float64 {
 	mean := 0.0
@@ -81,8 +81,8 @@ func (p *periodogram) distance(slice, n int) float64 {
 	}
 	for k, c := range waves {
 		below += power(c)
-		gap := below/total - float64(k+1)/float64(len(waves))
-		square += gap * gap
+		deviation := below/total - float64(k+1)/float64(len(waves))
+		square += deviation * deviation
 	}
 	return math.Sqrt(square / float64(len(waves)))
 }

@@ -17,11 +17,11 @@ func (m *model) radius(blocks []*block, weight []Vector, d Vector) *lanes {
 	}
 	c := m.newScope(m.width)
 	defer c.free()
-	scale, trace, rows := c.holding(c.columns(), only(m.volumeMask, Mul(One, d))), c.scalar(), 0
+	scale, trace, rows := c.assignNow(c.columns(), only(m.volumeMask, Mul(One, d))), c.scalar(), 0
 	for _, b := range blocks {
 		y := c.rows(b)
 		b.Forward(backend.Squared, scale, Set(y, only(m.rayMask[b.index], Mul(Product, weight[b.index]))))
-		c.holding(trace, Add(trace, c.fold(backend.FoldSum, y)))
+		c.assignNow(trace, Add(trace, c.reduceNow(backend.FoldSum, y)))
 		rows += b.rows()
 	}
 	for i, sum := range m.fetch(trace) {
@@ -62,7 +62,7 @@ func (m *model) rho(blocks []*block, weight []Vector, d Vector, rough bool) *lan
 	p.assign(m.be, Set(norm, Mul(norm, Sqrt(Div(after, square)))))
 
 	m.load(v, whole(v), m.randomStart(), 1)
-	m.holding(v, only(m.volumeMask, v))
+	m.assignNow(v, only(m.volumeMask, v))
 	var rho, now, above lanes
 	var done [backend.MaxWidth]bool
 	least, most, change := 2, 100, 1e-3
@@ -81,7 +81,8 @@ func (m *model) rho(blocks []*block, weight []Vector, d Vector, rough bool) *lan
 				continue
 			}
 			steady := math.Abs(now[i]-rho[i]) <= change*now[i] && (m.negative || above[i] <= 1.03*now[i])
-			if rho[i] = now[i]; steady && k >= least || !finite(now[i]) {
+			rho[i] = now[i]
+			if steady && k >= least || !finite(now[i]) {
 				done[i], left = true, left-1
 			}
 		}
@@ -94,7 +95,8 @@ func (s *solver) randomStart() problem.Source {
 	random := s.random()
 	return func(_, _ int, dst []float64) {
 		for i := range dst {
-			if dst[i] = 2*random.Float64() - 1; !s.negative {
+			dst[i] = 2*random.Float64() - 1
+			if !s.negative {
 				dst[i] = 1 + dst[i]/4
 			}
 		}

@@ -82,9 +82,11 @@ func TestPetraTable3(t *testing.T) {
 			bounded         bool
 			iterations      int
 			error, residual float64
-		}{{"cimmino", false, 201, 0.5, 2e-6}, {"ce", false, 397, 0.5, 3e-6}, {"cimmino", true, 531, 997e-6, 315e-6}, {"ce", true, 582, 995e-6, 314e-6}} {
+		}{{"cimmino", false, 201, 0.5, 2e-6}, {"ce", false, 397, 0.5, 3e-6}, {"cimmino", true, 531, 997e-6, 315e-6}, {"ce",
+			true, 582, 995e-6, 314e-6}} {
 			set := solvers.Settings{Method: want.method, Relax: 2, Truth: truth, History: true,
-				Stop: []solvers.Stop{{Rule: solvers.Error, Value: 1e-3}, {Rule: solvers.Step, Value: 1.6e-7}, {Rule: solvers.Normal, Value: 1e-6}}}
+				Stop: []solvers.Stop{{Rule: solvers.Error, Value: 1e-3}, {Rule: solvers.Step, Value: 1.6e-7}, {Rule: solvers.Normal,
+					Value: 1e-6}}}
 			if want.bounded {
 				set.Min, set.Max = one(0), one(1)
 			}
@@ -94,7 +96,8 @@ func TestPetraTable3(t *testing.T) {
 				t.Fatalf("%s: %d iterations, error %.6f, residual %.6f; want %+v", layout, got.Iterations, e, r, want)
 			}
 			if last := got.Iterations - 1; math.Abs(got.Errors[last]-e) > 1e-12 || math.Abs(got.Residuals[last]-r) > 1e-12 {
-				t.Errorf("%s: the history ends with error %g and residual %g, not %g and %g", layout, got.Errors[last], got.Residuals[last], e, r)
+				t.Errorf("%s: the history ends with error %g and residual %g, not %g and %g",
+					layout, got.Errors[last], got.Residuals[last], e, r)
 			}
 		}
 	}
@@ -102,7 +105,8 @@ func TestPetraTable3(t *testing.T) {
 
 // One block of every row is a direct solve, here of condition 18,888 with 713 dependent rows.
 func TestOneExactBlockReachesTheLeastResidual(t *testing.T) {
-	a, b := readMatrix(t, testenv.Shared(t, "data/hb-lsq/illc1033.mtx.gz")), readVector(t, testenv.Shared(t, "data/hb-lsq/illc1033_rhs1.mtx.gz"))
+	a, b := readMatrix(t, testenv.Shared(t, "data/hb-lsq/illc1033.mtx.gz")), readVector(t, testenv.Shared(t,
+		"data/hb-lsq/illc1033_rhs1.mtx.gz"))
 	x, _ := solve(t, backendtest.Open(t, "cpu", true), bare(a), solvers.Settings{Method: "block-kaczmarz", Blocks: 1, Iterations: 3}, b)
 	if r := floats.Distance(times(a, x), b, 2); !(math.Abs(r-0.7521578687) <= 1e-8) {
 		t.Errorf("the residual is %.10g", r)
@@ -111,7 +115,8 @@ func TestOneExactBlockReachesTheLeastResidual(t *testing.T) {
 
 func TestHarwellBoeingLeastSquares(t *testing.T) {
 	for name, least := range map[string]float64{"illc1033": 0.7521578687, "illc1850": 1.278139346, "well1850": 1.278139346} {
-		a, b := readMatrix(t, testenv.Shared(t, "data/hb-lsq/"+name+".mtx.gz")), readVector(t, testenv.Shared(t, "data/hb-lsq/"+name+"_rhs1.mtx.gz"))
+		a, b := readMatrix(t, testenv.Shared(t, "data/hb-lsq/"+name+".mtx.gz")), readVector(t, testenv.Shared(t,
+			"data/hb-lsq/"+name+"_rhs1.mtx.gz"))
 		x, result := solve(t, goDouble(t), bare(a), solvers.Settings{}, b)
 		if r := floats.Distance(times(a, x), b, 2); !(math.Abs(r-least) <= 1e-9) || result.Method != "cgls" || result.Stop != "converged" {
 			t.Errorf("%s: residual %.10g, not %.10g: %+v", name, r, least, result)

@@ -41,7 +41,8 @@ func ParseStop(text string) (Stop, error) {
 		return stop, nil
 	}
 	var err error
-	if stop.Value, err = strconv.ParseFloat(strings.TrimSpace(value), 64); err != nil && stop.Rule != NCP {
+	stop.Value, err = strconv.ParseFloat(strings.TrimSpace(value), 64)
+	if err != nil && stop.Rule != NCP {
 		return stop, usage.Errorf("--stop %s: the rule needs a number, as in %s=1e-3", text, stop.Rule)
 	}
 	if stop.Rule == NCP {

@@ -3,9 +3,7 @@ package solvers
 import (
 	"fmt"
 	"math"
-	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
@@ -24,20 +22,20 @@ type run struct {
 	// atLeast and atMost are each block's interval, where that replaces b.
 	atLeast, atMost []Expr
 
-	prelude   program // runs as often as the iteration will, before the first
-	iteration program
-	afterHook program           // brings the method's state in line with a changed x
-	state     []Vector          // what one iteration hands to the next
-	blockOf   map[Vector]*block // for the state's vectors over rows
-	scratch   []Vector
+	firstPhase program // runs as often as the iteration will, before the first
+	iteration  program
+	afterHook  program           // brings the method's state in line with a changed x
+	state      []Vector          // what one iteration hands to the next
+	blockOf    map[Vector]*block // for the state's vectors over rows
+	scratch    []Vector
 
 	// data is b as line integrals, and slope the vector that Aᵀ turns into minus the
 	// objective's gradient. Methods that do not fit A x to b by least squares replace them.
 	data  func(*block) Expr
 	slope func(b *block, ax Expr) Expr
-	// settled is positive where a run with no chosen limit may end.
-	settled  Vector
-	settling program // brings it up to date, if the iteration does not
+	// converged is positive where a run with no chosen limit may end.
+	converged       Vector
+	testConvergence program // brings it up to date, if the iteration does not
 	// drifts says that the method runs away on inconsistent data, so that its best iterate is to be kept.
 	drifts bool
 
@@ -126,36 +124,37 @@ func (r *run) y() []Vector {
 	return r.scratch
 }
 
-// The next four record a step of the iteration.
+// A call whose name starts with "record" adds a step to the iteration, and a call on a program adds one to that.
+// Neither computes anything. The backend's own calls, and those whose names end in "Now", run at once.
 
-func (r *run) forward(b *block, x Vector, assigns ...Assign) {
+func (r *run) recordForward(b *block, x Vector, assigns ...Assign) {
 	r.iteration.forward(b, backend.Plain, x, assigns...)
 }
 
-func (r *run) back(b *block, y Vector, assigns ...Assign) {
+func (r *run) recordBack(b *block, y Vector, assigns ...Assign) {
 	r.iteration.back(b, backend.Plain, y, assigns...)
 }
 
-func (r *run) assign(assigns ...Assign) { r.iteration.assign(r.be, assigns...) }
+func (r *run) recordAssign(assigns ...Assign) { r.iteration.assign(r.be, assigns...) }
 
-func (r *run) sum(to Vector, e Expr) { r.iteration.reduce(r.be, to, backend.FoldSum, e) }
+func (r *run) recordSum(to Vector, e Expr) { r.iteration.reduce(r.be, to, backend.FoldSum, e) }
 
 func (r *run) clip(e Expr) Expr { return Clip(e, r.lo, r.hi) }
 
-// clipX records the clipping of x, if there are bounds.
-func (r *run) clipX() {
+// recordClip records the clipping of x, if there are bounds.
+func (r *run) recordClip() {
 	if r.lo != nil || r.hi != nil {
-		r.assign(Set(r.x, r.clip(r.x)))
+		r.recordAssign(Set(r.x, r.clip(r.x)))
 	}
 }
 
 // residual is b − A x on the block's rays, or the way from A x to its interval.
 func (r *run) residual(b *block, ax Expr) Expr {
-	return only(r.model.rayMask[b.index], r.gap(b, ax))
+	return only(r.model.rayMask[b.index], r.unmaskedResidual(b, ax))
 }
 
-// gap is residual without the mask, for formulas whose weight is 0 on masked rays.
-func (r *run) gap(b *block, ax Expr) Expr {
+// unmaskedResidual is residual without the mask, for formulas whose weight is 0 on masked rays.
+func (r *run) unmaskedResidual(b *block, ax Expr) Expr {
 	if r.set.hasIntervals() {
 		return Sub(Clip(ax, r.atLeast[b.index], r.atMost[b.index]), ax)
 	}
@@ -218,164 +217,13 @@ func (r *run) ofSlice(slice int) string {
 	return fmt.Sprintf(" of slice %d", r.batch.First+slice)
 }
 
-func (r *run) loadData() {
-	if r.set.hasIntervals() {
-		r.atLeast, r.atMost = r.overRows(r.set.RHSMin), r.overRows(r.set.RHSMax)
-		r.measureIntervals()
-		return
+// recordBackAll records Aᵀy over all blocks, and the assignments that use it. partial holds the sum so far.
+func (r *run) recordBackAll(y []Vector, partial Vector, use func(sum Expr) []Assign) {
+	var sum Expr
+	last := len(r.blocks) - 1
+	for i, b := range r.blocks[:last] {
+		r.recordBack(b, y[i], Set(partial, Add(sum, Product)))
+		sum = partial
 	}
-	data := r.checkedData()
-	for _, b := range r.blocks {
-		r.b = append(r.b, r.load(r.rows(b), b.spans, data, r.batch.Slices))
-	}
-	if r.floored == [backend.MaxWidth]int{} && r.dry == nil || r.method.Counts {
-		return
-	}
-	// The floor is far below any signal, yet does not wipe out a ray's pixels as 0 would.
-	const floor = 1e-4
-	largest, part := r.scalar(), r.scalar()
-	for _, b := range r.b {
-		r.be.Reduce(part, backend.FoldMax, b)
-		r.holding(largest, Max(largest, part))
-	}
-	for _, b := range r.b {
-		r.holding(b, If(Neg(b), Mul(largest, Const(floor)), b))
-	}
-}
-
-// checkedData reads b, sets masked rays to 0, and refuses or counts what the method cannot take.
-func (r *run) checkedData() problem.Source {
-	limit := math.MaxFloat64
-	if !r.info.Double {
-		limit = math.MaxFloat32
-	}
-	least := -limit
-	if r.method.is(positive) {
-		least = 0
-	}
-	var mask []float64
-	return func(slice, at int, dst []float64) {
-		r.batch.B(slice, at, dst)
-		if r.batch.RayMask != nil {
-			mask = slices.Grow(mask[:0], len(dst))[:len(dst)]
-			r.batch.RayMask(slice, at, mask)
-			for i, keep := range mask {
-				if keep == 0 {
-					dst[i] = 0
-				}
-			}
-		}
-		size := r.dataSize[slice]
-		for i, v := range dst {
-			if !(v >= least && v <= limit) {
-				dst[i] = r.unfitDatum(slice, at+i, v, limit)
-			} else if math.Abs(v) > size {
-				size = math.Abs(v)
-			}
-		}
-		r.dataSize[slice] = size
-	}
-}
-
-// measureIntervals sets dataSize to how far each slice's intervals lie from 0.
-func (r *run) measureIntervals() {
-	for slice := range r.batch.Slices {
-		for i := range r.m {
-			at := (r.batch.First+slice)*r.m + i
-			r.dataSize[slice] = max(r.dataSize[slice], element(r.set.RHSMin, at, 0), -element(r.set.RHSMax, at, 0))
-		}
-	}
-}
-
-// element returns value i of a list that repeats.
-func element(list []float64, i int, absent float64) float64 {
-	if list == nil {
-		return absent
-	}
-	return list[i%len(list)]
-}
-
-// unfitDatum returns what stands for a value that is not finite, or is negative in a method that needs b ≥ 0.
-func (r *run) unfitDatum(slice, row int, v, limit float64) float64 {
-	switch {
-	case !r.ok():
-	case !finite(v):
-		r.fail(fmt.Errorf("the data have %v in row %d%s (counted from 0); repair the value, or mask the ray", v, row, r.ofSlice(slice)))
-	case math.Abs(v) > limit:
-		r.fail(fmt.Errorf("the data have %g in row %d%s (counted from 0), which single precision cannot hold; give --precision double", v, row, r.ofSlice(slice)))
-	case r.set.Reduce && v <= r.set.Threshold:
-	case r.sys.Measured && r.method.Counts:
-		r.floored[slice]++
-	case r.sys.Measured:
-		r.floored[slice]++
-		return v
-	default:
-		r.fail(fmt.Errorf("the data have a negative value, %g in row %d%s (counted from 0), and %s needs all to be at least 0; raise them, or use a method that takes any data, such as sirt with --min 0", v, row, r.ofSlice(slice), r.method.Name))
-	}
-	return 0
-}
-
-// loadStart sets x to the start that was given, and reports whether there is one.
-func (r *run) loadStart() bool {
-	switch {
-	case r.batch.Start != nil:
-		r.load(r.x, whole(r.x), r.batch.Start, r.batch.Slices)
-	case len(r.set.Start) == 1:
-		r.holding(r.x, Const(r.set.Start[0]))
-	case r.set.Start != nil:
-		r.load(r.x, whole(r.x), r.source(r.set.Start, r.n), r.batch.Slices)
-	default:
-		return false
-	}
-	return true
-}
-
-// startClipped sets x to the start, or to 0, within the bounds. It reports whether a start was given.
-func (r *run) startClipped() bool {
-	given := r.loadStart()
-	if given || r.lo != nil || r.hi != nil {
-		r.holding(r.x, only(r.model.volumeMask, r.clip(r.x)))
-	}
-	return given
-}
-
-// level returns the constant image whose projections sum to those of the data. total is Σ_ij a_ij.
-func (r *run) level(total Vector) Vector {
-	sum := r.sumBlocks(r.scalar(), func(b *block) Expr { return r.residual(b, Zero) })
-	return r.holding(sum, Div(sum, total))
-}
-
-// startPositive sets x for a multiplicative method: by default to the level, on the columns that rays reach.
-func (r *run) startPositive(total, reached Vector) {
-	if i := slices.IndexFunc(r.set.Max, func(v float64) bool { return v < 0 }); i >= 0 {
-		r.fail(usage.Errorf("--max is %g%s, but %s finds only x >= 0", r.set.Max[i], position(i, len(r.set.Max)), r.method.Name))
-	}
-	var x Expr = r.x
-	switch given := r.loadStart(); {
-	case !given:
-		x = only(reached, r.level(total))
-	case r.batch.Start != nil:
-		x = Max(r.x, Mul(r.level(total), Const(estimateMargin)))
-	default:
-		r.checkStart(func(start, lo, _ float64) bool { return max(start, lo) > 0 }, "positive, since 0 times anything stays 0")
-	}
-	r.holding(r.x, only(r.model.volumeMask, r.clip(x)))
-}
-
-// estimateMargin is how far inside a method's domain an estimated start is moved, as a share of the image's scale.
-const estimateMargin = 0.02
-
-// checkStart fails unless the settings' start is valid everywhere, given the bounds there.
-func (r *run) checkStart(valid func(start, lo, hi float64) bool, want string) {
-	n := max(len(r.set.Start), len(r.set.Min), len(r.set.Max))
-	from, to := 0, n
-	if n > r.n {
-		from, to = r.batch.First*r.n, (r.batch.First+r.batch.Slices)*r.n
-	}
-	for i := from; i < to; i++ {
-		if start := element(r.set.Start, i, 0); !valid(start, element(r.set.Min, i, math.Inf(-1)), element(r.set.Max, i, math.Inf(1))) {
-			r.fail(usage.Errorf("the start is %g%s, outside the interior: for %s it must be %s; change --start, or leave it out", start, position(i, n), r.method.Name, want))
-			return
-		}
-	}
+	r.recordBack(r.blocks[last], y[last], use(Add(sum, Product))...)
 }

@@ -16,7 +16,8 @@ import (
 )
 
 func parallelScan(t testing.TB, size, views int, degrees float64) scan {
-	return newScan(t, fmt.Sprintf("{degrees: {start: 0, step: %v, count: %d}, detector: {columns: %d, spacing: %v}, volume: {size: [%d, %d]}}",
+	return newScan(t, fmt.Sprintf("{degrees: {start: 0, step: %v, count: %d}, detector: {columns: %d, spacing: %v}, volume: {size: "+
+		"[%d, %d]}}",
 		degrees/float64(views), views, size, 2/float64(size), size, size))
 }
 
@@ -29,7 +30,8 @@ func TestEveryMethodGivesAnImageByItsNameAlone(t *testing.T) {
 		if d := distance(x, s.truth); d > 0.25 {
 			t.Errorf("off by %.3f: %+v", d, result)
 		}
-		if multiplicative := slices.Contains([]string{"mart", "remart", "smart", "mlem", "ipa-kl"}, m.Name); multiplicative != (result.Floored > 0) {
+		if multiplicative := slices.Contains([]string{"mart", "remart", "smart", "mlem",
+			"ipa-kl"}, m.Name); multiplicative != (result.Floored > 0) {
 			t.Errorf("%d data were floored", result.Floored)
 		}
 	})
@@ -37,13 +39,15 @@ func TestEveryMethodGivesAnImageByItsNameAlone(t *testing.T) {
 
 func TestTheDefaultBeatsAHundredSIRTIterations(t *testing.T) {
 	be := backendtest.Open(t, "go", false)
-	for name, s := range map[string]scan{"full": parallelScan(t, 64, 90, 180), "few views": parallelScan(t, 64, 18, 180), "limited angle": parallelScan(t, 64, 50, 100)} {
+	for name, s := range map[string]scan{"full": parallelScan(t, 64, 90, 180), "few views": parallelScan(t, 64, 18, 180),
+		"limited angle": parallelScan(t, 64, 50, 100)} {
 		for _, noise := range []float64{0.01, 0.05} {
 			b := withNoise(s.b, noise, 1)
 			x, result := solve(t, be, s.System, settings{}, b)
 			slow, _ := solve(t, be, s.System, settings{Method: "sirt", Iterations: 100}, b)
 			if distance(x, s.truth) > distance(slow, s.truth) || result.Iterations > 14 || !result.NonNegative {
-				t.Errorf("%s, noise %g: off by %.3f, and sirt by %.3f: %+v", name, noise, distance(x, s.truth), distance(slow, s.truth), result)
+				t.Errorf("%s, noise %g: off by %.3f, and sirt by %.3f: %+v",
+					name, noise, distance(x, s.truth), distance(slow, s.truth), result)
 			}
 		}
 	}
@@ -98,7 +102,8 @@ func tvObjective(s scan, size [3]int, weight float64, b []float64) func(x []floa
 func TestTVReachesItsOptimum(t *testing.T) {
 	for size, geometry := range map[[3]int]string{
 		{1, 7, 9}: "{degrees: {start: 3, step: 30, count: 6}, detector: {columns: 11}, volume: {size: [7, 9]}}",
-		{3, 4, 5}: "{beam: cone, degrees: {start: 3, step: 72, count: 5}, detector: {columns: 7, rows: 4, spacing: 1.5}, source_to_axis: 20, source_to_detector: 30, volume: {size: [3, 4, 5]}}",
+		{3, 4, 5}: "{beam: cone, degrees: {start: 3, step: 72, count: 5}, detector: {columns: 7, rows: 4, spacing: 1.5}, source_to_axis: " +
+			"20, source_to_detector: 30, volume: {size: [3, 4, 5]}}",
 	} {
 		s := newScan(t, geometry)
 		b := withNoise(s.b, 0.1, 1)
@@ -110,7 +115,8 @@ func TestTVReachesItsOptimum(t *testing.T) {
 		for j, level := range x {
 			for _, step := range []float64{-1e-4, 1e-4} {
 				for _, moves := range []func(k int) bool{
-					func(k int) bool { return k == j }, func(k int) bool { return math.Abs(x[k]-level) < 1e-5 }, func(k int) bool { return x[k] > level-1e-5 },
+					func(k int) bool { return k == j }, func(k int) bool { return math.Abs(x[k]-level) < 1e-5 },
+					func(k int) bool { return x[k] > level-1e-5 },
 				} {
 					moved := slices.Clone(x)
 					for k := range moved {
@@ -159,7 +165,8 @@ func TestRulesForNoiseStopNearTheBestIterate(t *testing.T) {
 			x, result := solve(t, be, s.System, set, b)
 			d := distance(x, s.truth)
 			if result.Stop != string(stop.Rule) || d > 1.25*slices.Min(all.Errors) || math.Abs(d-all.Errors[result.Iterations-1]) > 1e-12 {
-				t.Errorf("%s stopped by %s after %d, off by %.3f; the errors are %.3f", method, result.Stop, result.Iterations, d, all.Errors)
+				t.Errorf("%s stopped by %s after %d, off by %.3f; the errors are %.3f",
+					method, result.Stop, result.Iterations, d, all.Errors)
 			}
 		}
 	}
@@ -169,12 +176,16 @@ func TestSimbiNoticesDrift(t *testing.T) {
 	s, be := parallelScan(t, 24, 36, 180), goDouble(t)
 	clean := times(s.Matrix, s.truth)
 	set := settings{Method: "simbi", Iterations: 150, Truth: s.truth, History: true}
-	if _, result := solve(t, be, s.System, set, clean); result.Stop != "iterations" || !slices.IsSortedFunc(result.Errors, func(a, b float64) int { return int(math.Copysign(1, b-a)) }) {
+	if _, result := solve(t, be, s.System, set, clean); result.Stop != "iterations" || !slices.IsSortedFunc(result.Errors, func(a,
+		b float64) int {
+		return int(math.Copysign(1, b-a))
+	}) {
 		t.Errorf("on consistent data: %+v", result)
 	}
 	x, result := solve(t, be, s.System, set, withNoise(clean, 0.05, 1))
 	if d := distance(x, s.truth); result.Stop != "drift" || len(result.Warnings) != 1 || d > 1.25*slices.Min(result.Errors) {
-		t.Errorf("on noisy data it is off by %.3f: %s after %d, %.3f %.3f", d, result.Stop, result.Iterations, result.Errors, result.Residuals)
+		t.Errorf("on noisy data it is off by %.3f: %s after %d, %.3f %.3f",
+			d, result.Stop, result.Iterations, result.Errors, result.Residuals)
 	}
 }
 
@@ -285,12 +296,14 @@ func TestTheDefaultBearsScansThatComeBackToTheirDirections(t *testing.T) {
 	for v := range 128 {
 		sin, cos := math.Sincos(2 * math.Pi * float64(v) / 16.03)
 		z := (float64(v) - 63.5) / 6
-		helix = append(helix, fmt.Sprintf("[%g, %g, %g, %g, %g, %g, %g, %g, 0, 0, 0, 2]", 50*sin, -50*cos, z, -50*sin, 50*cos, z, 2*cos, 2*sin))
+		helix = append(helix, fmt.Sprintf("[%g, %g, %g, %g, %g, %g, %g, %g, 0, 0, 0, 2]",
+			50*sin, -50*cos, z, -50*sin, 50*cos, z, 2*cos, 2*sin))
 	}
 	be := backendtest.Open(t, "go", false)
 	for name, s := range map[string]scan{
 		"repeated": parallelScan(t, 32, 128, 8*360),
-		"helix":    newScan(t, "{vectors: ["+strings.Join(helix, ", ")+"], detector: {rows: 8, columns: 20}, volume: {size: [14, 16, 16], spacing: 1}}"),
+		"helix": newScan(t, "{vectors: ["+strings.Join(helix, ", ")+"], detector: {rows: 8, columns: 20}, volume: {size: "+
+			"[14, 16, 16], spacing: 1}}"),
 	} {
 		x, result := solve(t, be, s.System, settings{}, s.b)
 		slow, _ := solve(t, be, s.System, settings{Method: "sirt", Iterations: 100}, s.b)

@@ -11,7 +11,7 @@ type scope struct {
 	*solver
 	width int
 	owned []Vector
-	part  Vector // scratch for sumBlocks
+	part  Vector // scratch for sumBlocksNow
 }
 
 func (s *solver) newScope(width int) *scope { return &scope{solver: s, width: width} }
@@ -39,27 +39,27 @@ func (c *scope) allRows() []Vector {
 	return list
 }
 
-// holding sets v to a formula's value and returns it.
-func (c *scope) holding(v Vector, value Expr) Vector {
+// assignNow sets v to a formula's value and returns it.
+func (c *scope) assignNow(v Vector, value Expr) Vector {
 	c.be.Map(Set(v, value))
 	return v
 }
 
-// fold reduces a formula to new scalars.
-func (c *scope) fold(how backend.Fold, e Expr) Vector {
+// reduceNow reduces a formula to new scalars.
+func (c *scope) reduceNow(how backend.Fold, e Expr) Vector {
 	to := c.scalar()
 	c.be.Reduce(to, how, e)
 	return to
 }
 
-// sumBlocks sets the scalars to to the sum of a formula over all blocks' rows.
-func (c *scope) sumBlocks(to Vector, term func(*block) Expr) Vector {
-	c.blockSum(to, term).run()
+// sumBlocksNow sets the scalars to to the sum of a formula over all blocks' rows.
+func (c *scope) sumBlocksNow(to Vector, term func(*block) Expr) Vector {
+	c.blockSumSteps(to, term).run()
 	return to
 }
 
-// blockSum is sumBlocks as steps for later.
-func (c *scope) blockSum(to Vector, term func(*block) Expr) (p program) {
+// blockSumSteps is sumBlocksNow as steps for later.
+func (c *scope) blockSumSteps(to Vector, term func(*block) Expr) (p program) {
 	if c.part == nil {
 		c.part = c.scalar()
 	}
@@ -71,8 +71,8 @@ func (c *scope) blockSum(to Vector, term func(*block) Expr) (p program) {
 	return p
 }
 
-// backSum returns steps that set to to the sum of the blocks' back products.
-func (c *scope) backSum(to Vector, of backend.Entries, y []Vector) (p program) {
+// backSumSteps returns steps that set to to the sum of the blocks' back products.
+func (c *scope) backSumSteps(to Vector, of backend.Entries, y []Vector) (p program) {
 	var sum Expr
 	for _, b := range c.blocks {
 		p.back(b, of, y[b.index], Set(to, Add(sum, Product)))

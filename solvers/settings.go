@@ -96,48 +96,18 @@ func (s Settings) Check() error {
 		return err
 	}
 	for _, o := range s.options() {
-		if o.given && !m.is(o.option) {
+		if o.given && !m.takes(o.option) {
 			return usage.Errorf("%s cannot honour %s; methods that can: %s", m.Name, o.flag, namesTaking(o.option))
 		}
 	}
 	if m.Counts && s.Reduce {
 		return usage.Errorf("%s cannot honour --reduce, which needs line integrals, not counts", m.Name)
 	}
-	if m.is(interior) && (s.Min == nil || s.Max == nil) {
+	if m.interior && (s.Min == nil || s.Max == nil) {
 		return usage.Errorf("%s works between bounds: give both --min and --max", m.Name)
 	}
 	return s.checkRules()
 }
-
-// option is a set of things that a method can honour, or that it is.
-type option uint
-
-const (
-	blocks option = 1 << iota
-	order
-	relax
-	bounds
-	start
-	weight
-	rowWeights
-	columnWeights
-	intervals
-	incident
-	between     // x may be changed between iterations
-	gradient    // its optimum is where the data's gradient vanishes, as the normal and kkt rules assume
-	interior    // stays strictly between bounds
-	positive    // needs A ≥ 0 and b ≥ 0
-	stored      // needs the entries themselves, in sequence
-	factored    // solves with each block's factors
-	gridded     // needs the unknowns on a grid
-	alwaysSplit // has blocks on a bare matrix too
-	momentum    // needs blocks that each see every direction
-	sideBySide  // its blocks all start from the same x
-	conjugate   // takes conjugate-gradient steps
-	slowed      // by loose bounds, so that it needs more iterations
-	prelude     // does half of its work before the first iteration
-	settles     // knows when rounding ends its progress
-)
 
 type givenOption struct {
 	option
@@ -150,7 +120,7 @@ func (s Settings) options() []givenOption {
 		{blocks, "--blocks", s.Blocks > 1},
 		{order, "--order", s.Order != ""},
 		{relax, "--relax", s.Relax != 0},
-		{interior, "--step", s.Step != ""},
+		{stepRule, "--step", s.Step != ""},
 		{bounds, "bounds (--min, --max)", s.Min != nil || s.Max != nil},
 		{start, "--start", slices.ContainsFunc(s.Start, func(v float64) bool { return v != 0 })},
 		{weight, "--weight", s.Weight != 0},
@@ -158,7 +128,7 @@ func (s Settings) options() []givenOption {
 		{columnWeights, "--column-weights", s.ColumnWeights != nil},
 		{intervals, "--rhs-min and --rhs-max", s.hasIntervals()},
 		{incident, "--incident", s.Incident != nil},
-		{gradient, "--stop normal or kkt", s.has(Normal) || s.has(KKT)},
+		{gradientRules, "--stop normal or kkt", s.has(Normal) || s.has(KKT)},
 	}
 }
 
@@ -270,8 +240,8 @@ func checkCrossing(loFlag string, lo []float64, hiFlag string, hi []float64) err
 
 func namesTaking(o option) string {
 	var names []string
-	for _, m := range methods() {
-		if m.is(o) {
+	for _, m := range methods {
+		if m.takes(o) {
 			names = append(names, m.Name)
 		}
 	}

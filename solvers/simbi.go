@@ -11,8 +11,17 @@ import (
 
 // simbi moves to the point nearest the solution in the span of the blocks'
 // projections y_s = x + v_s, with v_s = A_sᵀu_s. It solves a batch of one slice.
-func simbi(m *model) func(*run) {
-	spoilt := m.cornersSpoilt()
+var simbi = method{
+	Method:  Method{Name: "simbi", Summary: "combines the blocks' projections with optimal weights; for consistent data"},
+	options: inBlocks | gradientRules,
+	traits:  traits{stored: true, factored: true, parallelBlocks: true, oneSlice: true},
+	blocks:  eachView,
+	steps:   50,
+	prepare: prepareSimBI,
+}
+
+func prepareSimBI(m *model) func(*run) {
+	spoilt := m.noisyShortRays()
 	factors := map[float64]*exact{} // by the share under which rays are left out
 	return func(r *run) {
 		least := 0.0
@@ -31,7 +40,7 @@ func simbi(m *model) func(*run) {
 		c := &combination{run: r, vectors: []Vector{r.x}}
 		for _, b := range r.blocks {
 			v := r.columns()
-			r.back(b, e.coefficients(r, b, nil), Set(v, only(m.volumeMask, Product)))
+			r.recordBack(b, e.recordCoefficients(r, b, nil), Set(v, only(m.volumeMask, Product)))
 			c.vectors = append(c.vectors, v)
 		}
 		r.iteration.then(c.chooseWeights)
@@ -39,17 +48,17 @@ func simbi(m *model) func(*run) {
 			w := r.scalar()
 			c.weights = append(c.weights, w)
 			if k == 0 {
-				r.assign(Set(r.x, Mul(w, r.x)))
+				r.recordAssign(Set(r.x, Mul(w, r.x)))
 			} else {
-				r.assign(Set(r.x, Add(r.x, Mul(w, v))))
+				r.recordAssign(Set(r.x, Add(r.x, Mul(w, v))))
 			}
 		}
 	}
 }
 
-// cornersSpoilt returns a test of a scan's data. Noise on a ray that only clips a corner implies values
+// noisyShortRays returns a test of a scan's data. Noise on a ray that only clips a corner implies values
 // far above those along any long ray, and would outweigh all else. Other blocks see that corner.
-func (m *model) cornersSpoilt() func(*run) bool {
+func (m *model) noisyShortRays() func(*run) bool {
 	if !m.scan() || !m.sys.Measured || len(m.blocks) == 1 {
 		return func(*run) bool { return false }
 	}

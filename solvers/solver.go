@@ -26,8 +26,8 @@ type solver struct {
 	sys    problem.System
 	set    Settings // with Iterations, Blocks and Order filled in
 	method method
-	// untilSettled says that nobody chose the limit, so the run may end when the method says that it has done enough.
-	untilSettled bool
+	// untilConverged says that nobody chose the limit, so the run may end when the method says that it has done enough.
+	untilConverged bool
 
 	m, n     int
 	views    []span
@@ -41,7 +41,7 @@ type solver struct {
 
 	ctx context.Context // of the call in progress
 	err error           // its first failure
-	dry *tally          // set while estimating, when nothing is computed
+	dry *dryBackend     // set while estimating, when nothing is computed
 }
 
 // Prepare builds the operators, the weights and the relaxation. Its arguments are
@@ -65,10 +65,12 @@ func newSolver(be backend.Backend, sys problem.System, set Settings) (*solver, e
 		s.sys.Grid[0], s.sys.Grid[1], s.sys.Grid[2] = g.Grid()
 	}
 	var err error
-	if s.views, err = viewsOf(sys, s.m); err != nil {
+	s.views, err = viewsOf(sys, s.m)
+	if err != nil {
 		return nil, err
 	}
-	if s.method, err = set.choose(s.scan()); err != nil {
+	s.method, err = set.choose(s.scan())
+	if err != nil {
 		return nil, err
 	}
 	s.set.Method = s.method.Name
@@ -85,7 +87,8 @@ func newSolver(be backend.Backend, sys problem.System, set Settings) (*solver, e
 func (s *solver) scan() bool { return len(s.views) > 0 }
 
 func (s *solver) fillDefaults() {
-	if s.distinct = len(s.views); s.method.is(momentum) {
+	s.distinct = len(s.views)
+	if s.method.momentum {
 		s.distinct = s.distinctViews()
 	}
 	if s.set.Blocks == 0 {
@@ -99,10 +102,10 @@ func (s *solver) fillDefaults() {
 	}
 	if s.set.Iterations == 0 {
 		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks, slices.Max(s.sys.Grid[:]))
-		s.untilSettled = !s.scan() && len(s.set.Stop) == 0 && s.set.Blocks == 1 && s.method.is(settles)
-		if s.scan() && len(s.set.Stop) == 0 && s.method.is(slowed) && s.set.Step != "paper" {
+		s.untilConverged = !s.scan() && len(s.set.Stop) == 0 && s.set.Blocks == 1 && s.method.detectsConvergence
+		if s.scan() && len(s.set.Stop) == 0 && s.method.slowInLooseBounds && s.set.Step != "paper" {
 			s.set.Iterations *= mostSlowed
-			s.untilSettled = true
+			s.untilConverged = true
 		}
 	}
 }
@@ -110,21 +113,26 @@ func (s *solver) fillDefaults() {
 func (s *solver) checkSystem() error {
 	const instead = "sart, smart and mlem with many --blocks take much the same steps there"
 	_, sequential := s.be.(backend.Sequential)
-	_, estimating := s.be.(*tally)
+	_, estimating := s.be.(*dryBackend)
 	name, grid := s.method.Name, s.sys.Grid
 	switch {
 	case s.scan() && s.set.Blocks > len(s.views):
 		return usage.Errorf("--blocks is %d, but there are only %d views", s.set.Blocks, len(s.views))
 	case s.set.Blocks > s.m:
 		return usage.Errorf("--blocks is %d, but the matrix has only %d rows", s.set.Blocks, s.m)
-	case s.method.is(stored) && s.sys.Options.MatrixFree:
-		return usage.Errorf("%s needs the stored matrix, and cannot run matrix-free: give --operator stored, or change the method; %s", name, instead)
-	case s.method.is(stored) && !sequential && !estimating:
-		return usage.Errorf("%s works in sequence, and cannot split one problem over several devices: use one, or change the method; %s", name, instead)
-	case s.sys.Original != nil && (s.method.is(positive|interior|weight) || s.set.Min != nil || s.set.Max != nil || s.set.Reduce):
-		return usage.Errorf("a preconditioner changes the variables, which bounds, signs, sparsity and --reduce do not survive; use it without them, with a method such as cgls, cimmino, ce or art")
-	case s.method.is(gridded) && grid[0]*grid[1]*grid[2] != s.n:
-		return usage.Errorf("%s needs to know which unknowns are neighbours, and a bare matrix does not say: use recon with a geometry, or bregman for a sparse solution", name)
+	case s.method.stored && s.sys.Options.MatrixFree:
+		return usage.Errorf("%s needs the stored matrix, and cannot run matrix-free: give --operator stored, or change the method; %s",
+			name, instead)
+	case s.method.stored && !sequential && !estimating:
+		return usage.Errorf("%s works in sequence, and cannot split one problem over several devices: use one, or change the method; %s",
+			name, instead)
+	case s.sys.Original != nil && (s.method.positive || s.method.interior || s.method.takes(weight) || s.set.Min != nil ||
+		s.set.Max != nil || s.set.Reduce):
+		return usage.Errorf("a preconditioner changes the variables, which bounds, signs, sparsity and --reduce do not survive; " +
+			"use it without them, with a method such as cgls, cimmino, ce or art")
+	case s.method.gridded && grid[0]*grid[1]*grid[2] != s.n:
+		return usage.Errorf("%s needs to know which unknowns are neighbours, and a bare matrix does not say: "+
+			"use recon with a geometry, or bregman for a sparse solution", name)
 	}
 	return nil
 }
@@ -134,20 +142,23 @@ func (s *solver) prepare(ctx context.Context) error {
 	for i, spans := range s.partition() {
 		b := &block{index: i, spans: spans}
 		var err error
-		if b.Operator, err = s.be.NewOperator(s.sys.Matrix, b.rowList(s.m), s.sys.Options); err != nil {
+		b.Operator, err = s.be.NewOperator(s.sys.Matrix, b.rowList(s.m), s.sys.Options)
+		if err != nil {
 			return err
 		}
 		s.blocks = append(s.blocks, b)
 		s.negative = s.negative || b.Stats().Negative
 		s.entries += b.Stats().Entries
 	}
-	if s.negative && s.method.is(positive) {
-		return fmt.Errorf("the matrix has a negative entry%s, and %s needs all to be at least 0; cgls, cimmino, art and ipa-ls take any matrix", s.findNegative(), s.method.Name)
+	if s.negative && s.method.positive {
+		return fmt.Errorf("the matrix has a negative entry%s, and %s needs all to be at least 0; "+
+			"cgls, cimmino, art and ipa-ls take any matrix", s.findNegative(), s.method.Name)
 	}
 	if s.negative && s.set.Reduce {
 		return fmt.Errorf("the matrix has a negative entry%s, and --reduce needs all to be at least 0; leave it out", s.findNegative())
 	}
-	if s.measureGain(); s.untilSettled && !s.scan() {
+	s.measureGain()
+	if s.untilConverged && !s.scan() {
 		// About a minute's work on a processor, and for a small matrix as long as it can need.
 		s.set.Iterations = int(min(max(3e10/(s.entries+1), 100), 50_000))
 	}
@@ -175,8 +186,8 @@ func (s *solver) findNegative() string {
 
 // maxWidth is the most slices in a batch.
 func (s *solver) maxWidth() int {
-	// Factors depend on the masks, and simbi keeps an image for each block.
-	if s.method.is(factored) && (s.sys.SliceMasks || s.set.Reduce) || s.method.Name == "simbi" {
+	// Factors depend on the masks.
+	if s.method.factored && (s.sys.SliceMasks || s.set.Reduce) || s.method.oneSlice {
 		return 1
 	}
 	return backend.MaxWidth

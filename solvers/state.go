@@ -15,9 +15,9 @@ import (
 	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 )
 
-// shadow is a copy of the state after the last whole iteration. A cancellation
+// snapshot is a copy of the state after the last whole iteration. A cancellation
 // drops work wherever it strikes, so the state itself is then of no use.
-type shadow struct {
+type snapshot struct {
 	progress
 	driver  *driver
 	vectors []Vector
@@ -26,8 +26,8 @@ type shadow struct {
 	copying sync.Mutex
 }
 
-func newShadow(d *driver) *shadow {
-	s := &shadow{driver: d}
+func newSnapshot(d *driver) *snapshot {
+	s := &snapshot{driver: d}
 	for _, v := range d.state {
 		twin := d.twin(v)
 		s.vectors = append(s.vectors, twin)
@@ -52,7 +52,7 @@ func (r *run) keepLike(v Vector) Vector {
 }
 
 // guard makes the backend watch a context that never ends during a copy, until release is called.
-func (s *shadow) guard() (release func()) {
+func (s *snapshot) guard() (release func()) {
 	ctx, be := s.driver.ctx, s.driver.be
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() {
@@ -68,7 +68,7 @@ func (s *shadow) guard() (release func()) {
 	}
 }
 
-func (s *shadow) update() {
+func (s *snapshot) update() {
 	d := s.driver
 	d.fail(d.be.Wait())
 	s.copying.Lock()
@@ -100,7 +100,7 @@ func (d *driver) header(p progress) stateHeader {
 }
 
 // WriteTo writes the state.
-func (s *shadow) WriteTo(w io.Writer) (int64, error) {
+func (s *snapshot) WriteTo(w io.Writer) (int64, error) {
 	d := s.driver
 	var header bytes.Buffer
 	if err := gob.NewEncoder(&header).Encode(d.header(s.progress)); err != nil {

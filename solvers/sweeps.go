@@ -62,7 +62,8 @@ func (s *solver) newSweeper(m backend.Matrix, order []int) backend.Sweeper {
 		return nil
 	}
 	sweeper, err := s.be.(backend.Sequential).NewSweeper(m, order)
-	if s.fail(err); err != nil {
+	s.fail(err)
+	if err != nil {
 		return nil
 	}
 	return sweeper
@@ -102,7 +103,8 @@ func (s *solver) surveyRows() []int {
 		var index []int32
 		var value []float64
 		for i := parts[part].from; i < parts[part].to && s.ctx.Err() == nil; i++ {
-			if index, value = s.sys.Matrix.AppendRow(i, index[:0], value[:0]); len(index) > 0 {
+			index, value = s.sys.Matrix.AppendRow(i, index[:0], value[:0])
+			if len(index) > 0 {
 				largest[i] = slices.Max(value)
 			}
 			if interleave {

@@ -185,7 +185,8 @@ func TestInteriorPointStaysInsideAndDescends(t *testing.T) {
 	} {
 		forRandomSystems(t, func(t trial) {
 			a := toSparse(t.nonNegative())
-			set := solvers.Settings{Method: method, Iterations: 40, Blocks: t.size("blocks", 1, 2), Min: t.vector(a.Cols, 0, 0.2), Max: t.vector(a.Cols, 0.3, 1),
+			set := solvers.Settings{Method: method, Iterations: 40, Blocks: t.size("blocks",
+				1, 2), Min: t.vector(a.Cols, 0, 0.2), Max: t.vector(a.Cols, 0.3, 1),
 				Step: rapid.SampledFrom([]string{"auto", "paper"}).Draw(t.T, "step")}
 			b := t.vector(a.Rows, 0.1, 5)
 			if method == "ipa-tab" {
@@ -210,7 +211,8 @@ func TestInteriorPointStaysInsideAndDescends(t *testing.T) {
 				}
 				return err
 			}
-			if _, _, err := try(context.Background(), be, bare(a), set, b, func(b *problem.Batch) { b.Iterate = check }); err != nil || set.Blocks == 1 && last >= first {
+			if _, _, err := try(context.Background(), be, bare(a), set, b, func(b *problem.Batch) { b.Iterate = check }); err != nil ||
+				set.Blocks == 1 && last >= first {
 				t.Fatalf("%s went from %g to %g: %v", method, first, last, err)
 			}
 		})
@@ -258,7 +260,8 @@ func TestBlocksTakeTheTruePseudoInverse(t *testing.T) {
 		for _, layout := range []string{"go", "cpu"} {
 			for double, tolerance := range map[bool]float64{false: 1e-4, true: 1e-8} {
 				be := backendtest.Open(t, layout, double)
-				for _, set := range []solvers.Settings{{Method: "block-kaczmarz", Relax: 1}, {Method: "row-jacobi", Relax: 1}, {Method: "simbi"}} {
+				for _, set := range []solvers.Settings{{Method: "block-kaczmarz", Relax: 1}, {Method: "row-jacobi",
+					Relax: 1}, {Method: "simbi"}} {
 					set.Blocks, set.Iterations = 1, 2
 					if x, _ := solve(t, be, sys, set, b); distance(x, want) > tolerance {
 						t.Errorf("%s on %s, double %v: off by %.2g in %s", set.Method, layout, double, distance(x, want), geometry)

@@ -15,33 +15,42 @@ const (
 	denoisingSteps = 3
 )
 
-// totalVariation minimises ½ ‖A x − b‖² + λ Σ_j ‖(∇x)_j‖ within the bounds, by Beck and
+// tv minimises ½ ‖A x − b‖² + λ Σ_j ‖(∇x)_j‖ within the bounds, by Beck and
 // Teboulle's accelerated proximal gradients. λ is the weight times max |Aᵀb|, over the root of the
 // grid's longest side, so that one weight suits data of any scale and grids of any size.
-func totalVariation(m *model) func(*run) {
+var tv = method{
+	Method:  Method{Name: "tv", Summary: "least squares with total variation, for few views, limited angles or much noise"},
+	options: bounds | start | weight,
+	traits:  traits{gridded: true},
+	blocks:  1,
+	steps:   150,
+	prepare: prepareTV,
+}
+
+func prepareTV(m *model) func(*run) {
 	h := m.curvature(m.temp.columns(), m.unknowns(), m.temp.allRows(), unweighted)
-	step := m.fold(backend.FoldMax, h)
-	m.holding(step, Div(One, step))
+	step := m.reduceNow(backend.FoldMax, h)
+	m.assignNow(step, Div(One, step))
 	side := float64(max(m.sys.Grid[0], m.sys.Grid[1], m.sys.Grid[2]))
 	return func(r *run) {
 		r.assumeAttenuation()
 		r.startClipped()
 		a, x, y := r.blocks[0], r.x, r.y()[0]
-		z, v := r.keep(r.holding(r.columns(), x)), r.columns()
-		radius := r.dataScale(r.holding(y, r.residual(a, Zero)))
-		r.holding(radius, Mul(radius, step, Const(cmp.Or(m.set.Weight, defaultTVWeight)/math.Sqrt(side))))
+		z, v := r.keep(r.assignNow(r.columns(), x)), r.columns()
+		radius := r.dataScale(r.assignNow(y, r.residual(a, Zero)))
+		r.assignNow(radius, Mul(radius, step, Const(cmp.Or(m.set.Weight, defaultTVWeight)/math.Sqrt(side))))
 
-		r.forward(a, z, Set(y, Mul(r.residual(a, Product), step)))
-		r.back(a, y, Set(v, Add(z, Product)))
+		r.recordForward(a, z, Set(y, Mul(r.residual(a, Product), step)))
+		r.recordBack(a, y, Set(v, Add(z, Product)))
 		next := r.columns()
-		r.denoise(next, v, radius)
-		r.accelerate(z, next, nil)
+		r.recordDenoising(next, v, radius)
+		r.recordMomentum(z, next, nil)
 	}
 }
 
-// denoise records steps towards u = argmin ½ ‖u − v‖² + radius · TV(u) within the bounds.
+// recordDenoising records steps towards u = argmin ½ ‖u − v‖² + radius · TV(u) within the bounds.
 // They are projected gradient steps on the dual p, with u = clip(v + div p) and ‖p_j‖ ≤ radius.
-func (r *run) denoise(u, v, radius Vector) {
+func (r *run) recordDenoising(u, v, radius Vector) {
 	var p []Vector
 	var ascended []Expr
 	var divergence, squares Expr
@@ -62,10 +71,10 @@ func (r *run) denoise(u, v, radius Vector) {
 		project = append(project, Set(p[i], Mul(ascended[i], shrink)))
 	}
 	primal := Set(u, only(r.model.volumeMask, r.clip(Add(v, divergence))))
-	r.assign(primal)
+	r.recordAssign(primal)
 	for i := 0; i < denoisingSteps && len(p) > 0; i++ {
-		r.assign(project...)
-		r.assign(primal)
+		r.recordAssign(project...)
+		r.recordAssign(primal)
 	}
 }
 

@@ -57,14 +57,15 @@ func (r *run) newUnit(sizes *lanes) *unit {
 }
 
 // largest returns the greatest magnitude in each slice of v.
-func (c *scope) largest(v Vector) *lanes { return c.fetch(c.fold(backend.FoldMax, Abs(v))) }
+func (c *scope) largest(v Vector) *lanes { return c.fetch(c.reduceNow(backend.FoldMax, Abs(v))) }
 
 // units returns those of the residual and of the image. x must hold the start at the first call.
 func (r *run) units() (data, image *unit) {
 	if r.dataUnit == nil {
 		sizes, images := r.dataSize, r.largest(r.x)
 		for i, start := range images {
-			if start *= r.gain; sizes[i] == 0 || r.method.Counts {
+			start *= r.gain
+			if sizes[i] == 0 || r.method.Counts {
 				sizes[i] = start
 			} else if start > sizes[i] { // residuals then pass from the one size to the other
 				sizes[i] = math.Sqrt(start) * math.Sqrt(sizes[i])
@@ -78,7 +79,8 @@ func (r *run) units() (data, image *unit) {
 
 // measureGain finds roughly the norm of the matrix's longest row, and refuses one whose square the precision cannot hold.
 func (s *solver) measureGain() {
-	if s.gain = 1; !s.computing() || s.entries == 0 {
+	s.gain = 1
+	if !s.computing() || s.entries == 0 {
 		return
 	}
 	if s.scan() {
@@ -87,7 +89,8 @@ func (s *solver) measureGain() {
 		s.gain = s.probedGain()
 	}
 	if most := math.Sqrt(s.widest()) / 64; s.ok() && !(s.gain < most && s.gain > 1/most) {
-		s.fail(fmt.Errorf("the matrix's entries are too large or too small to be squared in this precision (its rows have norms near %.1g); %s", s.gain, s.rangeRemedy()))
+		s.fail(fmt.Errorf("the matrix's entries are too large or too small to be squared in this precision (its rows have norms near "+
+			"%.1g); %s", s.gain, s.rangeRemedy()))
 	}
 }
 
@@ -126,7 +129,8 @@ func (r *run) rangeWarning(slice int) []string {
 	if size == 0 || size*min(r.gain, 1/(r.gain*r.gain)) > 1/r.widest() {
 		return nil
 	}
-	return []string{fmt.Sprintf("data of at most %.0e are too small for this precision, and the result may be wrong; %s", size, r.rangeRemedy())}
+	return []string{fmt.Sprintf("data of at most %.0e are too small for this precision, and the result may be wrong; %s",
+		size, r.rangeRemedy())}
 }
 
 func (s *solver) rangeRemedy() string {

@@ -39,7 +39,8 @@ func TestUnitsChangeNeitherTheImageNorTheStop(t *testing.T) {
 				sys := bare(scaledMatrix(a, ofMatrix))
 				sys.Grid = [3]int{1, 11, 12}
 				// The second slice has ordinary data, in the same batch.
-				x, results, err := try(context.Background(), be, sys, solvers.Settings{Method: method, Iterations: 20, Stop: []solvers.Stop{stop}}, slices.Concat(scaled(b, ofData), b), nil)
+				x, results, err := try(context.Background(), be, sys, solvers.Settings{Method: method, Iterations: 20,
+					Stop: []solvers.Stop{stop}}, slices.Concat(scaled(b, ofData), b), nil)
 				if err != nil {
 					t.Fatal(err)
 				}
@@ -48,7 +49,8 @@ func TestUnitsChangeNeitherTheImageNorTheStop(t *testing.T) {
 			want, plain := run(1, 1)
 			for _, by := range [][2]float64{{1, 0x1p-80}, {1, 0x1p70}, {0x1p-24, 0x1p-24}, {0x1p36, 1}} {
 				if x, r := run(by[0], by[1]); distance(x, want) > 1e-5 || r.Iterations != plain.Iterations || r.Stop != plain.Stop {
-					t.Errorf("%s to %s, A and b times %.0e: %g away after %d iterations, not %d", method, rule, by, distance(x, want), r.Iterations, plain.Iterations)
+					t.Errorf("%s to %s, A and b times %.0e: %g away after %d iterations, not %d",
+						method, rule, by, distance(x, want), r.Iterations, plain.Iterations)
 				}
 			}
 		}

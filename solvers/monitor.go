@@ -10,29 +10,29 @@ import (
 
 // The quantities that can be measured: one for each of the rules, in their order, and one more.
 const (
-	residualGauge = iota
-	normalGauge
-	stepGauge
-	kktGauge
-	errorGauge
-	discrepancyGauge
-	ncpGauge
-	settledGauge
-	gaugeCount
+	residualMetric = iota
+	normalMetric
+	stepMetric
+	kktMetric
+	errorMetric
+	discrepancyMetric
+	ncpMetric
+	convergedMetric
+	metricCount
 )
 
-func gaugeOf(rule Rule) int { return slices.Index(rules, rule) }
+func metricOf(rule Rule) int { return slices.Index(rules, rule) }
 
-// gauges measure after each iteration what the rules and the history ask for, and nothing else.
-type gauges struct {
+// monitor measures after each iteration what the rules and the history ask for, and nothing else.
+type monitor struct {
 	*run
 	before, after program
 	reads         program
-	value         [gaugeCount]lanes
+	value         [metricCount]lanes
 }
 
-func newGauges(r *run) *gauges {
-	g := &gauges{run: r}
+func newMonitor(r *run) *monitor {
+	g := &monitor{run: r}
 	set := r.set
 	if set.History || r.drifts || set.has(Residual) || set.has(Discrepancy) || set.has(NCP) || set.has(Normal) || set.has(KKT) {
 		g.watchResidual()
@@ -46,11 +46,11 @@ func newGauges(r *run) *gauges {
 	if set.has(Step) {
 		previous := r.columns()
 		g.before.assign(r.be, Set(previous, r.original(&g.before, r.x)))
-		g.watchNorm(stepGauge, Sub(x, previous), image, nil)
+		g.watchNorm(stepMetric, Sub(x, previous), image, nil)
 	}
 	if errors {
 		truth := r.overColumns(set.Truth)
-		g.watchNorm(errorGauge, Sub(x, truth), image, r.fold(backend.FoldSum, Square(image.of(r.everywhere(truth)))))
+		g.watchNorm(errorMetric, Sub(x, truth), image, r.reduceNow(backend.FoldSum, Square(image.of(r.everywhere(truth)))))
 	}
 	return g
 }
@@ -58,25 +58,25 @@ func newGauges(r *run) *gauges {
 // everywhere gives a formula the length of x, which a constant alone lacks.
 func (r *run) everywhere(e Expr) Expr { return If(One, e, r.x) }
 
-func (g *gauges) measure() {
+func (g *monitor) measure() {
 	g.after.run()
 	g.reads.run()
 }
 
 // watchNorm measures ‖e‖, over the root of reference if there is one. That is a sum of squares in the same unit.
-func (g *gauges) watchNorm(gauge int, e Expr, in *unit, reference Vector) {
+func (g *monitor) watchNorm(metric int, e Expr, in *unit, reference Vector) {
 	square := g.scalar()
 	g.after.reduce(g.be, square, backend.FoldSum, Square(in.of(e)))
-	g.readRoot(gauge, square, in, reference)
+	g.readRoot(metric, square, in, reference)
 }
 
-func (g *gauges) readRoot(gauge int, square Vector, in *unit, reference Vector) {
+func (g *monitor) readRoot(metric int, square Vector, in *unit, reference Vector) {
 	scale := new(lanes)
 	if reference != nil {
 		g.read(reference, scale)
 	}
 	g.reads.then(func() {
-		value := g.read(square, &g.value[gauge])
+		value := g.read(square, &g.value[metric])
 		for i := range value {
 			if scale[i] > 0 {
 				value[i] = math.Sqrt(value[i] / scale[i])
@@ -88,7 +88,7 @@ func (g *gauges) readRoot(gauge int, square Vector, in *unit, reference Vector) 
 }
 
 // watchResidual measures everything that starts from A x.
-func (g *gauges) watchResidual() {
+func (g *monitor) watchResidual() {
 	ax := g.y()
 	residual := func(b *block) Expr { return g.residual(b, ax[b.index]) }
 	var reference, normalReference Vector
@@ -107,32 +107,41 @@ func (g *gauges) watchResidual() {
 		for _, b := range g.blocks {
 			p.assign(g.be, Set(z[b.index], rows(b)))
 		}
-		return append(p, g.backSum(gradient, backend.Plain, z)...)
+		return append(p, g.backSumSteps(gradient, backend.Plain, z)...)
 	}
 	normal := func(b *block) Expr { return Mul(residual(b), g.model.weight[b.index]) }
 	squares := func(b *block) Expr { return Square(data.of(residual(b))) }
 
 	// With A x = 0 the same formulas give the references.
 	for _, v := range ax {
-		g.holding(v, Zero)
+		g.assignNow(v, Zero)
 	}
-	reference = g.sumBlocks(g.scalar(), squares)
+	relative := g.set.History || g.drifts || g.set.has(Residual)
+	if relative {
+		reference = g.sumBlocksNow(g.scalar(), squares)
+	}
 	if g.set.has(Normal) {
 		back(normal).run()
 		normalUnit = g.newUnit(g.largest(gradient))
-		normalReference = g.fold(backend.FoldSum, Square(normalUnit.of(only(g.model.volumeMask, gradient))))
+		normalReference = g.reduceNow(backend.FoldSum, Square(normalUnit.of(only(g.model.volumeMask, gradient))))
 	}
 
 	for _, b := range g.blocks {
 		g.after.forward(b, backend.Plain, g.x, Set(ax[b.index], Product))
 	}
 	square := g.scalar()
-	g.after.then(g.blockSum(square, squares)...)
-	g.readRoot(residualGauge, square, data, reference)
-	g.readRoot(discrepancyGauge, square, data, nil)
+	if relative || g.set.has(Discrepancy) {
+		g.after.then(g.blockSumSteps(square, squares)...)
+	}
+	if relative {
+		g.readRoot(residualMetric, square, data, reference)
+	}
+	if g.set.has(Discrepancy) {
+		g.readRoot(discrepancyMetric, square, data, nil)
+	}
 	if g.set.has(Normal) {
 		g.after.then(back(normal)...)
-		g.watchNorm(normalGauge, only(g.model.volumeMask, gradient), normalUnit, normalReference)
+		g.watchNorm(normalMetric, only(g.model.volumeMask, gradient), normalUnit, normalReference)
 	}
 	if g.set.has(KKT) {
 		g.after.then(back(func(b *block) Expr { return g.slope(b, ax[b.index]) })...)
@@ -143,16 +152,16 @@ func (g *gauges) watchResidual() {
 			g.after.assign(g.be, Set(z[b.index], residual(b)))
 		}
 		whiteness := newPeriodogram(g.run, z)
-		g.reads.then(func() { whiteness.measure(&g.value[ncpGauge]) })
+		g.reads.then(func() { whiteness.measure(&g.value[ncpMetric]) })
 	}
 }
 
 // watchKKT measures max |x − clip(x + descent)|, in a form that rounding cannot turn into 0.
-func (g *gauges) watchKKT(descent Expr) {
+func (g *monitor) watchKKT(descent Expr) {
 	var lo, hi Expr
 	if g.lo != nil {
 		lo = Sub(g.lo, g.x)
-	} else if g.method.is(positive) {
+	} else if g.method.positive {
 		lo = Neg(g.x)
 	}
 	if g.hi != nil {
@@ -160,7 +169,7 @@ func (g *gauges) watchKKT(descent Expr) {
 	}
 	largest := g.scalar()
 	g.after.reduce(g.be, largest, backend.FoldMax, Abs(Clip(descent, lo, hi)))
-	g.reads.then(func() { g.read(largest, &g.value[kktGauge]) })
+	g.reads.then(func() { g.read(largest, &g.value[kktMetric]) })
 }
 
 // best keeps the iterate at which a quantity was least, for rules that are known to hold only later.
