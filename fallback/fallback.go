@@ -33,9 +33,7 @@ func New(c Config) backend.Backend {
 
 // Vectorised reports whether the hot loops have assembly on this processor, in the given precision.
 func Vectorised(double bool) bool {
-	l := plainLoops[float32]()
-	accelerate(l)
-	return l.vectorised != "" && !double
+	return layout.Vectorised(double)
 }
 
 // real is a precision.
@@ -49,6 +47,7 @@ type goBackend[T real] struct {
 	closers  map[closer]bool // operators and the like, which Close releases
 	machines []*machine[T]   // one for each worker
 	columns  layout.Cache
+	free     freeState
 	packed   [2]*vector[T] // scratch: a product's input and output, in its operator's order
 }
 
@@ -126,13 +125,25 @@ func (b *goBackend[T]) data(given backend.Vector) []T {
 	return v.data
 }
 
-func (b *goBackend[T]) Write(v backend.Vector, at int, data []float64) {
+func (b *goBackend[T]) Write(v backend.Vector, at int, data []float64) { write(b, v, at, data) }
+
+func (b *goBackend[T]) Write32(v backend.Vector, at int, data []float32) { write(b, v, at, data) }
+
+func (b *goBackend[T]) Read(v backend.Vector, at int, data []float64) error {
+	return read(b, v, at, data)
+}
+
+func (b *goBackend[T]) Read32(v backend.Vector, at int, data []float32) error {
+	return read(b, v, at, data)
+}
+
+func write[T, Host real](b *goBackend[T], v backend.Vector, at int, data []Host) {
 	if to := b.data(v); b.Err() == nil && !b.Failed(backend.CheckRange(v, at, len(data))) {
 		convert(to[at:], data)
 	}
 }
 
-func (b *goBackend[T]) Read(v backend.Vector, at int, data []float64) error {
+func read[T, Host real](b *goBackend[T], v backend.Vector, at int, data []Host) error {
 	if from := b.data(v); b.Err() == nil && !b.Failed(backend.CheckRange(v, at, len(data))) {
 		convert(data, from[at:at+len(data)])
 	}
@@ -140,6 +151,10 @@ func (b *goBackend[T]) Read(v backend.Vector, at int, data []float64) error {
 }
 
 func convert[To, From real](to []To, from []From) {
+	if same, ok := any(to).([]From); ok {
+		copy(same, from)
+		return
+	}
 	for i, v := range from {
 		to[i] = To(v)
 	}

@@ -1,15 +1,14 @@
 package fallback
 
 import (
-	"golang.org/x/sys/cpu"
-
 	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/layout"
 )
 
 // accelerate puts AVX2 assembly in place of the float32 loops, where the processor has it.
 func accelerate[T real](generic *loops[T]) {
 	l, single := any(generic).(*loops[float32])
-	if !single || !cpu.X86.HasAVX2 || !cpu.X86.HasFMA {
+	if !single || !layout.Vectorised(false) {
 		return
 	}
 	l.vectorised = "AVX2"

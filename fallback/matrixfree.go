@@ -20,7 +20,6 @@ type freeState struct {
 type matrixFree[T real] struct {
 	*matrixfree.Block
 	b     *goBackend[T]
-	free  *freeState
 	steps *steps[T]
 	width int
 }
@@ -30,23 +29,13 @@ func (b *goBackend[T]) newMatrixFree(m backend.Matrix, rows []int, o backend.Opt
 	if err != nil {
 		return nil, err
 	}
-	f := &matrixFree[T]{Block: block, b: b, free: b.sharedState(), steps: plainSteps[T](), width: max(o.Width, 1)}
+	f := &matrixFree[T]{Block: block, b: b, steps: plainSteps[T](), width: max(o.Width, 1)}
 	if b.loops.vectorised != "" {
 		accelerateSteps(f.steps)
 	}
 	b.closers[f] = true
-	f.free.Users++
+	b.free.Users++
 	return f, nil
-}
-
-// sharedState returns the state of the open matrix-free operators, or a new one.
-func (b *goBackend[T]) sharedState() *freeState {
-	for c := range b.closers {
-		if open, ok := c.(*matrixFree[T]); ok {
-			return open.free
-		}
-	}
-	return new(freeState)
 }
 
 func (f *matrixFree[T]) NewRows(width int) backend.Vector {
@@ -64,44 +53,25 @@ func (f *matrixFree[T]) Close() {
 		return
 	}
 	delete(b.closers, f)
-	if f.free.Leave(b); f.free.Users == 0 {
-		b.Free(f.free.tiles...)
-		f.free.tiles = nil
+	if b.free.Leave(b); b.free.Users == 0 {
+		b.Free(b.free.tiles...)
+		b.free.tiles = nil
 	}
 }
 
-// Forward gives each worker a share of the rays, which it takes through every tile.
 func (f *matrixFree[T]) Forward(of backend.Entries, x backend.Vector, assigns ...expr.Assign) {
 	if f.Smear {
 		f.b.Failed(matrixfree.ErrNoForward)
 	}
-	f.product(true, x, assigns, func(x, y []T, width int) {
-		teams, bands := f.Teams(len(f.Views), parallel.Workers())
-		f.eachTiling(of, x, y, width, func(tiling matrixfree.Tiling, walkers []*walker[T]) {
-			parallel.For(teams*bands, func(worker, item int) {
-				for n := range tiling.Len() {
-					walkers[worker].forward(n, item/bands, teams, item%bands, bands)
-				}
-			})
-		})
-	})
+	f.product(true, of, x, assigns)
 }
 
-// Back gives each worker whole tiles, which gather from every view.
 func (f *matrixFree[T]) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assign) {
-	f.product(false, y, assigns, func(y, x []T, width int) {
-		if f.Smear {
-			f.smear(x, y, width)
-			return
-		}
-		f.eachTiling(of, x, y, width, func(tiling matrixfree.Tiling, walkers []*walker[T]) {
-			parallel.For(tiling.Len(), func(worker, n int) { walkers[worker].back(n) })
-		})
-	})
+	f.product(false, of, y, assigns)
 }
 
-// product lets add sum a product of v, and runs the assignments on it.
-func (f *matrixFree[T]) product(forward bool, v backend.Vector, assigns []expr.Assign, add func(in, out []T, width int)) {
+// product sums a product of v, and runs the assignments on it.
+func (f *matrixFree[T]) product(forward bool, of backend.Entries, v backend.Vector, assigns []expr.Assign) {
 	b := f.b
 	if !b.closers[f] {
 		b.Failed(errors.New("an operator is used after Close"))
@@ -111,22 +81,66 @@ func (f *matrixFree[T]) product(forward bool, v backend.Vector, assigns []expr.A
 	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, f.width)) {
 		return
 	}
-	b.Failed(f.free.Product(b, forward, expr.Shape{N: outputs, W: v.Width()}, assigns, func(sum backend.Vector) {
-		if out := b.data(sum); b.Stopped() == nil {
-			add(in, out, v.Width())
+	shape := expr.Shape{N: outputs, W: v.Width()}
+	add := func(sum backend.Vector) {
+		out := b.data(sum)
+		if b.Stopped() == nil {
+			f.add(forward, of, in, out, shape.W)
 		}
-	}))
+	}
+	if f.Smear {
+		b.Failed(b.free.Smear(b, shape, assigns, add))
+	} else {
+		b.Failed(b.free.Product(b, forward, shape, assigns, add))
+	}
+}
+
+// add adds a product to out, in the fastest way that serves it.
+func (f *matrixFree[T]) add(forward bool, of backend.Entries, in, out []T, width int) {
+	switch {
+	case f.NeedsRows(of):
+		f.b.Failed(matrixfree.AddByRows(f.b.Context(), f.Block, forward, of, in, out, width))
+	case f.Smear:
+		f.smear(out, in, width)
+	case f.Wide():
+		for _, part := range f.Split() {
+			(&matrixFree[T]{Block: part, b: f.b, steps: f.steps}).add(forward, of, in, out, width)
+		}
+	case forward:
+		f.forward(of, in, out, width)
+	default:
+		f.back(of, out, in, width)
+	}
+}
+
+// forward gives each worker a share of the rays, which it takes through every tile.
+func (f *matrixFree[T]) forward(of backend.Entries, x, y []T, width int) {
+	teams, bands := f.Teams(len(f.Views), parallel.Workers())
+	f.eachTiling(of, x, y, width, func(tiling matrixfree.Tiling, walkers []*walker[T]) {
+		parallel.For(teams*bands, func(worker, item int) {
+			for n := range tiling.Len() {
+				walkers[worker].forward(n, item/bands, teams, item%bands, bands)
+			}
+		})
+	})
+}
+
+// back gives each worker whole tiles, which gather from every view.
+func (f *matrixFree[T]) back(of backend.Entries, x, y []T, width int) {
+	f.eachTiling(of, x, y, width, func(tiling matrixfree.Tiling, walkers []*walker[T]) {
+		parallel.For(tiling.Len(), func(worker, n int) { walkers[worker].back(n) })
+	})
 }
 
 // eachTiling calls visit for each main axis, with a walker for each worker.
 func (f *matrixFree[T]) eachTiling(of backend.Entries, x, y []T, width int, visit func(matrixfree.Tiling, []*walker[T])) {
 	b := f.b
-	f.free.tiles = append(f.free.tiles, make([]backend.Vector, max(0, parallel.Workers()-len(f.free.tiles)))...)
+	b.free.tiles = append(b.free.tiles, make([]backend.Vector, max(0, parallel.Workers()-len(b.free.tiles)))...)
 	for _, tiling := range f.Tilings(tileShape(f.Flat, width)) {
 		walkers := make([]*walker[T], parallel.Workers())
 		for i := range walkers {
 			w := newWalker(f, tiling, of, x, y, width)
-			tile := &f.free.tiles[i]
+			tile := &b.free.tiles[i]
 			if *tile == nil || (*tile).Len() < w.tileSize() {
 				b.Free(*tile)
 				*tile = b.NewVector(w.tileSize(), 1)
@@ -164,7 +178,8 @@ func (f *matrixFree[T]) smear(x, y []T, width int) {
 			}
 		}
 		for line := from; line < to; line++ {
-			copy(x[line*nx*width:][:nx*width], sums[(line-from)*padded*width:])
+			cells := x[line*nx*width:][:nx*width]
+			f.b.loops.binary[expr.OpAdd](cells, cells, sums[(line-from)*padded*width:])
 		}
 	})
 }

@@ -13,7 +13,7 @@ import (
 // stored is a block of a matrix in the cpu layout.
 type stored[T real] struct {
 	b             *goBackend[T]
-	plan          layout.Arrangement
+	builder       layout.Arrangement
 	pieces        []piece[T]
 	forward, back direction[T]
 	stats         backend.Stats
@@ -36,19 +36,19 @@ type piece[T real] struct {
 }
 
 func (b *goBackend[T]) newStored(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
-	plan, err := layout.NewPlan(m, rows, o, b.target, &b.columns)
+	builder, err := layout.NewBuilder(m, rows, o, b.target, &b.columns)
 	if err != nil {
 		return nil, err
 	}
-	s := &stored[T]{b: b, plan: plan.Arrangement}
-	s.forward = direction[T]{b.loops.forward[plan.Lanes.Size], plan.Lanes.InPack(&plan.Forward)}
-	s.back = direction[T]{b.loops.back[plan.Lanes.Size], plan.Lanes.InPack(&plan.Back)}
-	if plan.Braided {
+	s := &stored[T]{b: b, builder: builder.Arrangement}
+	s.forward = direction[T]{b.loops.forward[builder.Lanes.Size], builder.Lanes.InPack(&builder.Forward)}
+	s.back = direction[T]{b.loops.back[builder.Lanes.Size], builder.Lanes.InPack(&builder.Back)}
+	if builder.Braided {
 		s.forward.multiply, s.back.multiply = b.loops.forwardBraids, b.loops.backBraids
 	}
 	b.closers[s] = true
 	var bytes int64
-	totals, err := layout.BuildTiled[T](b.Context(), plan, func(t *layout.Tiled) error {
+	totals, err := layout.BuildTiled[T](b.Context(), builder, func(t *layout.Tiled) error {
 		if err := b.Reserve(int64(len(t.Memory))); err != nil {
 			hostmem.Free(t.Memory)
 			return err
@@ -65,11 +65,13 @@ func (b *goBackend[T]) newStored(m backend.Matrix, rows []int, o backend.Options
 		s.Close()
 		return nil, err
 	}
-	s.stats = plan.Stats(totals, bytes)
+	s.stats = builder.Stats(totals, bytes)
 	return s, nil
 }
 
-func (s *stored[T]) NewRows(width int) backend.Vector { return s.b.NewVector(s.plan.Rows.Len, width) }
+func (s *stored[T]) NewRows(width int) backend.Vector {
+	return s.b.NewVector(s.builder.Rows.Len, width)
+}
 
 func (s *stored[T]) Stats() backend.Stats { return s.stats }
 
@@ -84,10 +86,10 @@ func (s *stored[T]) Close() {
 
 // Forward gives each worker a share of a piece's rows, which it takes through every tile.
 func (s *stored[T]) Forward(of backend.Entries, x backend.Vector, assigns ...expr.Assign) {
-	s.product(x, &s.plan.Columns.Order, &s.plan.Rows, assigns, func(p *piece[T], in, out *packedVector[T]) {
+	s.product(x, &s.builder.Columns.Order, &s.builder.Rows, assigns, func(p *piece[T], in, out *packedVector[T]) {
 		parallel.For(len(p.shares)-1, func(_, share int) {
 			w := s.newWalk(p, of, s.forward, in, out)
-			for tile := range s.plan.Columns.Tiles() {
+			for tile := range s.builder.Columns.Tiles() {
 				w.tile(tile, int(p.shares[share]), int(p.shares[share+1]))
 			}
 		})
@@ -96,8 +98,8 @@ func (s *stored[T]) Forward(of backend.Entries, x backend.Vector, assigns ...exp
 
 // Back gives each worker whole tiles, which it takes through all of a piece's rows.
 func (s *stored[T]) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assign) {
-	s.product(y, &s.plan.Rows, &s.plan.Columns.Order, assigns, func(p *piece[T], in, out *packedVector[T]) {
-		parallel.For(s.plan.Columns.Tiles(), func(_, tile int) {
+	s.product(y, &s.builder.Rows, &s.builder.Columns.Order, assigns, func(p *piece[T], in, out *packedVector[T]) {
+		parallel.For(s.builder.Columns.Tiles(), func(_, tile int) {
 			s.newWalk(p, of, s.back, out, in).tile(tile, 0, p.chunks)
 		})
 	})
@@ -110,10 +112,10 @@ func (s *stored[T]) product(v backend.Vector, from, to *layout.Order, assigns []
 		b.Failed(errors.New("an operator is used after Close"))
 	}
 	data := b.data(v)
-	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, from.Len, s.plan.Width)) {
+	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, from.Len, s.builder.Width)) {
 		return
 	}
-	in, out := newPacked[T](from, s.plan.Lanes, v.Width()), newPacked[T](to, s.plan.Lanes, v.Width())
+	in, out := newPacked[T](from, s.builder.Lanes, v.Width()), newPacked[T](to, s.builder.Lanes, v.Width())
 	if in.data = data; !in.natural() {
 		if !b.giveScratch(0, in) {
 			return
@@ -150,8 +152,8 @@ func (b *goBackend[T]) giveScratch(which int, p *packedVector[T]) bool {
 // walk is one worker's way through a piece.
 type walk[T real] struct {
 	*piece[T]
-	plan *layout.Arrangement
-	of   backend.Entries
+	builder *layout.Arrangement
+	of      backend.Entries
 	direction[T]
 	columns, rays *packedVector[T]
 	cell          cell[T]
@@ -162,14 +164,14 @@ func (s *stored[T]) newWalk(p *piece[T], of backend.Entries, d direction[T], col
 	if of == backend.Absolute && !s.stats.Negative {
 		of = backend.Plain
 	}
-	return &walk[T]{piece: p, plan: &s.plan, of: of, direction: d, columns: columns, rays: rays}
+	return &walk[T]{piece: p, builder: &s.builder, of: of, direction: d, columns: columns, rays: rays}
 }
 
 // tile multiplies by one tile's cells in the chunks [from, to). The passes
 // follow each other closely, so that the later ones find the entries in the cache.
 func (w *walk[T]) tile(tile, from, to int) {
-	lanes, start, c := w.plan.Lanes, w.plan.Columns.TileStart, &w.cell
-	c.size, c.indices = lanes.Size, w.plan.StepIndices()
+	lanes, start, c := w.builder.Lanes, w.builder.Columns.TileStart, &w.cell
+	c.size, c.indices = lanes.Size, w.builder.StepIndices()
 	for pass := range lanes.Passes(w.rays.width) {
 		c.tile, c.rows = w.columns.pass(pass)[int(start[tile])*c.size:int(start[tile+1])*c.size], w.rays.pass(pass)
 		for h := range lanes.Symmetries {

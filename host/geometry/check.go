@@ -16,7 +16,7 @@ const (
 
 var (
 	beams  = []Beam{Parallel, Fan, Cone, Vectors}
-	models = []Model{Line, Joseph, Blob}
+	models = []Model{Line, Joseph, Wide, Blob}
 	rays   = []Rays{DivergingRays, ParallelRays}
 )
 

@@ -30,6 +30,7 @@ type Model string
 const (
 	Line   Model = "line"   // the length of the ray within the cell
 	Joseph Model = "joseph" // linear interpolation across the ray's main axis
+	Wide   Model = "wide"   // Joseph's, averaged over enough rays across each pixel to miss no cell
 	Blob   Model = "blob"   // the line integral of a Gaussian at the cell's centre
 )
 

@@ -219,3 +219,33 @@ func ExampleGeometry_Resolve() {
 	fmt.Println(g.Degrees[1], *g.Detector.Center, g.Volume.Size, g.Volume.Spacing)
 	// Output: 0.5 279.5 [560 560] 0.8
 }
+
+func TestVolumeCenter(t *testing.T) {
+	const cone = "beam: cone, degrees: [0], detector: {columns: 8, rows: 8}, source_to_axis: 50, source_to_detector: 100"
+	resolve := func(center string) (geometry.Geometry, error) {
+		file, err := geometry.Parse([]byte("{" + cone + ", volume: {center: [1, 2, 3]}}"))
+		var flags geometry.Geometry
+		if err == nil && center != "" {
+			err = flags.Set("volume.center", center)
+		}
+		if err != nil {
+			return geometry.Geometry{}, err
+		}
+		return flags.Over(file).Resolve(nil, nil)
+	}
+	for center, want := range map[string][3]float64{"": {1, 2, 3}, "-4,5": {-4, 5, 0}, "[0, 0, -900]": {0, 0, -900}} {
+		if g, err := resolve(center); err != nil || g.Volume.Middle() != want {
+			t.Errorf("%q: got %v (%v), want %v", center, g.Volume.Center, err, want)
+		}
+	}
+	for center, want := range map[string]string{
+		"7": "[x, y] or [x, y, z]", "1,2,3,4": "[x, y] or [x, y, z]", "0,nan": "finite", "49,0": "past the source", "0,0,1e9": "cells from the origin",
+	} {
+		if _, err := resolve(center); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want an error with %q", center, err, want)
+		}
+	}
+	if err := new(geometry.Geometry).Set("degrees", "0:180:99999999"); err == nil || !strings.Contains(err.Error(), "above the limit") {
+		t.Errorf("too many views gave %v", err)
+	}
+}

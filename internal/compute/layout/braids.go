@@ -32,7 +32,7 @@ func bearingOf(l line, family int) bearing {
 
 // tryBraids chooses braids if the rays are crowded enough. It then orders the
 // stored rays by angle and offset, so that a chunk holds those that belong together.
-func (p *Plan) tryBraids(r *rays, rows Order) {
+func (p *Builder) tryBraids(r *rays, rows Order) {
 	s := p.Lanes.Symmetries
 	list := make([]bearing, rows.Slots)
 	for slot := range list {
@@ -65,13 +65,13 @@ func (p *Plan) tryBraids(r *rays, rows Order) {
 
 // braidSteps estimates the steps for each entry. A braid is as wide as one
 // ray, plus the offsets of three more, plus the drift between their angles.
-func (p *Plan) braidSteps() float64 {
+func (p *Builder) braidSteps() float64 {
 	const ray, drift = 1.27, 0.3
 	return (ray + 3*float64(p.strips)/float64(p.Rows.Slots) + drift) / (Bundle * ray)
 }
 
 // cellCentres returns the middle of each cell's pixels, in the coordinates of lines.
-func (p *Plan) cellCentres(ny, nx int) [][2]float64 {
+func (p *Builder) cellCentres(ny, nx int) [][2]float64 {
 	c, s := p.Columns, p.Lanes.Symmetries
 	centres := make([][2]float64, c.Tiles()*s)
 	counts := make([]float64, len(centres))
@@ -91,7 +91,7 @@ type braider[T Real] struct {
 	stepOf []uint32 // for each slot of a tile, 1 + its latest step
 }
 
-func (b *braider[T]) fill(c *tiledChunk[T], t *tracer[T], p *Plan) {
+func (b *braider[T]) fill(c *tiledChunk[T], t *tracer[T], p *Builder) {
 	b.sort(t.segments, p)
 	c.cells, c.heads = append(c.cells[:0], 0, 0), c.heads[:0]
 	c.index, c.value = resize(c.index, len(t.local)/2)[:0], resize(c.value, len(t.local)/2*Bundle)[:0]
@@ -106,7 +106,7 @@ func (b *braider[T]) fill(c *tiledChunk[T], t *tracer[T], p *Plan) {
 	}
 }
 
-func (b *braider[T]) sort(segments []segment, p *Plan) {
+func (b *braider[T]) sort(segments []segment, p *Builder) {
 	b.ends, b.sorted = resize(b.ends, len(p.centres)), resize(b.sorted, len(segments))
 	clear(b.ends)
 	for _, s := range segments {

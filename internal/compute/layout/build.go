@@ -30,7 +30,7 @@ func (t *Totals) add(u Totals) {
 }
 
 // Stats describes the operator whose pieces have the given totals and bytes.
-func (p *Plan) Stats(t Totals, bytes int64) backend.Stats {
+func (p *Builder) Stats(t Totals, bytes int64) backend.Stats {
 	traffic := bytes // the gpu layout has a copy for each product
 	if !p.target.GPU {
 		traffic *= 2
@@ -54,7 +54,7 @@ const (
 )
 
 // chunks cuts the stored rows into spans of about equal entries.
-func (p *Plan) chunks() []span {
+func (p *Builder) chunks() []span {
 	limit := min(maxChunk, max(1, p.target.MaxBuffer/128))
 	count := max(min(8, p.entries()/minChunk), (p.entries()+limit-1)/limit, 1)
 	if count > 1 {
@@ -79,7 +79,7 @@ func (p *Plan) chunks() []span {
 
 // buildChunks traces the chunks in parallel, lets shape turn each into a C, and
 // hands those to collect in order. Only a few exist at a time.
-func buildChunks[T Real, C any](ctx context.Context, p *Plan, tracers []tracer[T], shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
+func buildChunks[T Real, C any](ctx context.Context, p *Builder, tracers []tracer[T], shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
 	var totals Totals
 	for spans := p.chunks(); len(spans) > 0; {
 		wave := spans[:min(len(spans), 2*len(tracers))]
@@ -116,7 +116,7 @@ type scratch[T Real] struct {
 }
 
 // takeScratch returns the last block's scratch, if that is still there.
-func takeScratch[T Real](p *Plan) *scratch[T] {
+func takeScratch[T Real](p *Builder) *scratch[T] {
 	n := parallel.Workers()
 	if s, ok := p.cache.scratch.Get().(*scratch[T]); ok && len(s.tracers) == n {
 		return s
@@ -125,11 +125,11 @@ func takeScratch[T Real](p *Plan) *scratch[T] {
 }
 
 // large reports whether the build's scratch is worth giving back to the system.
-func (p *Plan) large() bool { return p.entries() > 8*maxChunk }
+func (p *Builder) large() bool { return p.entries() > 8*maxChunk }
 
 // leave keeps a small build's scratch for the next block, and gives a large one's back to the
 // system. What follows is allocated outside Go's heap, so no collection would come by itself.
-func (s *scratch[T]) leave(p *Plan) {
+func (s *scratch[T]) leave(p *Builder) {
 	if !p.large() {
 		p.cache.scratch.Put(s)
 		return

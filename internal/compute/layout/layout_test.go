@@ -72,7 +72,7 @@ func TestSymmetriesAreFound(t *testing.T) {
 		{"oblong grid", "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 64}, volume: {size: [40, 64]}}", nil, false, 4},
 		{"fan", "{beam: fan, degrees: {start: 0, step: 1, count: 360}, detector: {columns: 64}, source_to_axis: 200, source_to_detector: 300}", nil, false, 8},
 	} {
-		p, err := NewPlan(scan(t, c.geometry, c.angle), nil, backend.Options{}, Target{Double: c.double}, new(Cache))
+		p, err := NewBuilder(scan(t, c.geometry, c.angle), nil, backend.Options{}, Target{Double: c.double}, new(Cache))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -99,7 +99,7 @@ func TestEstimateIsNearTheBuiltSize(t *testing.T) {
 	for _, gpu := range []bool{false, true} {
 		for _, width := range []int{1, 16} {
 			target, o := Target{GPU: gpu, MaxBuffer: 1 << 30}, backend.Options{Width: width}
-			p, err := NewPlan(m, nil, o, target, new(Cache))
+			p, err := NewBuilder(m, nil, o, target, new(Cache))
 			if err != nil {
 				t.Fatal(err)
 			}

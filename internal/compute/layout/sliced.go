@@ -52,7 +52,7 @@ type rowsOf[T Real] struct {
 
 // BuildSliced builds the block in the gpu layout, and gives each piece to emit,
 // which then owns its memory.
-func BuildSliced[T Real](ctx context.Context, p *Plan, emit func(*Sliced) error) (Totals, error) {
+func BuildSliced[T Real](ctx context.Context, p *Builder, emit func(*Sliced) error) (Totals, error) {
 	scratch := takeScratch[T](p)
 	defer scratch.leave(p)
 	entryBytes := int64(4 + p.target.realBytes())
@@ -101,7 +101,7 @@ type sizedPiece struct {
 	fill  func()
 }
 
-func (p *Plan) emitSliced(s sizedPiece, transposed bool, emit func(*Sliced) error) (err error) {
+func (p *Builder) emitSliced(s sizedPiece, transposed bool, emit func(*Sliced) error) (err error) {
 	if int64(s.bytes) > p.target.MaxBuffer {
 		return errChunkTooLarge
 	}
@@ -121,7 +121,7 @@ func (l Lanes) SymmetryBits() int {
 	return 3
 }
 
-func compress[T Real](p *Plan, rows span, t *tracer[T]) rowsOf[T] {
+func compress[T Real](p *Builder, rows span, t *tracer[T]) rowsOf[T] {
 	c := rowsOf[T]{start: make([]int, rows.to-rows.from+1), index: make([]uint32, len(t.local)), value: slices.Clone(t.value)}
 	symmetries, bits := uint32(p.Lanes.Symmetries), p.Lanes.SymmetryBits()
 	for _, s := range t.segments {
@@ -137,7 +137,7 @@ func compress[T Real](p *Plan, rows span, t *tracer[T]) rowsOf[T] {
 	return c
 }
 
-func (r *rowsOf[T]) transpose(p *Plan, t *rowsOf[T]) {
+func (r *rowsOf[T]) transpose(p *Builder, t *rowsOf[T]) {
 	bits := p.Lanes.SymmetryBits()
 	first, last := int(slices.Min(r.index)>>bits), int(slices.Max(r.index)>>bits)
 	*t = rowsOf[T]{first, resize(t.start, last-first+3), resize(t.index, len(r.index)), resize(t.value, len(r.index))}
@@ -192,7 +192,7 @@ func quads(entries int32) int32 { return (entries + Quad - 1) / Quad }
 // Items returns how many work items share a slot in the gpu layout. Each takes up to four slices.
 func (l Lanes) Items() int { return l.Size / min(l.Run, 4) }
 
-func (r *rowsOf[T]) sliced(p *Plan) sizedPiece {
+func (r *rowsOf[T]) sliced(p *Builder) sizedPiece {
 	limit := min(max(len(r.index)*p.Lanes.Items()/wantedItems, 32), 512) / Quad * Quad
 	parts, cutRows, partials := r.cut(limit)
 	for len(parts)%SliceHeight != 0 {

@@ -2,6 +2,7 @@ package layout
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
@@ -64,8 +65,13 @@ type line struct{ nx, ny, offset float64 }
 // slant is the same for a line and for its images: 0 along an axis, √½ on a diagonal.
 func (l line) slant() float64 { return min(math.Abs(l.nx), math.Abs(l.ny)) }
 
+func (l line) opposes(other line) bool { return l.nx*other.nx+l.ny*other.ny < 0 }
+
 func (l line) under(t transform) line {
 	l.nx, l.ny = mapPoint(t, l.nx, l.ny)
+	if mirrors := bits.OnesCount8(uint8(t))%2 == 1; mirrors { // the normal keeps its side of the ray
+		return line{-l.nx, -l.ny, -l.offset}
+	}
 	return l
 }
 
@@ -105,6 +111,7 @@ type rays struct {
 	ends    []int32 // of each class, in members
 	tol     tolerance
 	square  bool
+	oneWay  bool            // a ray is not the same as one that runs against it
 	found   map[int][]int32 // what families has returned
 }
 
@@ -119,6 +126,9 @@ func findRays(m backend.Matrix, rows block, double bool) *rays {
 		return nil
 	}
 	r := &rays{lines: make([]line, rows.n), tol: toleranceFor(double, max(nx, ny)), square: nx == ny, found: map[int][]int32{}}
+	if directed, ok := m.(interface{ OneWay() bool }); ok {
+		r.oneWay = directed.OneWay()
+	}
 	parallel.Ranges(rows.n, 4096, func(_, from, to int) {
 		for i := from; i < to; i++ {
 			if nx, ny, offset, ok := planar.Line(rows.at(i)); ok && math.Abs(nx+ny+offset) <= math.MaxFloat64 {
@@ -189,7 +199,7 @@ func (r *rays) appendFamily(found []int32, g group, first int32, others []int32)
 	for _, t := range g[1:] {
 		image, member := r.lines[first].under(t), int32(-1)
 		for j, other := range others {
-			if other >= 0 && r.tol.same(image, r.lines[other]) {
+			if other >= 0 && r.tol.same(image, r.lines[other]) && !(r.oneWay && image.opposes(r.lines[other])) {
 				member, others[j] = other, -1
 				break
 			}

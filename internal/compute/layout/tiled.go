@@ -45,7 +45,7 @@ func (c *tiledChunk[T]) bytes() int64 {
 
 // BuildTiled builds the block in the cpu layout, and gives each piece to emit,
 // which then owns its memory.
-func BuildTiled[T Real](ctx context.Context, p *Plan, emit func(*Tiled) error) (Totals, error) {
+func BuildTiled[T Real](ctx context.Context, p *Builder, emit func(*Tiled) error) (Totals, error) {
 	scratch := takeScratch[T](p)
 	defer scratch.leave(p)
 	const overhead = 512 // the sections' padding

@@ -28,7 +28,7 @@ type tracer[T Real] struct {
 	open     []uint32 // for each cell, 1 + the place in segments of the row's segment there
 }
 
-func (t *tracer[T]) trace(p *Plan, rows span) error {
+func (t *tracer[T]) trace(p *Builder, rows span) error {
 	room := int(1.25 * p.mean * float64(rows.to-rows.from))
 	t.segments, t.local, t.value = t.segments[:0], resize(t.local, min(room, 2*maxChunk))[:0], resize(t.value, min(room, 2*maxChunk))[:0]
 	t.open, t.totals = resize(t.open, p.Columns.Tiles()*p.Lanes.Symmetries), Totals{}
@@ -129,7 +129,7 @@ func (t *tracer[T]) keepRow(row uint32) {
 }
 
 // family returns the matrix row that a slot stores, and how many rows it stands for.
-func (p *Plan) family(slot int) (row, members int) {
+func (p *Builder) family(slot int) (row, members int) {
 	if p.Rows.Source == nil {
 		return p.block.at(slot), 1
 	}

@@ -31,7 +31,7 @@ func BenchmarkProducts(b *testing.B) {
 		for _, c := range benchmarks {
 			b.Run(layout+"/"+c.name, func(b *testing.B) {
 				be, p := backendtest.Open(b, layout, false), scan(b, c.geometry)
-				op, smear := open(b, be, p, c.width), open(b, be, &matrixfree.Smear{Scan: p.Scan}, c.width)
+				op, smear := open(b, be, p, c.width), open(b, be, matrixfree.NewSmear(p), c.width)
 				x, y := be.NewVector(op.Stats().Cols, c.width), op.NewRows(c.width)
 				be.Map(expr.Set(x, expr.One))
 				least := map[string]time.Duration{}

@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/gonum/spatial/r3"
 
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
-	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
 )
 
@@ -31,8 +30,16 @@ type Map [3][4]float64
 
 // scanned is a matrix that can be used matrix-free.
 type scanned interface {
-	Rays() *projector.Scan
+	Rays() *projector.RaySet
 	Entries() int64
+}
+
+// RaysOf returns the rays of a scan's matrix, and nil for any other.
+func RaysOf(m backend.Matrix) *projector.RaySet {
+	if s, ok := m.(scanned); ok {
+		return s.Rays()
+	}
+	return nil
 }
 
 // Supports says why a matrix cannot be used matrix-free, if it cannot.
@@ -42,7 +49,7 @@ func Supports(m backend.Matrix) error {
 	case !ok:
 		return errors.New("only a scan's own matrix can be matrix-free, not one from a file or a reduced one: use --operator stored")
 	case s.Rays().Blobs:
-		return errors.New("the blob model has no matrix-free operator: use --operator stored, or the line or joseph model")
+		return errors.New("the blob model has no matrix-free operator: use --operator stored, or the line, joseph or wide model")
 	}
 	return nil
 }
@@ -159,45 +166,4 @@ func (b *Block) Table() []float64 {
 		}
 	}
 	return table
-}
-
-// Scratch is the two vectors in which products are summed before their
-// formulas run. A backend's matrix-free operators share one.
-type Scratch struct {
-	sums  [2]backend.Vector // over the columns and over the rows
-	Users int               // open operators
-}
-
-// Product runs assignments in which expr.Product stands for what add adds to a
-// zeroed vector of the given shape. A cancelled backend drops the assignments.
-func (s *Scratch) Product(be backend.Backend, forward bool, shape expr.Shape, assigns []expr.Assign, add func(sum backend.Vector)) error {
-	if _, err := expr.Compile(assigns, shape); err != nil {
-		return err
-	}
-	sum := &s.sums[0]
-	if forward {
-		sum = &s.sums[1]
-	}
-	if *sum == nil || (*sum).Len() != shape.N || (*sum).Width() != shape.W {
-		be.Free(*sum)
-		*sum = be.NewVector(shape.N, shape.W)
-	} else {
-		be.Map(expr.Set(*sum, expr.Zero))
-	}
-	add(*sum)
-	be.Map(expr.Replace(assigns, func(e expr.Expr) expr.Expr {
-		if e == expr.Product {
-			return *sum
-		}
-		return e
-	})...)
-	return nil
-}
-
-// Leave ends one operator's use, and frees the vectors after the last.
-func (s *Scratch) Leave(be backend.Backend) {
-	if s.Users--; s.Users == 0 {
-		be.Free(s.sums[:]...)
-		s.sums = [2]backend.Vector{}
-	}
 }

@@ -17,7 +17,7 @@ func Estimate(p *projector.Projector, info backend.Info, width int) Cost {
 	const tableNumbers, tileNumbers = 25, 200 << 10
 	width = max(width, 1)
 	rows, cols := p.Dims()
-	numbers := (rows+cols)*width + tableNumbers*len(p.Views)
+	numbers := (rows+cols)*width + tableNumbers*len(p.Views)*p.Parts[0]*p.Parts[1]
 	if info.Layout == "cpu" {
 		numbers += parallel.Workers() * min(tileNumbers, 4*cols*width)
 	}
@@ -31,7 +31,17 @@ func Estimate(p *projector.Projector, info backend.Info, width int) Cost {
 	case !p.Flat:
 		perStep = 1.5
 	}
+	if p.Wide() { // each ray takes its own steps, and those of one pixel share cells
+		perStep *= float64((p.Parts[0]+1)*(p.Parts[1]+1)) / float64(4*p.Parts[0]*p.Parts[1])
+	}
 	return Cost{int64(numbers) * int64(info.RealBytes()), float64(p.Entries()) / perStep * stepSeconds(p.Flat, info, width)}
+}
+
+// SmearBytes returns what a Smear's back product needs on a backend besides its two
+// vectors, where its assignment only stores the product or adds it.
+func SmearBytes(s *Smear, info backend.Info, width int) int64 {
+	_, cells := s.Dims()
+	return int64(cells*max(width, 1)) * int64(info.RealBytes())
 }
 
 // stepSeconds returns the time of a step in both products, as BenchmarkProducts

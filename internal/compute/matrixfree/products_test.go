@@ -144,6 +144,45 @@ func TestEveryBeamAndModelEqualsTheStoredMatrix(t *testing.T) {
 	})
 }
 
+func TestWidePixelsEqualTheStoredMatrix(t *testing.T) {
+	wide := []string{
+		scans["wide parallel"],
+		"beam: fan, degrees: [0, 45, 130], detector: {columns: 12, spacing: 3}, source_to_axis: 34, source_to_detector: 40, volume: {size: 24, spacing: 1}",
+		vectorRows(true) + ", detector: {columns: 9, rows: 5}, volume: {size: [20, 11, 12], spacing: 0.6, slice_spacing: 0.4}",
+	}
+	eachBackend(t, func(t *testing.T, be backend.Backend) {
+		for _, text := range wide {
+			p := scan(t, "{model: wide, "+text+"}")
+			if !p.Wide() {
+				t.Fatalf("%s has one ray for each pixel", text)
+			}
+			compare(t, be, p, backend.Squared, 2)
+			compare(t, be, p, backend.Pattern, 1)
+			if compiles(be) {
+				compare(t, be, p, backend.Plain, 1)
+			}
+		}
+	})
+}
+
+// The middle rays of opposite views share a line, but spread out in opposite ways.
+func TestStoredSymmetriesMindWidePixelsAndAMovedVolume(t *testing.T) {
+	const fan = "beam: fan, degrees: 0:360:8, detector: {columns: 5, spacing: 3}, source_to_axis: 12, source_to_detector: 14"
+	for _, text := range []string{
+		"model: wide, volume: {size: 10, spacing: 1}",
+		"model: wide, volume: {size: 8, spacing: 1, center: [2, 0]}",
+		"volume: {size: 4, spacing: 2, center: [1.5, 1.5]}",
+	} {
+		p := scan(t, "{"+fan+", "+text+"}")
+		err := conformance.Case{Run: func(c *conformance.Check) {
+			c.Products(p, nil, backend.Options{}, 1, backend.Plain)
+		}}.On(backendtest.Open(t, "go", true))
+		if err != nil {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
+
 func TestEveryWidth(t *testing.T) {
 	eachBackend(t, func(t *testing.T, be backend.Backend) {
 		if !compiles(be) {
@@ -176,9 +215,9 @@ func TestSmearEqualsItsRows(t *testing.T) {
 			return
 		}
 		err := conformance.Case{Run: func(c *conformance.Check) {
-			c.Smears(&matrixfree.Smear{Scan: flat.Scan}, 1)
-			c.Smears(&matrixfree.Smear{Scan: flat.Scan}, 4)
-			c.Smears(&matrixfree.Smear{Scan: cone.Scan}, 1)
+			c.Smears(matrixfree.NewSmear(flat), 1)
+			c.Smears(matrixfree.NewSmear(flat), 4)
+			c.Smears(matrixfree.NewSmear(cone), 1)
 		}}.On(be)
 		if err != nil {
 			t.Error(err)

@@ -14,6 +14,13 @@ import (
 // each axis in use, and its outermost ones stand for everything beyond them.
 type Smear struct{ projector.Scan }
 
+// NewSmear returns the Smear of a projector's views, whatever its model.
+func NewSmear(p *projector.Projector) *Smear {
+	s := &Smear{p.Scan}
+	s.Joseph, s.Blobs, s.Parts = false, false, [2]int{1, 1}
+	return s
+}
+
 // Entries returns the number of non-zeros, at most.
 func (s *Smear) Entries() int64 {
 	_, cells := s.Dims()

@@ -22,19 +22,24 @@ type Projector struct {
 	entries  func() int64
 }
 
-// Scan is a projector's rays and grid, in units of cells: the origin is the
+// RaySet is a projector's rays and grid, in units of cells: the origin is the
 // grid's centre, and each coordinate grows with its index. The backends compute
 // matrix-free products from it.
-type Scan struct {
+type RaySet struct {
 	Size          [3]int // nx, ny, nz
 	Spacing       Vec    // the length of a cell along each axis
 	Views         []View
 	Rows, Columns int     // of the detector
 	Row0, Column0 float64 // the reference pixel
 	Diverging     bool
-	Flat          bool // one slice, with every ray in its middle plane
-	Joseph, Blobs bool // the model; the line model if neither
+	Flat          bool   // one slice, with every ray in its middle plane
+	Upright       bool   // a circular cone whose detector's columns lie along z
+	Joseph, Blobs bool   // the model of each ray; the line model if neither
+	Parts         [2]int // the rays across a pixel's width and its height: 1, except in the wide model
 }
+
+// Scan is the former name of RaySet.
+type Scan = RaySet
 
 // New returns the projector of a geometry, which it resolves if that has not been done.
 func New(g geometry.Geometry) (*Projector, error) {
@@ -44,28 +49,28 @@ func New(g geometry.Geometry) (*Projector, error) {
 	}
 	nz, ny, nx := g.Grid()
 	d := g.Detector
-	s := Scan{
+	s := RaySet{
 		Size:    [3]int{nx, ny, nz},
 		Spacing: Vec{g.Volume.Spacing, g.Volume.Spacing, g.Volume.SliceSpacing},
 		Rows:    d.Rows, Columns: d.Columns,
 		Row0: float64(d.Rows-1) / 2, Column0: float64(d.Columns-1) / 2,
-		Diverging: g.Beam != geometry.Parallel && g.Rays != geometry.ParallelRays,
+		Views:     viewsOf(g),
+		Diverging: diverges(g),
 		Flat:      g.Stack(),
-		Joseph:    g.Model == geometry.Joseph,
+		Upright:   g.Beam == geometry.Cone && *d.Tilt == 0,
+		Joseph:    g.Model == geometry.Joseph || g.Model == geometry.Wide,
+		Parts:     [2]int{1, 1},
 		Blobs:     g.Model == geometry.Blob,
 	}
 	if g.Beam != geometry.Vectors {
 		s.Row0, s.Column0 = *d.CenterRow, *d.Center
 	}
-	middle := g.Volume.Middle()
 	if s.Flat {
-		s.Size[2], s.Rows, s.Row0, middle[2] = 1, 1, 0, 0
+		s.Size[2], s.Rows, s.Row0 = 1, 1, 0
 	}
-	for _, degrees := range g.Degrees {
-		s.Views = append(s.Views, circularView(g, degrees).inCells(middle, s.Spacing))
-	}
-	for _, row := range g.Vectors {
-		s.Views = append(s.Views, vectorView(row, s.Diverging).inCells(middle, s.Spacing))
+	if g.Model == geometry.Wide {
+		gaps := gapsOf(g, s.Views)
+		s.Parts = [2]int{partsFor(gaps[0]), partsFor(gaps[1])}
 	}
 	p := &Projector{Scan: s, geometry: g}
 	p.entries = sync.OnceValue(p.sampleEntries)
@@ -78,22 +83,22 @@ func New(g geometry.Geometry) (*Projector, error) {
 // Geometry returns the resolved geometry.
 func (p *Projector) Geometry() geometry.Geometry { return p.geometry }
 
-// Rays returns the scan. A matrix that has this method can be used matrix-free.
-func (s *Scan) Rays() *Scan { return s }
+// Rays returns the set. A matrix that has this method can be used matrix-free.
+func (s *RaySet) Rays() *RaySet { return s }
 
 // Dims returns the numbers of rays and of cells.
-func (s *Scan) Dims() (rows, cols int) {
+func (s *RaySet) Dims() (rows, cols int) {
 	return len(s.Views) * s.RaysPerView(), s.Size[0] * s.Size[1] * s.Size[2]
 }
 
 // RaysPerView returns the number of consecutive rows that make a view.
-func (s *Scan) RaysPerView() int { return s.Rows * s.Columns }
+func (s *RaySet) RaysPerView() int { return s.Rows * s.Columns }
 
 // Grid returns the shape of the columns; nz is 1 for a stack.
-func (s *Scan) Grid() (nz, ny, nx int) { return s.Size[2], s.Size[1], s.Size[0] }
+func (s *RaySet) Grid() (nz, ny, nx int) { return s.Size[2], s.Size[1], s.Size[0] }
 
 // Storable says whether AppendRow can number the columns.
-func (s *Scan) Storable() error {
+func (s *RaySet) Storable() error {
 	if _, cols := s.Dims(); cols > math.MaxInt32 {
 		return fmt.Errorf("a stored matrix has at most %d columns, and this volume has %d cells: use --operator matrix-free", math.MaxInt32, cols)
 	}
@@ -101,7 +106,7 @@ func (s *Scan) Storable() error {
 }
 
 // through gives a point on a pixel's ray and its direction, in cells.
-func (s *Scan) through(point, direction *Vec, view int, row, column float64) {
+func (s *RaySet) through(point, direction *Vec, view int, row, column float64) {
 	v := &s.Views[view]
 	r, c := row-s.Row0, column-s.Column0
 	x, y, z := c*v.U[0]+r*v.V[0], c*v.U[1]+r*v.V[1], c*v.U[2]+r*v.V[2]
@@ -113,13 +118,13 @@ func (s *Scan) through(point, direction *Vec, view int, row, column float64) {
 }
 
 // Pixel returns the place of the matrix's row i.
-func (s *Scan) Pixel(i int) (view, row, column int) {
+func (s *RaySet) Pixel(i int) (view, row, column int) {
 	line := i / s.Columns
 	return line / s.Rows, line % s.Rows, i % s.Columns
 }
 
 // ray is through for the matrix's row i.
-func (s *Scan) ray(i int) (point, direction Vec) {
+func (s *RaySet) ray(i int) (point, direction Vec) {
 	view, row, column := s.Pixel(i)
 	s.through(&point, &direction, view, float64(row), float64(column))
 	return point, direction
@@ -150,14 +155,14 @@ func (p *Projector) Direction(view int) [3]float64 {
 }
 
 // length returns the true length of a vector given in cells.
-func (s *Scan) length(v *Vec) float64 {
+func (s *RaySet) length(v *Vec) float64 {
 	x, y, z := v[0]*s.Spacing[0], v[1]*s.Spacing[1], v[2]*s.Spacing[2]
 	return math.Sqrt(x*x + y*y + z*z)
 }
 
 // Line returns row i's line in a slice, as backend.Planar defines it.
 func (p *Projector) Line(i int) (nx, ny, offset float64, ok bool) {
-	if !p.Flat {
+	if !p.Flat || p.Wide() && p.geometry.Beam == geometry.Vectors { // each view of vectors may have its own width of pixel
 		return 0, 0, 0, false
 	}
 	point, d := p.ray(i)
@@ -174,8 +179,11 @@ func (p *Projector) AppendRow(i int, index []int32, value []float64) ([]int32, [
 	return p.Scan.AppendRow(i, index, value)
 }
 
-// AppendRow appends row i's non-zeros in the line or Joseph model.
-func (s *Scan) AppendRow(i int, index []int32, value []float64) ([]int32, []float64) {
+// AppendRow appends row i's non-zeros in any model but that of blobs.
+func (s *RaySet) AppendRow(i int, index []int32, value []float64) ([]int32, []float64) {
+	if s.Wide() {
+		return s.appendWide(i, index, value)
+	}
 	t := s.track(s.Pixel(i))
 	if s.Flat {
 		return t.appendSlice(index, value)
@@ -189,6 +197,7 @@ func (p *Projector) Entries() int64 { return p.entries() }
 
 func (p *Projector) sampleEntries() int64 {
 	samples := min(4096, max(64, 1<<25/slices.Max(p.Size[:]))) // fewer where the rays are absurdly long
+	samples = max(64, samples/(p.Parts[0]*p.Parts[1]))
 	rows, _ := p.Dims()
 	var total atomic.Int64
 	parallel.Ranges(min(rows, samples), 256, func(_, from, to int) {

@@ -44,7 +44,7 @@ type crossing struct {
 
 // Bias returns how many times faster a later axis must be, to become a ray's main one.
 // Joseph's weights depend on the choice, so there rounding must not decide a tie.
-func (s *Scan) Bias() float64 {
+func (s *RaySet) Bias() float64 {
 	if s.Joseph {
 		return 1 + 1.0/(1<<16)
 	}
@@ -52,7 +52,7 @@ func (s *Scan) Bias() float64 {
 }
 
 // mainAxis returns the axis along which a ray moves fastest.
-func (s *Scan) mainAxis(d *Vec) int {
+func (s *RaySet) mainAxis(d *Vec) int {
 	axis, bias := 0, s.Bias()
 	for a := 1; a < 3; a++ {
 		if math.Abs(d[a]) > bias*math.Abs(d[axis]) {
@@ -66,7 +66,7 @@ func (s *Scan) mainAxis(d *Vec) int {
 func Across(main int) [2]int { return [2]int{(2 - main) / 2, 2 - main/2} }
 
 // Strides returns the columns between neighbours along each axis.
-func (s *Scan) Strides() [3]int { return [3]int{1, s.Size[0], s.Size[0] * s.Size[1]} }
+func (s *RaySet) Strides() [3]int { return [3]int{1, s.Size[0], s.Size[0] * s.Size[1]} }
 
 // Course is a ray's way along an axis across its main one. In the plane that lies
 // k cells from the grid's centre, its place is Middle + k·Slope. Borders are at
@@ -80,7 +80,7 @@ func (c Course) Near(plane, planes, place, reach float64) bool {
 
 // Aim returns the main axis of a pixel's ray, its length within one plane, and
 // its courses along the other two axes.
-func (s *Scan) Aim(view, row, column int) (main int, length float64, p, q Course) {
+func (s *RaySet) Aim(view, row, column int) (main int, length float64, p, q Course) {
 	var point, d Vec
 	s.through(&point, &d, view, float64(row), float64(column))
 	main = s.mainAxis(&d)
@@ -93,7 +93,7 @@ func (s *Scan) Aim(view, row, column int) (main int, length float64, p, q Course
 	return main, s.length(&d) * math.Abs(step), p, q
 }
 
-func (s *Scan) course(axis int, place, mainPlace, slope float64) Course {
+func (s *RaySet) course(axis int, place, mainPlace, slope float64) Course {
 	c := Course{place - mainPlace*slope + float64(s.Size[axis]&1)/2, slope, 1}
 	level := math.Abs(slope) <= LevelSlope
 	switch {
@@ -111,7 +111,7 @@ func (s *Scan) course(axis int, place, mainPlace, slope float64) Course {
 	return c
 }
 
-func (s *Scan) track(view, row, column int) track {
+func (s *RaySet) track(view, row, column int) track {
 	main, length, p, q := s.Aim(view, row, column)
 	strides := s.Strides()
 	t := track{end: s.Size[main], stride: strides[main], length: length, joseph: s.Joseph}

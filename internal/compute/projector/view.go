@@ -41,6 +41,26 @@ func sincos(degrees float64) (sin, cos float64) {
 	return sin, cos
 }
 
+func diverges(g geometry.Geometry) bool {
+	return g.Beam != geometry.Parallel && g.Rays != geometry.ParallelRays
+}
+
+// viewsOf returns the views of a resolved geometry, in cells.
+func viewsOf(g geometry.Geometry) []View {
+	middle, spacing := g.Volume.Middle(), Vec{g.Volume.Spacing, g.Volume.Spacing, g.Volume.SliceSpacing}
+	if g.Stack() {
+		middle[2] = 0
+	}
+	views := make([]View, 0, g.Views())
+	for _, degrees := range g.Degrees {
+		views = append(views, circularView(g, degrees).inCells(middle, spacing))
+	}
+	for _, row := range g.Vectors {
+		views = append(views, vectorView(row, diverges(g)).inCells(middle, spacing))
+	}
+	return views
+}
+
 // circularView returns the view at an angle of a parallel, fan or cone beam.
 func circularView(g geometry.Geometry, degrees float64) View {
 	sin, cos := sincos(degrees)
@@ -94,6 +114,8 @@ func tidy(v []float64) r3.Vec {
 }
 
 func array(v r3.Vec) Vec { return Vec{v.X, v.Y, v.Z} }
+
+func vector(v Vec) r3.Vec { return r3.Vec{X: v[0], Y: v[1], Z: v[2]} }
 
 // inCells returns the view in units of cells from the grid's middle, with y growing with the grid's row.
 func (v View) inCells(middle, spacing Vec) View {

@@ -14,6 +14,7 @@ const (
 	borderScan = "{degrees: [0, 45, 90, 117], detector: {columns: 7}, volume: {size: [6, 5]}}"
 	fanScan    = "{beam: fan, degrees: [10, 44, 200], detector: {columns: 19, spacing: 0.7, center: 8.6}, source_to_axis: 11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: joseph}"
 	coneScan   = "{beam: cone, degrees: [0, 45, 160], detector: {columns: 5, rows: 3, spacing: 1.9}, source_to_axis: 9, source_to_detector: 15, volume: {size: [4, 3, 4], slice_spacing: 0.8}}"
+	wideScan   = "{beam: fan, degrees: [10, 200], detector: {columns: 4, spacing: 2.9}, source_to_axis: 11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: wide}"
 	// Its views are mainly along z, y and x.
 	slantedScan = "{vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [-2,8,3, 0,-2,-1, 1,0.2,0, 0,0.3,-1], [7,1,-4, -2,0,1, 0,1.3,0, 0.4,0,1]], detector: {columns: 4, rows: 3}, volume: {size: [3, 2, 5], spacing: 1}, model: joseph}"
 	// At a width of 16, both of its vectors pass SplitBuffer. Only the last rays meet the grid, which saves time.
@@ -33,6 +34,9 @@ func init() {
 			}
 			c.Products(p, rows, free(16), 16, backend.Plain)
 		})},
+		Case{Name: "matrix-free: wide pixels", Run: onScan(wideScan, func(c *Check, p *projector.Projector) {
+			c.Products(p, nil, free(16), 16, backend.Plain, backend.Squared)
+		})},
 		Case{Name: "matrix-free: a cone", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain, backend.Squared)
 		})},
@@ -43,10 +47,10 @@ func init() {
 			c.Products(p, nil, free(16), 16, backend.Plain)
 		})},
 		Case{Name: "matrix-free: filtered back projection of a cone", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
-			c.Smears(&matrixfree.Smear{Scan: p.Scan}, 1)
+			c.Smears(matrixfree.NewSmear(p), 1)
 		})},
 		Case{Name: "matrix-free: filtered back projection of a stack", Run: onScan(fanScan, func(c *Check, p *projector.Projector) {
-			c.Smears(&matrixfree.Smear{Scan: p.Scan}, 16)
+			c.Smears(matrixfree.NewSmear(p), 16)
 		})},
 	)
 }

@@ -51,9 +51,9 @@ type Arrangement struct {
 	Braided       bool // the cpu layout's bundles are braids
 }
 
-// Plan is a block whose entries have yet to be computed. Operators keep only
+// Builder is a block whose entries have yet to be computed. Operators keep only
 // its Arrangement, so that the host's matrix can be freed.
-type Plan struct {
+type Builder struct {
 	Arrangement
 
 	matrix backend.Matrix
@@ -67,8 +67,8 @@ type Plan struct {
 	centres  [][2]float64 // of each cell, for braids
 }
 
-// NewPlan arranges the given rows of m, or all of them for nil.
-func NewPlan(m backend.Matrix, rows []int, o backend.Options, t Target, cache *Cache) (*Plan, error) {
+// NewBuilder arranges the given rows of m, or all of them for nil.
+func NewBuilder(m backend.Matrix, rows []int, o backend.Options, t Target, cache *Cache) (*Builder, error) {
 	p, chosen, err := choose(m, rows, o, t)
 	if err != nil {
 		return nil, err
@@ -89,12 +89,12 @@ func NewPlan(m backend.Matrix, rows []int, o backend.Options, t Target, cache *C
 }
 
 // choose settles the symmetries and the lanes. It returns a place in groups.
-func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Plan, chosen int, err error) {
+func choose(m backend.Matrix, rows []int, o backend.Options, t Target) (p *Builder, chosen int, err error) {
 	b, err := newBlock(m, rows)
 	if err != nil {
 		return nil, 0, err
 	}
-	p = &Plan{matrix: m, block: b, target: t}
+	p = &Builder{matrix: m, block: b, target: t}
 	p.Width, p.Rows = max(o.Width, 1), Order{Len: b.n, Slots: b.n}
 	if err := backend.CheckShape(b.n, p.Width); err != nil {
 		return nil, 0, err
@@ -202,14 +202,14 @@ func meanEntries(m backend.Matrix, b block) float64 {
 const tileBytes = 32 << 10
 
 // gridTileBits makes tiles fit the cache, and leaves enough of them to share among cores.
-func (p *Plan) gridTileBits(cols int) int {
+func (p *Builder) gridTileBits(cols int) int {
 	fit := max(8, log2(tileBytes/(p.Lanes.Size*p.target.realBytes())))
 	return min(fit, max(8, log2(cols/p.Lanes.Symmetries/16)))
 }
 
 // runTileBits is gridTileBits for columns without a grid. Their tiles grow
 // until a row whose entries are spread evenly has enough of them in each.
-func (p *Plan) runTileBits(cols int) int {
+func (p *Builder) runTileBits(cols int) int {
 	const wanted = 32
 	spread := log2(int(wanted * float64(cols) / max(p.mean, 1)))
 	size := min(16-log2(p.Lanes.IndexStep()), max(spread, p.gridTileBits(cols)))
@@ -220,7 +220,7 @@ func (p *Plan) runTileBits(cols int) int {
 }
 
 // entries estimates the stored entries.
-func (p *Plan) entries() int64 { return int64(p.mean * float64(p.Rows.Slots)) }
+func (p *Builder) entries() int64 { return int64(p.mean * float64(p.Rows.Slots)) }
 
 // Estimate is what a stored block is expected to need.
 type Estimate struct {
@@ -233,7 +233,7 @@ type Estimate struct {
 	Cost       float64 // the time of a product on the batch, in entries of a single lane
 }
 
-// NewEstimate returns what NewPlan and Build would need, without building anything.
+// NewEstimate returns what NewBuilder and Build would need, without building anything.
 func NewEstimate(m backend.Matrix, rows []int, o backend.Options, t Target) (Estimate, error) {
 	p, _, err := choose(m, rows, o, t)
 	if err != nil {
