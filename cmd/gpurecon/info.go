@@ -17,12 +17,13 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 	"github.com/gpurecon/gpurecon/internal/scan"
+	"github.com/gpurecon/gpurecon/internal/scan/scanners"
 )
 
 func init() {
 	register(&cli.Command{
 		Name:      "info",
-		Usage:     "show what is in a file, and how recon would read it",
+		Usage:     "show what is in a file or a scanner's folder, and how recon would read it",
 		ArgsUsage: "FILE",
 		Description: "Takes recon's flags for reading and for the geometry, so you can try them here first.\n" +
 			"It fails if the file cannot be read, or if a scan's data are missing.",
@@ -46,17 +47,28 @@ func info(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	entries, err := formats.Describe(in[0], options.File)
+	settings, err := scanners.Read(in[0])
 	if err != nil {
 		return err
 	}
 	w := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
 	defer w.Flush()
-	fmt.Fprintf(w, "%s: %s\n", in[0], cmp.Or(formats.Detect(in[0]), formats.RawBinary))
-	listEntries(w, entries, c.Bool("all"))
-	if len(entries) == 1 && entries[0].Kind == "sparse" {
-		fmt.Fprintln(w, "\nThis is a matrix, not a scan: gpurecon solve takes it as --matrix.")
-		return nil
+	if settings != nil {
+		fmt.Fprintf(w, "%s: %s\n", printable(settings.File, 1000), settings.Maker)
+		for _, fact := range settings.Facts {
+			fmt.Fprintf(w, "  %s\t%s\n", fact.Name, printable(fact.Value, 1000))
+		}
+	} else {
+		entries, err := formats.Describe(in[0], options.File)
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(w, "%s: %s\n", in[0], cmp.Or(formats.Detect(in[0]), formats.RawBinary))
+		listEntries(w, entries, c.Bool("all"))
+		if len(entries) == 1 && entries[0].Kind == "sparse" {
+			fmt.Fprintln(w, "\nThis is a matrix, not a scan: gpurecon solve takes it as --matrix.")
+			return nil
+		}
 	}
 
 	var warnings []string
@@ -66,7 +78,7 @@ func info(c *cli.Context) error {
 		defer s.Close()
 		fmt.Fprintln(w, "\nrecon would read it as:")
 		err = describeScan(c, w, s, stated)
-	} else if !usage.Is(err) && !scan.Unreadable(err) && options.Flat+options.Dark == "" {
+	} else if settings == nil && !usage.Is(err) && !scan.Unreadable(err) && options.Flat+options.Dark == "" {
 		fmt.Fprintf(w, "\nrecon cannot read it as it is: %s\n", printable(err.Error(), 1000))
 		err = nil
 	}
@@ -145,6 +157,15 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 	} else {
 		line("data", "attenuation, %s", s.Why)
 	}
+	if s.Hints.Energy > 0 {
+		line("energy", "%.6g keV", s.Hints.Energy)
+	}
+	if s.Hints.Distance > 0 {
+		line("distance", "%.6g mm from the sample to the detector", s.Hints.Distance)
+	}
+	for _, note := range s.Hints.Notes {
+		line("note", "%s", note)
+	}
 	if _, err := s.Fit(stated); err != nil && stated.Over(s.Metadata).Views() == 0 {
 		line("angles", "not in the file: give them with --degrees, as a file or a range such as 0:180")
 		return nil
@@ -160,7 +181,7 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 	if g.SourceToAxis == 0 {
 		line("beam", "%s", g.Beam)
 	} else {
-		line("beam", "%s, source to axis %g%s, to detector %g%[3]s", g.Beam, g.SourceToAxis, unit, g.SourceToDetector)
+		line("beam", "%s, source to axis %.7g%s, to detector %.7g%[3]s", g.Beam, g.SourceToAxis, unit, g.SourceToDetector)
 	}
 	if g.Beam != geometry.Vectors {
 		from := "as stated"
@@ -168,12 +189,14 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 			from = "from " + s.AnglesFrom
 		}
 		line("angles", "%.6g to %.6g degrees, %s", g.Degrees[0], g.Degrees[len(g.Degrees)-1], from)
-		line("pitch", "%g%s", g.Detector.Spacing, unit)
+		line("pitch", "%.7g%s", g.Detector.Spacing, unit)
 		switch center := s.FileColumn(*g.Detector.Center); {
 		case s.Center != nil:
 			line("centre", "%g, found from the data (%s)", s.Center.Column, sureness(s))
 		case stated.Detector.Center != nil:
 			line("centre", "%g, as stated", center)
+		case s.Metadata.Detector.Center != nil:
+			line("centre", "%g, from the file", center)
 		default:
 			line("centre", "%g, the detector's middle", center)
 		}

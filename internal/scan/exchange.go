@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 	"gonum.org/v1/gonum/floats"
@@ -113,6 +114,10 @@ func (c container) openExchange(name string) error {
 			break
 		}
 	}
+	const instrument = "/measurement/instrument/"
+	c.Hints.Energy = max(0, c.measure(units.Energies, instrument+"monochromator/energy"))
+	c.Hints.Distance = math.Abs(c.measure(units.Lengths, instrument+"sample/detector_distance", instrument+"detector/distance",
+		instrument+"camera_motor_stack/setup/camera_distance", instrument+"detector_motor_stack/setup/z"))
 	if base := path.Base(at); c.options.Data == Attenuation || base == "data_white" || base == "data_dark" {
 		return nil
 	}
@@ -208,14 +213,14 @@ func (c container) takeAngles(item *hdf5.Object, err error, all int, frames []in
 		c.warnf("the angles in %s cannot be used: %v", c.path, err)
 		return
 	}
-	unit := strings.ToLower(item.TextAttribute("units") + item.TextAttribute("unit"))
-	span := floats.Max(angles) - floats.Min(angles)
-	if unit == "" && span > 2.8 && span < 2*math.Pi*1.02 && len(angles) > 7 {
-		unit = "radians"
-		c.warnf("%s:%s has no unit and covers only %.4g, so it is taken as radians: if that is wrong, give the angles with --degrees", c.path, item.Path, span)
+	unit, known := c.unitOf(units.Angles, item, "the angles' range decides between degrees and radians: --degrees states others")
+	if span := floats.Max(angles) - floats.Min(angles); !known && span > 2.8 && span < 2*math.Pi*1.02 && len(angles) > 7 {
+		unit, known = units.Angles.Find("rad")
+		c.warnf("%s:%s has no unit and covers only %.4g, so it is taken as radians: if that is wrong, give the angles with --degrees",
+			c.path, item.Path, span)
 	}
-	if strings.HasPrefix(unit, "rad") {
-		floats.Scale(180/math.Pi, angles)
+	if known {
+		floats.Scale(unit.Size, angles)
 	}
 	c.Metadata.Degrees, c.AnglesFrom = angles, item.Path
 	if d, err := item.Array(); err == nil {

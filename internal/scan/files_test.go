@@ -93,7 +93,7 @@ func (o opened) checkRamp(t *testing.T, firstView int) {
 
 func TestFilesThatDescribeThemselves(t *testing.T) {
 	degrees := []float64{0, 30, 60, 90, 120, 150}
-	nexus := geometry.Geometry{Detector: geometry.Detector{Spacing: 6.5 * millimetres["um"]}}
+	nexus := geometry.Geometry{Detector: geometry.Detector{Spacing: 6.5 * 1e-3}}
 	for spec, want := range map[string]geometry.Geometry{
 		"exchange.h5":                {},
 		"exchange.h5:/exchange/data": {},

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/mat"
 )
@@ -109,9 +110,8 @@ func (s *Scan) takeParameters(p parameters) error {
 		s.AnglesFrom = p.Name + ".angles"
 	}
 	g.Detector.Spacing = cmp.Or(p.number("pixelSizePost"), p.number("pixelSize")*cmp.Or(p.number("binningPost"), 1))
-	if s.Unit = p.text("distanceUnit"); millimetres[s.Unit] == 0 {
-		s.Unit = ""
-	}
+	unit, _ := s.findUnit(units.Lengths, p.text("distanceUnit"), p.Name, "the lengths are used as they are, and the image has no unit")
+	s.Unit = unit.Symbol
 	if strings.EqualFold(p.text("geometryType"), "parallel") {
 		return nil
 	}

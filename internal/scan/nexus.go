@@ -167,11 +167,7 @@ func (c container) takeDetector(entries []array.Entry, d detector, dataset *hdf5
 		item, err := c.file.Find(name)
 		c.takeAngles(item, err, count, views)
 	}
-	group := path.Dir(d.keys)
-	c.Metadata.Detector.Spacing, c.Unit = c.length(path.Join(group, "x_pixel_size"))
-	if high, unit := c.length(path.Join(group, "y_pixel_size")); unit == c.Unit && c.Metadata.Detector.Spacing > 0 && high != c.Metadata.Detector.Spacing {
-		c.Metadata.Detector.RowSpacing = high
-	}
+	c.takeNexusGeometry(entries, path.Dir(d.keys))
 	return nil
 }
 
@@ -225,27 +221,4 @@ func (c container) rotation(entries []array.Entry, d detector, count int) string
 		}
 	}
 	return best
-}
-
-// millimetres is the length of each unit that NeXus files use.
-var millimetres = map[string]float64{
-	"m": 1e3, "meter": 1e3, "metre": 1e3, "cm": 10, "mm": 1, "millimeter": 1, "millimetre": 1,
-	"um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "micrometer": 1e-3, "micrometre": 1e-3, "nm": 1e-6, "nanometer": 1e-6,
-}
-
-// length returns an optional positive length, in mm if its unit is known, or else 0.
-func (c container) length(name string) (value float64, unit string) {
-	values := c.numbers(name)
-	if len(values) == 0 || !(values[0] > 0 && values[0] < 1e9) {
-		return 0, ""
-	}
-	item, err := c.file.Find(name)
-	if err != nil {
-		return 0, ""
-	}
-	stated := strings.TrimSuffix(strings.ToLower(item.TextAttribute("units")+item.TextAttribute("unit")), "s")
-	if scale, known := millimetres[stated]; known {
-		return values[0] * scale, "mm"
-	}
-	return values[0], ""
 }

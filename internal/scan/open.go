@@ -8,10 +8,10 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
-	"github.com/gpurecon/gpurecon/internal/formats/text"
+	"github.com/gpurecon/gpurecon/internal/scan/scanners"
 )
 
-// Open opens a file, a folder or a pattern, as FILE or FILE:NAME.
+// Open opens a scanner's folder or settings, or else a file, a folder or a pattern, as FILE or FILE:NAME.
 func Open(spec string, o Options) (*Scan, error) {
 	o.File.Warn = o.Warn
 	s := &Scan{Name: spec, options: o}
@@ -22,10 +22,20 @@ func Open(spec string, o Options) (*Scan, error) {
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	if s.options.Data != o.Data {
+		s.Why = "as the scanner records them"
+	}
 	return s, nil
 }
 
-func (s *Scan) open(spec string) (err error) {
+func (s *Scan) open(spec string) error {
+	settings, err := scanners.Read(spec)
+	if err != nil {
+		return err
+	}
+	if settings != nil {
+		return s.openScanner(settings)
+	}
 	if s.files, err = formats.Files(spec); err != nil {
 		return err
 	}
@@ -48,30 +58,17 @@ func (s *Scan) open(spec string) (err error) {
 	if err := s.setData(data, nil); err != nil || format != formats.MRC {
 		return err
 	}
+	s.takeSpacing()
+	return nil
+}
+
+// takeSpacing takes the pixel's size from an MRC file's header.
+func (s *Scan) takeSpacing() {
 	if spacing := s.Stored.Spacing; len(spacing) == 3 {
 		s.Metadata.Detector.RowSpacing, s.Metadata.Detector.Spacing, s.Unit = spacing[1], spacing[2], s.Stored.Unit
 		if spacing[1] == spacing[2] {
 			s.Metadata.Detector.RowSpacing = 0 // so that it follows a stated spacing
 		}
-	}
-	s.takeTilts(formats.TiltFile(spec))
-	return nil
-}
-
-// takeTilts takes the angles from an MRC file's neighbour, if it has one.
-func (s *Scan) takeTilts(file string) {
-	if file == "" {
-		return
-	}
-	s.files = append(s.files, file)
-	angles, err := text.ReadList(file)
-	switch {
-	case err != nil:
-		s.warnf("the angles beside %s cannot be used: %v", s.Name, err)
-	case len(angles) != s.Stored.Shape[0]:
-		s.warnf("%s has %d angles, but %s has %d views, so it is not used: select its lines with --degrees %s:FROM:TO", file, len(angles), s.Name, s.Stored.Shape[0], file)
-	default:
-		s.Metadata.Degrees, s.AnglesFrom = angles, file
 	}
 }
 

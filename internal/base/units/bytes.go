@@ -1,4 +1,4 @@
-// Package units reads and writes sizes in bytes, and writes counts.
+// Package units reads and writes sizes in bytes, writes counts, and knows the units of measure that files name.
 package units
 
 import (
