@@ -8,6 +8,8 @@ import (
 	"sort"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/compute/fbp/filter"
 )
 
 // orbit is the arcs of a circle that a scan's views cover. Angles are in degrees.
@@ -98,37 +100,52 @@ func smoothStep(t float64) float64 {
 	return t * t * (3 - 2*t)
 }
 
+// smootherStep is smoothStep with no jump in its curvature either.
+func smootherStep(t float64) float64 {
+	t = min(max(t, 0), 1)
+	return t * t * t * (10 + t*(6*t-15))
+}
+
+// columnShare returns the part that a ray, at an offset from the axis towards the far edge, takes of
+// a line that the mirrored column sees too. The detector reaches near and far columns from the axis.
+//
+// Opposite views sample the two parts at different places, so the errors of interpolating them do not
+// cancel, and any corner in this curve draws a ring. So it turns over as many columns as it can:
+// all of a half fan's overlap. A detector that is nearly centred keeps equal parts, and their lower noise.
+func columnShare(offset, near, far float64) float64 {
+	const gentleTurn = 16 // columns
+	if far-near < 1 {
+		return 0.5
+	}
+	turn := max(min(2*near, max(2*(far-near), min(gentleTurn, near/8))), 1)
+	edge := max(near, 0.5)
+	return (1 + smootherStep((edge+offset)/turn) - smootherStep((edge-offset)/turn)) / 2
+}
+
 // weights gives each ray its part in the integral over all lines. A line that is
 // measured from both ends is shared in proportion to how far each of its two rays
 // is from the end of the orbit and from the near edge of an off-centre detector.
 // That is a smooth short-scan weight for any range of angles, and for a half-fan.
 type weights struct {
 	*orbit
-	degrees       []float64
-	scale         float64
-	fan           []float64 // each column's angle from the central ray
-	own, opposite []float64 // the trust in each column, and in its mirror image
-	warnings      []string
+	degrees  []float64
+	scale    float64
+	fan      []float64 // each column's angle from the central ray
+	own      []float64 // and its columnShare
+	warnings []string
 }
 
 func newWeights(g geometry.Geometry, pitch float64) *weights {
 	columns, center := g.Detector.Columns, *g.Detector.Center
 	w := &weights{orbit: newOrbit(g.Degrees, 360), degrees: g.Degrees, fan: make([]float64, columns)}
-	// The detector reaches near columns from the axis on one side, and far on the other.
 	near, far, side := center+0.5, float64(columns)-0.5-center, 1.0
 	if near > far {
 		near, far, side = far, near, -1
 	}
-	trust := func(offset float64) float64 {
-		if far-near < 1 {
-			return 1
-		}
-		return smoothStep((near + offset*side) / max(min(near, 2*(far-near)), 1))
-	}
 	needed := 180.0
 	for c := range columns {
 		offset := float64(c) - center
-		w.own, w.opposite = append(w.own, trust(offset)), append(w.opposite, trust(-offset))
+		w.own = append(w.own, columnShare(offset*side, near, far))
 		if g.Beam != geometry.Parallel {
 			w.fan[c] = math.Atan2(offset*pitch, g.SourceToAxis) * 180 / math.Pi
 			needed = max(needed, 180+2*math.Abs(w.fan[c]))
@@ -148,29 +165,56 @@ func newWeights(g geometry.Geometry, pitch float64) *weights {
 	return w
 }
 
+// In a half fan, an object that fills the field of view gets a ring of about
+// ringSize × far / near³ of its value, unless opposite columns are less than ringlessShift apart.
+const (
+	ringSize      = 0.05
+	visibleRing   = 0.03
+	ringlessShift = 0.05
+)
+
 func (w *weights) warn(seen, needed, near, far float64) {
+	warnf := func(format string, args ...any) { w.warnings = append(w.warnings, fmt.Sprintf(format, args...)) }
 	if seen < needed-2 {
-		w.warnings = append(w.warnings, fmt.Sprintf("the views cover %.4g degrees, and filtered back projection needs %.4g: expect streaks and wrong values; --method tv with --min 0 does better", seen, needed))
+		warnf("the views cover %.4g degrees, and filtered back projection needs %.4g: expect streaks and wrong values; "+
+			"--method tv with --min 0 does better", seen, needed)
 	}
-	switch {
+	switch halfFan := far > 3*near; {
 	case near < 1:
-		w.warnings = append(w.warnings, "the axis lies at or beyond the detector's edge, so no ray sees the middle of the object: check --center")
-	case far > 3*near && w.covered < 358:
-		w.warnings = append(w.warnings, fmt.Sprintf("the axis is %.0f columns from the detector's edge, and without a full turn the image is right only within that radius", near))
+		warnf("the axis lies at or beyond the detector's edge, so no ray sees the middle of the object: check --center")
+	case halfFan && w.covered < 358:
+		warnf("the axis is %.0f columns from the detector's edge, and without a full turn the image is right only within that radius", near)
+	case halfFan && ringSize*far/(near*near*near) > visibleRing && math.Abs(math.Remainder(2*near, 1)) > ringlessShift:
+		warnf("the axis is only %.0f columns from the detector's edge: filtered back projection may draw a ring within that radius, "+
+			"which an iterative method does not", near)
 	}
 }
 
-// ofView fills in the weights of a view's columns.
-func (w *weights) ofView(view int, weight []float64) {
-	angle, share := w.degrees[view], w.share[view]*w.scale
-	here := w.trust(angle)
-	for c := range weight {
-		weight[c] = share
-		if w.period == 180 {
-			continue
-		}
-		if other := w.trust(angle+180-2*w.fan[c]) * w.opposite[c]; other > 0 {
-			weight[c] *= here * w.own[c] / (here*w.own[c] + other)
-		}
+// table returns the rays' weights, as filter.Weights holds them.
+func (w *weights) table() filter.Weights {
+	columns := len(w.own)
+	t := filter.Weights{Views: make([]float32, len(w.share)), Rays: make([]float32, w.tableRows()*columns)}
+	for view, share := range w.share {
+		t.Views[view] = float32(share * w.scale)
 	}
+	parallel.For(w.tableRows(), func(_, view int) {
+		angle := w.degrees[view]
+		here := w.trust(angle)
+		for c, own := range w.own {
+			part := 1.0
+			if other := w.trust(angle+180-2*w.fan[c]) * (1 - own); other > 0 && w.period != 180 {
+				part = here * own / (here*own + other)
+			}
+			t.Rays[view*columns+c] = float32(part)
+		}
+	})
+	return t
+}
+
+// tableRows returns 1 if all views weigh their columns alike, and otherwise the number of views.
+func (w *weights) tableRows() int {
+	if w.period == 180 || w.arcs == nil {
+		return 1
+	}
+	return len(w.degrees)
 }

@@ -59,7 +59,7 @@ func (t *task) addFilterNeed(n *run.Need, info backend.Info, o backend.Options) 
 // filtering is filtered back projection, made ready on one backend.
 type filtering struct {
 	*task
-	*fbp.Plan
+	*fbp.Reconstructor
 }
 
 func (t *task) openFilter(be backend.Backend, o backend.Options) (*filtering, error) {
