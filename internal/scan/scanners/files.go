@@ -183,8 +183,11 @@ func (s *Settings) openSeries(p series, files numbered, o formats.Options) (arra
 	case firstMissing != "":
 		return nil, fmt.Errorf("the projection %s is missing (%d of %d in all): copy the scan again", firstMissing, p.count-len(paths), p.count)
 	}
-	// One more is the first view again, at the end of the turn.
-	if extra := len(files.names) - p.count; extra > 1 {
+	extra := 0
+	for files.names[p.first+p.count+extra] != "" {
+		extra++
+	}
+	if extra > 1 { // one more is the first view again, at the end of the turn
 		s.warnf("%s names %d projections, and %d more images of the same name are left out: check that the settings are this scan's",
 			s.File, p.count, extra)
 	}

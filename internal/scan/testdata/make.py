@@ -44,3 +44,30 @@ with h5py.File("nexus.nxs", "w", libver="latest") as f:
 parameters = {"angles": degrees, "geometryType": "Cone", "distanceSourceOrigin": 400.0, "distanceSourceDetector": 500.0,
               "distanceUnit": "mm", "pixelSize": 0.05, "binningPost": 4.0}
 scipy.io.savemat("cone.mat", {"CtData": {"sinogram": integrals.transpose(2, 0, 1), "parameters": parameters}}, do_compression=True)
+
+# An entry for each way of giving lengths and angles. Each value is (number, attributes).
+mm, um, m = {"units": "mm"}, {"units": "um"}, {"units": "m"}
+pixel, source, distance = "instrument/detector/x_pixel_size", "instrument/source/distance", "instrument/detector/distance"
+entries = {
+    "sample": {pixel: (2.95, um), "sample/x_pixel_size": (10, {"units": "Nanometres "}), distance: (0.02, {"units": "m", "unit": "m"}),
+               "instrument/beam/incident_energy": (17500, {"unit": "eV"}), "sample/rotation_angle": (1000 * np.radians(degrees), {"units": "mrad"})},
+    "far": {pixel: (11, um), source: (-10, m), distance: (1000, mm)},
+    "near": {pixel: (2, mm), source: (-20, mm), distance: (20, mm)},
+    "unplaced": {pixel: (2, mm), source: (-20, mm)},
+    "unknown": {pixel: (3, {"units": "cubit"}), "sample/rotation_angle": (degrees, {"units": "gon"})},
+    "flipped": {"instrument/detector/x_flipped": (True, {}), "instrument/detector/y_flipped": (False, {}),
+                "instrument/detector/transformations/ry": (180, {"transformation_type": "rotation"}),
+                "instrument/detector/transformations/rx": (0, {"transformation_type": "rotation"})},
+    "axis": {"instrument/detector/x_rotation_axis_pixel_position": (1.5, {})},
+}
+with h5py.File("measures.nx", "w", libver="latest") as f:
+    for entry, items in entries.items():
+        for name, values in ("data", integrals), ("image_key", [0] * 6):
+            f[f"{entry}/instrument/detector/{name}"] = f.get("sample/instrument/detector/" + name, values)
+        for name, (value, attributes) in {"sample/rotation_angle": (degrees, {}), **items}.items():
+            f.create_dataset(f"{entry}/{name}", data=value).attrs.update(attributes)
+
+with h5py.File("measures.h5", "w", libver="latest") as f:
+    f["exchange/data"] = integrals
+    for name, value, unit in ("monochromator/energy", 30, "keV"), ("camera_motor_stack/setup/camera_distance", 7, "cm"):
+        f.create_dataset("measurement/instrument/" + name, data=value).attrs["units"] = unit
