@@ -16,6 +16,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
+	"github.com/gpurecon/gpurecon/internal/run/options"
 	"github.com/gpurecon/gpurecon/internal/scan"
 	"github.com/gpurecon/gpurecon/internal/scan/scanners"
 )
@@ -29,7 +30,7 @@ func init() {
 			"It fails if the file cannot be read, or if a scan's data are missing.",
 		Flags: slices.Concat(
 			[]cli.Flag{&cli.BoolFlag{Name: "all", Usage: "list every item of a large file, not only the largest"}},
-			scanFlags(), geometryFlags()),
+			flagsOf(options.Reading, options.Correcting, options.Geometry)),
 		Action: info,
 	})
 }
@@ -39,14 +40,11 @@ func info(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	options, err := scanOptions(c)
+	request, err := parseOptions(c, options.Geometry, options.Reading, options.Correcting)
 	if err != nil {
 		return err
 	}
-	stated, err := geometryFromFlags(c)
-	if err != nil {
-		return err
-	}
+	read, stated := request.Scan.Read, request.Scan.Geometry
 	settings, err := scanners.Read(in[0])
 	if err != nil {
 		return err
@@ -59,7 +57,7 @@ func info(c *cli.Context) error {
 			fmt.Fprintf(w, "  %s\t%s\n", fact.Name, printable(fact.Value, 1000))
 		}
 	} else {
-		entries, err := formats.Describe(in[0], options.File)
+		entries, err := formats.Describe(in[0], read.File)
 		if err != nil {
 			return err
 		}
@@ -72,13 +70,13 @@ func info(c *cli.Context) error {
 	}
 
 	var warnings []string
-	options.Warn = func(message string) { warnings = append(warnings, message) }
-	s, err := scan.Open(in[0], options)
+	read.Warn = func(message string) { warnings = append(warnings, message) }
+	s, err := scan.Open(in[0], read)
 	if err == nil {
 		defer s.Close()
 		fmt.Fprintln(w, "\nrecon would read it as:")
 		err = describeScan(c, w, s, stated)
-	} else if settings == nil && !usage.Is(err) && !scan.Unreadable(err) && options.Flat+options.Dark == "" {
+	} else if settings == nil && !usage.Is(err) && !scan.Unreadable(err) && read.Flat+read.Dark == "" {
 		fmt.Fprintf(w, "\nrecon cannot read it as it is: %s\n", printable(err.Error(), 1000))
 		err = nil
 	}
@@ -149,7 +147,8 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 		fmt.Fprintf(w, "  %s\t%s\n", name, printable(fmt.Sprintf(format, args...), 1000))
 	}
 	line("layout", "%s", s.Layout)
-	line("projections", "%s (%s)", array.Info{Shape: s.Shape(), Type: s.Stored.Type}, map[int]string{2: "view, column", 3: "view, row, column"}[len(s.Shape())])
+	axes := map[int]string{2: "view, column", 3: "view, row, column"}[len(s.Shape())]
+	line("projections", "%s (%s)", array.Info{Shape: s.Shape(), Type: s.Stored.Type}, axes)
 	if s.Counts {
 		line("data", "counts, %s", s.Why)
 		line("flat", "%s", s.Flats())

@@ -93,7 +93,8 @@ func (o opened) checkRamp(t *testing.T, firstView int) {
 
 func TestFilesThatDescribeThemselves(t *testing.T) {
 	degrees := []float64{0, 30, 60, 90, 120, 150}
-	nexus := geometry.Geometry{Detector: geometry.Detector{Spacing: 6.5 * 1e-3}}
+	micrometre := 1e-3
+	nexus := geometry.Geometry{Detector: geometry.Detector{Spacing: 6.5 * micrometre}}
 	for spec, want := range map[string]geometry.Geometry{
 		"exchange.h5":                {},
 		"exchange.h5:/exchange/data": {},
