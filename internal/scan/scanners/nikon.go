@@ -76,8 +76,8 @@ func readNikon(s *Settings) error {
 		return k.err
 	}
 	name, folder := cmp.Or(k.text(k.main+"Name"), stem(s.File)), filepath.Dir(s.File)
-	separator := k.text(k.main + "InputSeparator")
-	p.prefixes = []string{name + separator, name + "_", stem(s.File) + cmp.Or(separator, "_")}
+	separator := cmp.Or(k.text(k.main+"InputSeparator"), "_")
+	p.prefixes = []string{name + separator, name, stem(s.File) + separator}
 	if within := k.text(k.main + "InputFolderName"); within != "" {
 		p.folders = []string{filepath.Join(folder, strings.ReplaceAll(within, `\`, "/")), filepath.Join(folder, lastPart(within))}
 	}
