@@ -15,8 +15,32 @@ import (
 
 var selection = regexp.MustCompile(`^(.+):(\d*):(\d*)$`)
 
+// angleFile reads the angles of a table, and refuses a column whose heading names the other unit.
+func (r *reader) angleFile(name string, inDegrees bool) ([]float64, error) {
+	key := "radians"
+	if inDegrees {
+		key = "degrees"
+	}
+	rows, err := r.rows(name, true, func(spec string) ([]float64, int, error) {
+		angles, err := readAngles(spec)
+		if unit := angles.Unit(); err == nil && unit != "" && unit != key {
+			err = fmt.Errorf("%s: its heading %s is in %s: give the file as %s, not as %s", spec, text.Quote(angles.Column), unit, unit, key)
+		}
+		return angles.Values, 1, err
+	})
+	return slices.Concat(rows...), err
+}
+
 // table reads FILE, or the rows FILE:FROM:TO. A flat table is a list, with one number to a row.
 func (r *reader) table(name string, flat bool) ([][]float64, error) {
+	if flat {
+		angles, err := r.angleFile(name, true)
+		return [][]float64{angles}, err
+	}
+	return r.rows(name, false, readTable)
+}
+
+func (r *reader) rows(name string, flat bool, fromText func(spec string) ([]float64, int, error)) ([][]float64, error) {
 	part := selection.FindStringSubmatch(name)
 	if part != nil {
 		name = part[1]
@@ -25,11 +49,11 @@ func (r *reader) table(name string, flat bool) ([][]float64, error) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(r.dir, path)
 	}
-	read := readArray
+	read := func(spec string) ([]float64, int, error) { return readArray(spec, flat) }
 	if format := formats.Detect(path); format == formats.Unknown || format == formats.CSV {
-		read = readText
+		read = fromText
 	}
-	values, width, err := read(path, flat)
+	values, width, err := read(path)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +68,8 @@ func (r *reader) table(name string, flat bool) ([][]float64, error) {
 		to = len(rows)
 	}
 	if from >= to || to > len(rows) {
-		return nil, fmt.Errorf("%s has %d lines of numbers, so %d:%d cannot be selected: they count from 0, and the last is left out", path, len(rows), from, to)
+		return nil, fmt.Errorf("%s has %d lines of numbers, so %d:%d cannot be selected: they count from 0, and the last is left out",
+path, len(rows), from, to)
 	}
 	r.g.origin = ""
 	return rows[from:to], nil
@@ -66,7 +91,8 @@ func readArray(spec string, flat bool) (values []float64, width int, err error) 
 		width = shape[len(shape)-1]
 	}
 	if size == 0 || width > spatialRow || size/width > maxViews || size > width && !slices.Contains(shape, size/width) {
-		return nil, 0, fmt.Errorf("%s is %s, but must hold %s for each view; FILE:NAME picks a dataset or variable", spec, array.ShapeString(shape), want)
+		return nil, 0, fmt.Errorf("%s is %s, but must hold %s for each view; FILE:NAME picks a dataset or variable",
+spec, array.ShapeString(shape), want)
 	}
 	all, err := array.Load(source)
 	if err != nil {
@@ -75,17 +101,24 @@ func readArray(spec string, flat bool) (values []float64, width int, err error) 
 	return all.Data, width, nil
 }
 
-// readText is readArray for text.
-func readText(path string, flat bool) (values []float64, width int, err error) {
+// readAngles reads FILE or FILE:COLUMN as text.
+func readAngles(spec string) (text.Angles, error) {
+	path, column := formats.Split(spec)
+	content, err := text.ReadFile(path)
+	if err != nil {
+		return text.Angles{}, err
+	}
+	angles, err := text.ParseAngles(withoutBrackets(content, true), column)
+	return angles, text.Named(path, err)
+}
+
+// readTable is readArray for rows of text.
+func readTable(path string) (values []float64, width int, err error) {
 	content, err := text.ReadFile(path)
 	if err != nil {
 		return nil, 0, err
 	}
-	if content = withoutBrackets(content, flat); flat {
-		values, err = text.ParseList(content)
-		return values, 1, text.Named(path, err)
-	}
-	table, err := text.ParseTable(content)
+	table, err := text.ParseTable(withoutBrackets(content, false))
 	if err != nil {
 		return nil, 0, text.Named(path, err)
 	}

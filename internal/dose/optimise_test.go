@@ -96,7 +96,7 @@ func randomPlan(random *rand.Rand, goal Goal, power float64) *Plan {
 			a.Data[k] = random.Float64() * float64(1+k%6)
 		}
 	}
-	p := &Plan{Matrix: must(array.ToSparse(a))}
+	p := &Plan{Matrix: must(array.ToSparse(a, 0))}
 	add := func(goal Goal, power, dose float64) {
 		voxels := random.Perm(40)[:[]int{3, 12, 30}[random.IntN(3)]]
 		p.Structures = append(p.Structures, Structure{"s", voxels, []float64{dose}, goal, power, math.Pow(10, 2*random.Float64()-1)})

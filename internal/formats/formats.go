@@ -1,5 +1,5 @@
-// Package formats is the front door to every file format. A name's ending picks
-// the format, FILE:NAME picks a dataset or variable, and a folder or a pattern
+// Package formats is the front door to every file format. An image's content or a name's
+// ending picks the format, FILE:NAME picks a dataset or variable, and a folder or a pattern
 // is a stack of images. Errors and warnings name the file.
 package formats
 
@@ -10,56 +10,14 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 )
 
-// Format is a file format, by the name that users know.
-type Format string
-
-// The formats.
-const (
-	Unknown      Format = ""
-	NPY          Format = "NPY"
-	NPZ          Format = "NPZ"
-	TIFF         Format = "TIFF"
-	HDF5         Format = "HDF5"
-	MAT          Format = "MAT"
-	MatrixMarket Format = "Matrix Market"
-	MRC          Format = "MRC"
-	RawBinary    Format = "raw binary"
-	CSV          Format = "CSV"
-	PNG          Format = "PNG"
-	VTK          Format = "VTK image data"
-)
-
-var endings = map[string]Format{
-	".npy": NPY, ".npz": NPZ, ".mat": MAT, ".png": PNG, ".vti": VTK,
-	".tif": TIFF, ".tiff": TIFF, ".btf": TIFF, ".tf8": TIFF,
-	".h5": HDF5, ".hdf5": HDF5, ".hdf": HDF5, ".he5": HDF5, ".nxs": HDF5, ".nx": HDF5, ".nx5": HDF5,
-	".mtx": MatrixMarket, ".mm": MatrixMarket, ".mtx.gz": MatrixMarket, ".mm.gz": MatrixMarket,
-	".mrc": MRC, ".mrcs": MRC, ".st": MRC, ".ali": MRC, ".preali": MRC, ".rec": MRC, ".map": MRC,
-	".raw": RawBinary, ".bin": RawBinary, ".vol": RawBinary,
-	".csv": CSV, ".tsv": CSV, ".txt": CSV, ".dat": CSV, ".tlt": CSV, ".rawtlt": CSV,
-}
-
-// ending returns a path's ending in lower case, such as ".npy" or ".mtx.gz".
-func ending(path string) string {
-	path = strings.ToLower(path)
-	if inner, zipped := strings.CutSuffix(path, ".gz"); zipped {
-		return filepath.Ext(inner) + ".gz"
-	}
-	return filepath.Ext(path)
-}
-
-// Detect returns the format of a file by its ending, or that of the files of a folder or pattern.
+// Detect returns the format of a file, which need not exist, or that of the files of a folder or pattern.
 func Detect(spec string) Format {
-	path, _ := Split(spec)
-	if isSeries(path) {
-		if files, err := Files(path); err == nil {
-			path = files[0]
-		}
-	}
-	return endings[ending(path)]
+	in, _ := Find(spec)
+	return in.Format
 }
 
 // Split cuts FILE:NAME in two. name is "" if there is none. A colon that is part
@@ -74,7 +32,7 @@ func split(spec string, drives bool) (path, name string) {
 		if c != ':' || drives && i == 1 {
 			continue
 		}
-		if stat, err := os.Stat(spec[:i]); err == nil && !stat.IsDir() || err != nil && endings[ending(spec[:i])] != Unknown {
+		if stat, err := os.Stat(spec[:i]); err == nil && !stat.IsDir() || err != nil && byEnding(spec[:i]).format != Unknown {
 			return spec[:i], spec[i+1:]
 		}
 	}
@@ -99,6 +57,13 @@ func Place(spec string) string {
 // TiltFile returns the file of angles that lies beside an MRC file, or "" if there is none.
 func TiltFile(spec string) string {
 	path, _ := Split(spec)
+	return tiltFile(path)
+}
+
+func tiltFile(path string) string {
+	if strings.EqualFold(filepath.Ext(path), ".gz") {
+		path = path[:len(path)-len(".gz")]
+	}
 	stem := strings.TrimSuffix(path, filepath.Ext(path))
 	for _, candidate := range []string{stem + ".tlt", stem + ".TLT", path + ".tlt", stem + ".rawtlt", stem + ".RAWTLT"} {
 		if stat, err := os.Stat(candidate); err == nil && !stat.IsDir() {
@@ -126,9 +91,16 @@ type Options struct {
 	Raw string
 	// KeepRow, if set, makes ReadMatrix leave empty the rows that it rejects.
 	KeepRow func(row int) bool
+	// Memory, if above 0, is the most bytes for reading a matrix or an array whole.
+	// One whose header asks for more is refused before it is loaded.
+	Memory int64
 	// Warn receives each warning. It may be nil.
 	Warn func(message string)
+
+	matrix bool // a matrix is wanted
 }
+
+func (o Options) budget() array.Budget { return array.Budget(o.Memory) }
 
 func (o Options) warner(path string) func(string) {
 	return func(message string) {

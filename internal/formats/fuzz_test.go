@@ -2,11 +2,13 @@ package formats
 
 import (
 	"bytes"
+	"io"
 	"os"
 	"path/filepath"
 	"testing"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/itk"
 	"github.com/gpurecon/gpurecon/internal/formats/mrc"
 	"github.com/gpurecon/gpurecon/internal/formats/mtx"
 	"github.com/gpurecon/gpurecon/internal/formats/npy"
@@ -25,8 +27,9 @@ func fuzz(f *testing.F, pattern string, open func(r *bytes.Reader) (array.Source
 		if err != nil || s == nil {
 			return
 		}
+		defer s.Close()
 		info := s.Info()
-		if err := array.CheckShape(info.Shape); err != nil || info.Len()/8/array.MaxExpansion > len(data) {
+		if err := array.CheckShape(info.Shape); err != nil || info.Len()/tiff.ZstdExpansion/array.MaxExpansion > len(data) {
 			t.Fatalf("%d bytes were accepted as %v: %v", len(data), info, err)
 		}
 		if info.Len() <= 1<<16 {
@@ -59,14 +62,14 @@ func FuzzTIFF(f *testing.F) {
 }
 
 func FuzzMRC(f *testing.F) {
-	fuzz(f, "*.mrc", func(r *bytes.Reader) (array.Source, error) { return mrc.Open(r, r.Size()) })
+	fuzz(f, "*.mrc*", func(r *bytes.Reader) (array.Source, error) { return mrc.Open(r, r.Size()) })
 }
 
 func FuzzMatrixMarket(f *testing.F) {
 	f.Add([]byte("%%MatrixMarket matrix coordinate real symmetric\n% a\n3 3 2\n2;1;0,5\n3 3 1.0D 00\n"))
 	f.Add([]byte("%%MatrixMarket vector coordinate pattern general\r\n3 1\r\n2\r\n"))
 	fuzz(f, "*.mtx*", func(r *bytes.Reader) (array.Source, error) {
-		c, err := mtx.Read(r, r.Size(), nil, func(string) {})
+		c, err := mtx.Read(r, r.Size(), mtx.Options{Warn: func(string) {}})
 		if c.Dense == nil {
 			return nil, err
 		}
@@ -86,3 +89,12 @@ func FuzzRawLayout(f *testing.F) {
 		return raw.Open(bytes.NewReader(make([]byte, 256)), 256, *l)
 	})
 }
+
+func fuzzHeader(f *testing.F, pattern string, open itk.Opener) {
+	fuzz(f, pattern, func(r *bytes.Reader) (array.Source, error) {
+		return open(r, r.Size(), func(string) (io.ReaderAt, int64, error) { return r, r.Size(), nil })
+	})
+}
+
+func FuzzMetaImage(f *testing.F) { fuzzHeader(f, "*.mh?", itk.OpenMetaImage) }
+func FuzzNRRD(f *testing.F)      { fuzzHeader(f, "*.nrrd", itk.OpenNRRD) }

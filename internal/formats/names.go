@@ -18,7 +18,14 @@ var (
 	decimal = regexp.MustCompile(`(?:^|[_ ])-\d+(?:\.\d+)?|\d+(?:\.\d+)?`)
 )
 
-func stem(file string) string { return strings.TrimSuffix(filepath.Base(file), filepath.Ext(file)) }
+// stem returns a file's name without its ending. An unknown one stays, since it may be a count, as in cam1.10001.
+func stem(file string) string {
+	name := filepath.Base(file)
+	if byEnding(name).format == Unknown {
+		return strings.ReplaceAll(name, ".", " ")
+	}
+	return name[:len(name)-len(ending(name))]
+}
 
 // sortNames puts files in the order of the numbers in their names.
 func sortNames(files []string) {
@@ -36,8 +43,9 @@ func measures(files []string) map[string]float64 {
 	if len(files) < 2 {
 		return nil
 	}
+	blank := func(n string) string { return n[:len(n)-len(strings.TrimLeft(n, "_ "))] + "#" }
 	frame := func(file string) string {
-		return filepath.Dir(file) + decimal.ReplaceAllStringFunc(stem(file), func(n string) string { return n[:len(n)-len(strings.TrimLeft(n, "_ "))] + "#" })
+		return filepath.Dir(file) + decimal.ReplaceAllStringFunc(stem(file), blank)
 	}
 	first, place := decimal.FindAllString(stem(files[0]), -1), -1
 	for _, file := range files {

@@ -4,38 +4,62 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
+	"strings"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
-	"github.com/gpurecon/gpurecon/internal/formats/csv"
-	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
-	"github.com/gpurecon/gpurecon/internal/formats/mat"
-	"github.com/gpurecon/gpurecon/internal/formats/mrc"
-	"github.com/gpurecon/gpurecon/internal/formats/mtx"
-	"github.com/gpurecon/gpurecon/internal/formats/npy"
-	"github.com/gpurecon/gpurecon/internal/formats/picture"
-	"github.com/gpurecon/gpurecon/internal/formats/raw"
 	"github.com/gpurecon/gpurecon/internal/formats/tiff"
 )
 
 // Open returns the array that spec names, to be read a box at a time.
 func Open(spec string, o Options) (array.Source, error) {
-	path, name := Split(spec)
-	open := openFile
-	if isSeries(path) {
-		open = openSeries
-	}
-	s, err := open(path, name, o)
+	in, err := Find(spec)
 	if err != nil {
 		return nil, err
 	}
+	return in.Open(o)
+}
+
+// Open returns the input's array, to be read a box at a time.
+func (in Input) Open(o Options) (array.Source, error) {
+	s, err := in.open(o)
+	if err != nil {
+		return nil, err
+	}
+	return prepare(s, in.Path, o)
+}
+
+// OpenFiles stacks files in the order given, whatever their names, as Open does those of a pattern.
+func OpenFiles(files []string, o Options) (array.Source, error) {
+	if len(files) == 0 {
+		return nil, errors.New("there are no files to read")
+	}
+	s, err := openSeries(files, "", o, o.warner(files[0]))
+	if err != nil {
+		return nil, err
+	}
+	return prepare(s, "", o)
+}
+
+func (in Input) open(o Options) (array.Source, error) {
+	if !in.Series {
+		return openFile(in.Path, in.Name, o)
+	}
+	warn := o.warner(in.Path)
+	for _, warning := range append(SeriesWarnings(in.Files), in.warnings...) {
+		warn(warning)
+	}
+	return openSeries(in.Files, in.Name, o, warn)
+}
+
+// prepare turns an array as it is stored into the one that callers read, whose errors name the path.
+func prepare(s array.Source, path string, o Options) (array.Source, error) {
 	if stack, ok := s.(*tiff.Stack); ok {
 		s = stack.Spooled()
 	}
-	ordered, err := Reorder(s, o.Axes)
+	ordered, err := Reorder(array.Mapped(s), o.Axes)
 	if err != nil {
 		s.Close()
 		return nil, named(path, err)
@@ -54,6 +78,9 @@ func Read(spec string, o Options) (*array.Array, error) {
 	}
 	defer s.Close()
 	path, _ := Split(spec)
+	if err := o.budget().Check(8 * int64(s.Info().Len())); err != nil {
+		return nil, named(path, err)
+	}
 	a, err := array.Load(s)
 	return a, named(path, err)
 }
@@ -94,34 +121,38 @@ func readMatrix(spec string, o Options) (*sparse.CSR, error) {
 	if isSeries(path) {
 		return nil, usage.Errorf("%s is a folder or a pattern, but a matrix is one file", path)
 	}
-	if endings[ending(path)] == MAT {
-		m, err := mat.ReadMatrix(path, name)
+	if read := byEnding(path).readMatrix; read != nil {
+		m, err := read(path, name, o.budget())
 		return m, named(path, err)
 	}
+	o.matrix = true
 	c, err := openContents(path, name, o)
 	if err != nil || c.sparse != nil {
 		return c.sparse, named(path, err)
 	}
 	defer c.dense.Close()
-	m, err := array.ToSparse(c.dense)
+	m, err := array.ToSparse(array.Mapped(c.dense), o.budget())
 	return m, named(path, err)
 }
 
 // Describe lists what a file holds: its datasets or variables, or its only array.
 func Describe(spec string, o Options) ([]array.Entry, error) {
-	path, name := Split(spec)
+	in, err := Find(spec)
+	if err != nil {
+		return nil, err
+	}
 	var c contents
-	var err error
-	if isSeries(path) {
-		c.dense, err = openSeries(path, name, o)
-	} else if list := listers[endings[ending(path)]]; list != nil {
-		entries, err := list(path)
-		return entries, named(path, err)
+	if in.Series {
+		c.dense, err = in.open(o)
+	} else if list := identify(in.Path).list; list != nil {
+		entries, err := list(in.Path)
+		return entries, named(in.Path, err)
 	} else {
-		c, err = openContents(path, name, o)
+		o.matrix = true
+		c, err = openContents(in.Path, in.Name, o)
 	}
 	if err != nil {
-		return nil, named(path, err)
+		return nil, named(in.Path, err)
 	}
 	if c.sparse != nil {
 		return []array.Entry{array.DescribeSparse(c.sparse)}, nil
@@ -132,35 +163,11 @@ func Describe(spec string, o Options) ([]array.Entry, error) {
 	if stack, ok := c.dense.(*tiff.Stack); ok {
 		entry.Note = stack.String()
 	}
+	if m := info.Mapping; m.IsSet() {
+		entry.Note = strings.TrimPrefix(fmt.Sprintf("%s, value = %.6g + %.6g x stored", entry.Note, m.Offset, m.Scale), ", ")
+	}
 	return []array.Entry{entry}, nil
 }
-
-// listers list the formats that hold several arrays.
-var listers = map[Format]func(path string) ([]array.Entry, error){NPZ: listArchive, HDF5: hdf5.List, MAT: mat.List}
-
-// libraries open the formats whose packages open their files themselves.
-var libraries = map[Format]func(path, name string) (array.Source, error){HDF5: hdf5.OpenArray, MAT: mat.OpenArray}
-
-func listArchive(path string) ([]array.Entry, error) {
-	f, size, err := openRegular(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	archive, err := npy.OpenArchive(f, size)
-	if err != nil {
-		return nil, err
-	}
-	return archive.List()
-}
-
-// contents is a dense array or a sparse matrix.
-type contents struct {
-	dense  array.Source
-	sparse *sparse.CSR
-}
-
-func dense(s array.Source, err error) (contents, error) { return contents{dense: s}, err }
 
 // openFile opens one file as an array.
 func openFile(path, name string, o Options) (array.Source, error) {
@@ -170,9 +177,6 @@ func openFile(path, name string, o Options) (array.Source, error) {
 	}
 	if err != nil {
 		return nil, named(path, err)
-	}
-	if a, ok := c.dense.(*array.Array); ok && endings[ending(path)] == CSV && len(a.Shape) == 2 && min(a.Shape[0], a.Shape[1]) == 1 {
-		a.Shape = []int{len(a.Data)} // one column or one line of text is a list
 	}
 	return c.dense, nil
 }
@@ -196,71 +200,28 @@ func openContents(path, name string, o Options) (contents, error) {
 	if err != nil {
 		return contents{}, err
 	}
-	if open := libraries[endings[ending(path)]]; open != nil {
-		f.Close()
-		return dense(open(path, name))
-	}
-	c, err := decode(f, size, name, o)
+	c, err := decode(input{f, size, name, o})
 	if _, loaded := c.dense.(*array.Array); err != nil || loaded || c.sparse != nil {
 		f.Close()
 	}
 	return c, err
 }
 
-// decode reads f by its ending. A source that reads f later also closes it.
-func decode(f *os.File, size int64, name string, o Options) (contents, error) {
-	path := f.Name()
-	format := endings[ending(path)]
-	if layout := cmp.Or(name, o.Raw); format == RawBinary || layout != "" && (format == Unknown || ending(path) == ".dat") {
-		return dense(openRaw(f, size, layout))
+// decode reads a file in its format. A layout makes it raw, unless its ending says otherwise.
+func decode(in input) (contents, error) {
+	path := in.Name()
+	if f := byEnding(path).format; cmp.Or(in.name, in.Raw) != "" && (f == RawBinary || f == Unknown || ending(path) == ".dat") {
+		return readRaw(in)
 	}
-	if name != "" && format != NPZ && format != Unknown {
-		return contents{}, usage.Errorf("%s holds one array, so the file takes no :%s after its name", format, name)
+	c := identify(path)
+	switch {
+	case c.read == nil:
+		return contents{}, usage.Errorf("it is no TIFF or PNG image, and its ending is not one that can be read: use %s",
+			endingsOf(func(c codec) bool { return c.read != nil }))
+	case in.name != "" && !c.several:
+		return contents{}, usage.Errorf("%s holds one array, so the file takes no :%s after its name", c.format, in.name)
 	}
-	switch format {
-	case NPY:
-		return dense(npy.Open(f, size))
-	case NPZ:
-		return openArchive(f, size, name)
-	case TIFF:
-		return dense(tiff.Open(f, size, path, o.warner(path)))
-	case MRC:
-		return dense(mrc.Open(f, size))
-	case CSV:
-		return dense(csv.Read(f, o.warner(path)))
-	case PNG:
-		return dense(picture.Read(f, size))
-	case MatrixMarket:
-		c, err := mtx.Read(f, size, o.KeepRow, o.warner(path))
-		if c.Dense != nil {
-			return dense(c.Dense, err)
-		}
-		return contents{sparse: c.Sparse}, err
-	}
-	return contents{}, usage.Errorf("its ending is not one that can be read: use .tif, .h5, .nxs, .mat, .npy, .npz, .mtx, .mtx.gz, .mrc, .raw, .csv, .txt or .png")
-}
-
-func openRaw(f io.ReaderAt, size int64, layout string) (array.Source, error) {
-	if layout == "" {
-		return nil, usage.Errorf("a raw file does not say what it holds: give its shape and type after its name, as in FILE:%s", raw.Example)
-	}
-	l, err := raw.ParseLayout(layout)
-	if err != nil {
-		return nil, err
-	}
-	return raw.Open(f, size, *l)
-}
-
-func openArchive(f io.ReaderAt, size int64, name string) (contents, error) {
-	archive, err := npy.OpenArchive(f, size)
-	if err != nil {
-		return contents{}, err
-	}
-	if name == "" && archive.Sparse() {
-		m, err := archive.Matrix()
-		return contents{sparse: m}, err
-	}
-	return dense(archive.Open(name))
+	return c.read(in)
 }
 
 // namedSource puts the file's name before the errors of reading.

@@ -2,6 +2,7 @@ package formats
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -46,6 +47,11 @@ var samples = map[string]*array.Array{
 	"lzw.tif":                 sample(array.Uint16, 2, 19, 21),
 	"lzw-float-predictor.tif": sample(array.Float32, 2, 19, 21),
 	"packbits.tif":            sample(array.Uint8, 2, 19, 21),
+	"zstd.tif":                sample(array.Uint16, 2, 19, 21),
+	"stack.mrc.gz":            sample(array.Int16, 2, 19, 21),
+	"packed.mha":              sample(array.Int16, 2, 19, 21),
+	"itk.nrrd":                sample(array.Int16, 2, 19, 21),
+	"itk.mha":                 sample(array.Int16, 2, 19, 21),
 	"grey.png":                sample(array.Uint16, 19, 21),
 	"stack.mrc":               sample(array.Int16, 2, 19, 21),
 }
@@ -126,7 +132,7 @@ func TestOneBitTIFF(t *testing.T) {
 }
 
 func TestVoxelSize(t *testing.T) {
-	for name, unit := range map[string]string{"imagej.tif": "mm", "stack.mrc": "angstrom"} {
+	for name, unit := range map[string]string{"imagej.tif": "mm", "stack.mrc": "angstrom", "packed.mha": "", "itk.nrrd": ""} {
 		if a := must(Read("testdata/"+name, Options{})); !slices.Equal(a.Spacing, []float64{3, 0.5, 0.25}) || a.Unit != unit {
 			t.Errorf("%s: the voxel is %v %s", name, a.Spacing, a.Unit)
 		}
@@ -290,7 +296,7 @@ func TestDescribe(t *testing.T) {
 func TestWrongNames(t *testing.T) {
 	for spec, cause := range map[string]string{
 		"absent.npy": "no such file", "absent.mat:x": "no such file", "testdata/make.py": "ending", "testdata/plain.npy:x": "one array",
-		"testdata/stored.npz:x": "only arr_0", "testdata/z*.tif": "no file matches",
+		"testdata/stored.npz:x": "only arr_0", "testdata/y*.tif": "no file matches",
 	} {
 		_, err := Read(spec, Options{})
 		path, _ := Split(spec)
@@ -306,4 +312,50 @@ func TestMeasuredFiles(t *testing.T) {
 	if m := must(ReadMatrix(testenv.Shared(t, "data/hb-lsq/illc1033.mtx.gz"), Options{})); m.Rows != 1033 || m.Cols != 320 {
 		t.Errorf("illc1033 is %d x %d", m.Rows, m.Cols)
 	}
+}
+
+func TestImagesAreKnownByContent(t *testing.T) {
+	for name, want := range map[string]Format{"bits.tif": TIFF, "grey.png": PNG} {
+		image, one := must(os.ReadFile("testdata/"+name)), must(Read("testdata/"+name, Options{}))
+		for _, pattern := range []string{"cam1.1000%d", "frame%d", "p%d.dat", "p%d.png", "p%d.tif"} {
+			dir := t.TempDir()
+			save(t, filepath.Join(dir, "notes.txt"), []byte("not an image"))
+			for _, n := range []int{1, 2, 4} {
+				wantArray(t, save(t, filepath.Join(dir, fmt.Sprintf(pattern, n)), image), Options{}, one)
+			}
+			var warnings string
+			stack := &array.Array{Shape: []int{3, 19, 21}, Data: slices.Repeat(one.Data, 3)}
+			wantArray(t, dir, Options{Warn: func(w string) { warnings += w }}, stack)
+			if Detect(dir) != want || !strings.Contains(warnings, "1 missing") {
+				t.Errorf("%s as %s: the folder is %s, with the warning %q", name, pattern, Detect(dir), warnings)
+			}
+		}
+	}
+}
+
+func TestRefusalsSayWhatItIs(t *testing.T) {
+	old := must(os.ReadFile("testdata/lzw.tif"))
+	copy(old[8:], "\x00\x01") // the first strip
+	for path, want := range map[string]string{
+		"testdata/v4.mat": "version 4", save(t, filepath.Join(t.TempDir(), "a.tif"), old): "old-style LZW",
+	} {
+		_, err := Open(path, Options{})
+		if wantError(t, err, want); errors.Is(err, array.ErrTruncated) {
+			t.Errorf("%s is called damaged", path)
+		}
+	}
+}
+
+func TestMemoryIsCheckedBeforeLoading(t *testing.T) {
+	for _, name := range []string{"csr.npz", "coo.npz", "general.mtx.gz", "general-array.mtx", "../mat/testdata/packed.mat:dij.dose"} {
+		_, err := ReadMatrix("testdata/"+name, Options{Memory: 40})
+		wantError(t, err, "--memory allows")
+		must(ReadMatrix("testdata/"+name, Options{Memory: 4000}))
+	}
+	// The entries are not looked at.
+	path := save(t, filepath.Join(t.TempDir(), "a.mtx"), []byte("%%MatrixMarket matrix coordinate real general\n9 9 9\n1 1 x\n"))
+	_, err := ReadMatrix(path, Options{Memory: 300})
+	wantError(t, err, "--memory allows")
+	_, err = Read("testdata/plain.npy", Options{Memory: 4000})
+	wantError(t, err, "--memory allows")
 }

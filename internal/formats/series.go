@@ -20,48 +20,96 @@ func isSeries(path string) bool {
 	return strings.ContainsAny(path, "*?[")
 }
 
-// Files returns the files that spec stands for: itself without any :NAME, the
-// matches of a pattern, or a folder's TIFF files. Numbers in names sort by value.
-func Files(spec string) ([]string, error) {
-	path, _ := Split(spec)
-	if !isSeries(path) {
-		if _, err := os.Stat(path); err != nil {
-			return nil, named(path, err)
-		}
-		return []string{path}, nil
-	}
-	files, err := seriesFiles(path)
-	sortNames(files)
-	return files, named(path, err)
+// Input is what a spec stands for. Finding it lists a folder, so callers that need several of its facts keep it.
+type Input struct {
+	Path, Name string // as Split gives them
+	// Files is Path alone, or for a Series the matches of a pattern or a folder's images. Numbers in names sort by value.
+	Files  []string
+	Series bool
+	Format Format // of the first file
+
+	warnings []string
 }
 
-func seriesFiles(path string) ([]string, error) {
+// Find lists the files of a spec. Even after an error, Format is what the name suggests.
+func Find(spec string) (in Input, err error) {
+	in.Path, in.Name = Split(spec)
+	in.Series, in.Format = isSeries(in.Path), byEnding(in.Path).format
+	files := []string{in.Path}
+	if in.Series {
+		files, in.warnings, err = seriesFiles(in.Path)
+		sortNames(files)
+	} else {
+		_, err = os.Stat(in.Path)
+	}
+	if err != nil {
+		return in, named(in.Path, err)
+	}
+	in.Files, in.Format = files, identify(files[0]).format
+	return in, nil
+}
+
+// Files returns the Files of Find.
+func Files(spec string) ([]string, error) {
+	in, err := Find(spec)
+	return in.Files, err
+}
+
+func seriesFiles(path string) (files, warnings []string, err error) {
 	entries, err := os.ReadDir(path)
 	if errors.Is(err, os.ErrPermission) {
-		return nil, err
+		return nil, nil, err
 	}
-	var files []string
-	none := "the folder holds no TIFF files; name the folder that does, or give a pattern such as FOLDER/*.npy"
-	if err == nil {
-		for _, entry := range entries {
-			if endings[ending(entry.Name())] == TIFF {
-				files = append(files, filepath.Join(path, entry.Name()))
+	if err != nil {
+		if files, err = glob(path); err == nil {
+			files = slices.DeleteFunc(files, func(file string) bool { return isHidden(file) || isFolder(file) })
+		}
+		if err == nil && len(files) == 0 {
+			err = errors.New("no file matches the pattern; check the folder and the ending")
+		}
+		return files, nil, err
+	}
+	for _, entry := range entries {
+		file := filepath.Join(path, entry.Name())
+		if !isHidden(file) && (entry.Type().IsRegular() || !isFolder(file)) {
+			files = append(files, file)
+		}
+	}
+	return images(files)
+}
+
+// isHidden is true of such files as macOS's "._name.tif", which are not images.
+func isHidden(file string) bool { return strings.HasPrefix(filepath.Base(file), ".") }
+
+func isFolder(path string) bool {
+	stat, err := os.Stat(path)
+	return err == nil && stat.IsDir()
+}
+
+// images picks a folder's images: those of the first format in the table that it has.
+// It looks into the files only if no ending tells of an image.
+func images(files []string) (chosen, warnings []string, err error) {
+	for _, formatOf := range []func(string) codec{byEnding, identify} {
+		found := map[Format][]string{}
+		for _, file := range files {
+			format := formatOf(file).format
+			found[format] = append(found[format], file)
+		}
+		for _, c := range codecs {
+			switch those := found[c.format]; {
+			case c.magic == nil:
+			case chosen == nil:
+				chosen = those
+			case len(those) > len(chosen):
+				warnings = append(warnings, fmt.Sprintf("only %d of its files are read, and its %d %s files are not; for those, give FOLDER/*%s",
+					len(chosen), len(those), c.format, filepath.Ext(those[0])))
 			}
 		}
-	} else if files, err = glob(path); err != nil {
-		return nil, err
-	} else {
-		none = "no file matches the pattern; check the folder and the ending"
+		if chosen != nil {
+			return chosen, warnings, nil
+		}
 	}
-	// Hidden files are such as macOS's "._name.tif", which are not images.
-	files = slices.DeleteFunc(files, func(file string) bool {
-		stat, err := os.Stat(file)
-		return strings.HasPrefix(filepath.Base(file), ".") || err == nil && stat.IsDir()
-	})
-	if len(files) == 0 {
-		return nil, errors.New(none)
-	}
-	return files, nil
+	return nil, nil, errors.New("the folder holds no TIFF files or PNG files; name the folder that does, or give a pattern such as FOLDER/*.npy")
 }
 
 // glob matches a pattern, whose ending may be in any case.
@@ -76,7 +124,7 @@ func glob(pattern string) ([]string, error) {
 		}
 	}
 	end := filepath.Ext(pattern)
-	if endings[strings.ToLower(end)] == Unknown {
+	if byEnding(end).format == Unknown {
 		return filepath.Glob(pattern)
 	}
 	pattern = strings.TrimSuffix(pattern, end)
@@ -86,29 +134,33 @@ func glob(pattern string) ([]string, error) {
 	return filepath.Glob(pattern)
 }
 
-func openSeries(path, name string, o Options) (array.Source, error) {
-	files, err := Files(path)
-	if err != nil {
-		return nil, err
+// openSeries stacks files along a new first axis. The pages of TIFF files all follow one another.
+func openSeries(files []string, name string, o Options, warn func(string)) (array.Source, error) {
+	format := identify(files[0]).format
+	other := func(file string) bool {
+		return !slices.Contains([]Format{TIFF, Unknown, byEnding(files[0]).format}, byEnding(file).format)
 	}
-	warn := o.warner(path)
-	for _, warning := range SeriesWarnings(files) {
-		warn(warning)
-	}
-	if name == "" && !slices.ContainsFunc(files, func(file string) bool { return endings[ending(file)] != TIFF }) {
-		return tiff.OpenFiles(files, warn)
+	if format == TIFF && name == "" && !slices.ContainsFunc(files, other) {
+		stack, err := tiff.OpenFiles(files, warn)
+		if err != nil {
+			return nil, err
+		}
+		return stack, nil
 	}
 	first, err := openFile(files[0], name, o)
 	if err != nil || len(files) == 1 {
 		return first, err
 	}
 	defer first.Close()
-	s := &series{files: files, name: name, options: Options{Raw: o.Raw}, each: first.Info()}
+	s := &series{files: files, name: name, options: Options{Raw: o.Raw}, each: array.Mapped(first).Info(), oneType: format == PNG}
 	s.info = array.Info{Shape: append([]int{len(files)}, s.each.Shape...), Type: s.each.Type}
 	if err := array.CheckShape(s.info.Shape); err != nil {
 		return nil, err
 	}
-	if _, whole := first.(*array.Array); whole || endings[ending(files[0])] == NPZ {
+	if s.oneType {
+		return array.SpoolFrames(s, array.Float32), nil
+	}
+	if _, whole := first.(*array.Array); whole || format == NPZ || s.each.Spooled {
 		return array.SpoolFrames(s, array.Float64), nil // the files' types may differ
 	}
 	return s, nil
@@ -120,6 +172,7 @@ type series struct {
 	name       string
 	options    Options
 	each, info array.Info
+	oneType    bool // images of 8 and of 16 bits have unlike scales
 }
 
 func (s *series) Info() array.Info                               { return s.info }
@@ -137,7 +190,8 @@ func readSeries[T array.Float](s *series, box array.Box, dst []T) error {
 		if err != nil {
 			return err
 		}
-		if info := source.Info(); !slices.Equal(info.Shape, s.each.Shape) {
+		source = array.Mapped(source)
+		if info := source.Info(); !slices.Equal(info.Shape, s.each.Shape) || s.oneType && info.Type != s.each.Type {
 			err = fmt.Errorf("it is %v, but %s is %v; a stack's images must be alike", info, s.files[0], s.each)
 		} else {
 			err = array.Read(source, inner, dst[i*inner.Len():][:inner.Len()])

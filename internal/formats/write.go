@@ -1,75 +1,63 @@
 package formats
 
 import (
-	"bufio"
-	"compress/gzip"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
-	"github.com/gpurecon/gpurecon/internal/formats/csv"
-	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
-	"github.com/gpurecon/gpurecon/internal/formats/mrc"
-	"github.com/gpurecon/gpurecon/internal/formats/mtx"
-	"github.com/gpurecon/gpurecon/internal/formats/npy"
-	"github.com/gpurecon/gpurecon/internal/formats/picture"
-	"github.com/gpurecon/gpurecon/internal/formats/raw"
 	"github.com/gpurecon/gpurecon/internal/formats/tiff"
-	"github.com/gpurecon/gpurecon/internal/formats/vtk"
 )
 
 // Output is an array on its way to a file or folder, which appears only when it
 // is committed. Follow Create with a deferred Abort. What is never written is zero.
 type Output struct {
-	path    string
-	sink    array.Sink // nil once closed
-	pending interface {
-		CommitAs(path string) error
-		Abort()
-	}
-}
-
-// axisRanges are the least and most axes of each format that can be written.
-var axisRanges = map[Format][2]int{
-	NPY: {1, array.MaxAxes}, NPZ: {1, array.MaxAxes}, HDF5: {1, array.MaxAxes}, RawBinary: {1, array.MaxAxes},
-	TIFF: {1, 4}, MRC: {1, 3}, VTK: {2, 3}, PNG: {2, array.MaxAxes}, CSV: {1, 2}, MatrixMarket: {1, 2},
+	path         string
+	sink         array.Sink // nil once closed
+	commit       func(path string) error
+	abort        func()
+	quantization *Quantization
 }
 
 // isFolderOutput reports whether an output is a folder of TIFF files: it ends in a separator or has no ending.
 func isFolderOutput(path string) bool { return path != "" && ending(path) == "" }
 
+func outputCodec(path string) codec {
+	if isFolderOutput(path) {
+		return tiffFolder
+	}
+	return byEnding(path)
+}
+
 // CheckShape finds out, before the work, whether the output's format can hold an array of this shape.
 func CheckShape(spec string, shape []int) error {
 	path, _ := Split(spec)
-	format := endings[ending(path)]
-	limits := axisRanges[format]
-	if isFolderOutput(path) {
-		format, limits = "a folder of TIFF files", [2]int{2, 3}
-	}
-	if len(shape) < limits[0] || len(shape) > limits[1] {
-		return usage.Errorf("cannot write %s: %s holds from %d to %d axes, and the result is %s; use .npy or .h5", path, format, limits[0], limits[1], array.ShapeString(shape))
+	c := outputCodec(path)
+	if least, most := max(1, c.axes[0]), cmp.Or(c.axes[1], array.MaxAxes); len(shape) < least || len(shape) > most {
+		return usage.Errorf("cannot write %s: %s holds from %d to %d axes, and the result is %s; use .npy or .h5",
+			path, c.format, least, most, array.ShapeString(shape))
 	}
 	return array.CheckShape(shape)
 }
 
-func checkEnding(spec string) error {
+func checkName(spec string) error {
 	path, name := Split(spec)
-	format := endings[ending(path)]
-	if _, known := axisRanges[format]; !known && !isFolderOutput(path) {
-		return usage.Errorf("cannot write %q: end it in .tif, .h5, .npy, .npz, .mrc, .vti, .png, .csv, .mtx or .raw, or in / for a folder of TIFF files", path)
-	}
-	if format == HDF5 {
-		return atomicfile.Explain(path, hdf5.Available())
-	}
-	if name != "" {
+	c := outputCodec(path)
+	switch {
+	case c.create == nil && !isFolderOutput(path):
+		return usage.Errorf("cannot write %q: end it in %s, or in / for a folder of TIFF files",
+			path, endingsOf(func(c codec) bool { return c.create != nil }))
+	case name != "" && c.format != HDF5:
 		return usage.Errorf("cannot write %s: only an HDF5 file takes a :NAME", spec)
+	case c.check != nil:
+		return c.check(path, name)
 	}
 	return nil
 }
@@ -78,10 +66,15 @@ func checkEnding(spec string) error {
 // spec, and refuses an output that would replace an input or land among its
 // files. Inputs that name no file, such as "" or a number, are passed over.
 func CheckOutput(spec string, inputs ...string) error {
-	if err := checkEnding(spec); err != nil {
+	if err := checkName(spec); err != nil {
 		return err
 	}
 	path, _ := Split(spec)
+	if c := byEnding(path); c.commit != nil && c.beside != nil { // it replaces two files
+		if err := atomicfile.CheckNotInput(c.beside(path), inputFiles(inputs)...); err != nil {
+			return err
+		}
+	}
 	if !isFolderOutput(path) {
 		return CheckPath(path, inputs...)
 	}
@@ -102,118 +95,119 @@ func CheckOutput(spec string, inputs ...string) error {
 // CheckPath is CheckOutput for a file of any ending, such as a report.
 func CheckPath(path string, inputs ...string) error {
 	for _, input := range inputs {
-		if input != "" && endings[ending(path)] == TIFF && atomicfile.CheckNotInput(filepath.Dir(path), input) != nil {
+		if c := byEnding(path); c.magic != nil && atomicfile.CheckNotInput(filepath.Dir(path), input) != nil && wouldJoin(c, input) {
 			return usage.Errorf("the output %s would become one of the images of the input %s: write it to another folder", path, input)
 		}
 	}
 	return atomicfile.Check(path, inputFiles(inputs)...)
 }
 
+// wouldJoin reports whether a new image in a folder would be read with its images, or in their place.
+func wouldJoin(image codec, folder string) bool {
+	files, _ := Files(folder)
+	return image.format == TIFF || len(files) > 0 && byEnding(files[0]).format != TIFF
+}
+
 func inputFiles(inputs []string) []string {
 	var all []string
 	for _, input := range inputs {
-		files, _ := Files(input)
-		all = append(all, files...)
-		if Detect(input) == MRC {
-			all = append(all, TiltFile(input))
+		in, _ := Find(input)
+		all = append(all, in.Files...)
+		for _, file := range in.Files {
+			if beside := byEnding(file).beside; beside != nil {
+				all = append(all, beside(file))
+			}
 		}
 	}
 	return all
 }
 
-// Create starts an output. It stores Float64 if info.Type is that, and Float32
-// otherwise. TIFF and MRC always store Float32, which is what their viewers open.
-func Create(spec string, info array.Info) (*Output, error) {
-	if err := checkEnding(spec); err != nil {
-		return nil, err
-	}
-	if err := CheckShape(spec, info.Shape); err != nil {
+// Create starts an output of floats: Float64 if info.Type is that and the format's viewers open it, and else Float32.
+func Create(spec string, info array.Info) (*Output, error) { return CreateAs(spec, info, Storage{}) }
+
+// CreateAs is Create with a choice of storage. While the range of whole numbers is still to be found,
+// the values wait in a scratch file beside the output.
+func CreateAs(spec string, info array.Info, s Storage) (*Output, error) {
+	if err := cmp.Or(checkName(spec), CheckShape(spec, info.Shape), s.Check(spec)); err != nil {
 		return nil, err
 	}
 	if n := len(info.Shape); info.Spacing != nil && len(info.Spacing) != n || info.Origin != nil && len(info.Origin) != n {
 		return nil, fmt.Errorf("cannot write %s: %d spacings and %d origins are given for %d axes", spec, len(info.Spacing), len(info.Origin), n)
 	}
 	path, name := Split(spec)
-	if info.Type != array.Float64 || isFolderOutput(path) || endings[ending(path)] == TIFF {
+	if info.Type != array.Float64 || s.Type == array.Float32 || !slices.Contains(outputCodec(path).types, array.Float64) {
 		info.Type = array.Float32
 	}
-	if isFolderOutput(path) {
-		folder, err := atomicfile.CreateFolder(path, tiff.IsSlice)
-		if err != nil {
-			return nil, err
-		}
-		return &Output{path: path, sink: tiff.CreateFolder(folder.Dir, info), pending: folder}, nil
-	}
-	file, err := atomicfile.Create(path)
+	info.Mapping = array.Mapping{}
+	o := &Output{path: path}
+	create, folder, err := o.reserve(name)
 	if err != nil {
 		return nil, err
 	}
-	sink, err := newSink(file.File, ending(path), name, info)
+	switch {
+	case !s.Type.Integer():
+		o.sink, err = create(info)
+	case s.Low < s.High:
+		o.sink, err = o.quantized(s, info, create)
+	default:
+		o.sink, err = stage(folder, info, func(all array.Source) error { return o.fit(s, all, create) })
+	}
 	if err != nil {
-		file.Abort()
+		o.abort()
 		return nil, atomicfile.Explain(path, err)
 	}
-	return &Output{path: path, sink: sink, pending: file}, nil
+	return o, nil
 }
 
-func newSink(file *os.File, ending, name string, info array.Info) (array.Sink, error) {
-	switch endings[ending] {
-	case NPY:
-		return npy.Create(file, info)
-	case TIFF:
-		return tiff.Create(file, info)
-	case MRC:
-		return mrc.Create(file, info)
-	case VTK:
-		return vtk.Create(file, info)
-	case PNG:
-		return picture.Create(file, info)
-	case RawBinary:
-		return raw.Create(file, info)
-	case HDF5:
-		return hdf5.Create(file.Name(), name, info)
-	}
-	a, err := array.Allocate(info)
-	return heldSink{a, file, ending}, err
-}
-
-// heldSink holds the array until it is closed, for formats that are written in order.
-type heldSink struct {
-	*array.Array
-	file   *os.File
-	ending string
-}
-
-func (s heldSink) Close() error {
-	buffered := bufio.NewWriter(s.file)
-	err := zipped(buffered, s.ending, func(w io.Writer) error {
-		switch {
-		case endings[s.ending] == NPZ:
-			return npy.WriteArchive(w, s.Array)
-		case endings[s.ending] == MatrixMarket:
-			return mtx.WriteArray(w, s.Array)
-		case s.ending == ".csv":
-			return csv.Write(w, s.Array, ',')
+// reserve makes the output's hidden file or folder. It returns what starts the array there, and the folder around it.
+func (o *Output) reserve(name string) (create func(array.Info) (array.Sink, error), around string, err error) {
+	if isFolderOutput(o.path) {
+		folder, err := atomicfile.CreateFolder(o.path, tiff.IsSlice)
+		if err != nil {
+			return nil, "", err
 		}
-		return csv.Write(w, s.Array, '\t')
-	})
+		o.commit, o.abort = folder.CommitAs, folder.Abort
+		return func(info array.Info) (array.Sink, error) { return tiff.CreateFolder(folder.Dir, info), nil }, filepath.Dir(folder.Dir), nil
+	}
+	file, err := atomicfile.Create(o.path)
+	if err != nil {
+		return nil, "", err
+	}
+	o.commit, o.abort = file.CommitAs, file.Abort
+	c, out := byEnding(o.path), output{file, ending(o.path), name}
+	return func(info array.Info) (array.Sink, error) {
+		if c.commit != nil {
+			o.commit = func(path string) error { return c.commit(out, info, path) }
+		}
+		return c.create(out, info)
+	}, filepath.Dir(file.Name()), nil
+}
+
+func (o *Output) quantized(s Storage, info array.Info, create func(array.Info) (array.Sink, error)) (array.Sink, error) {
+	q, err := newQuantizer(s, info, create)
+	o.quantization = q.Quantization
+	return q, err
+}
+
+// fit writes all the values as whole numbers, in a range that it finds from them.
+func (o *Output) fit(s Storage, all array.Source, create func(array.Info) (array.Sink, error)) error {
+	s, err := s.fitted(all)
 	if err != nil {
 		return err
 	}
-	return buffered.Flush()
-}
-
-// zipped calls write, through gzip if the ending asks for it.
-func zipped(w io.Writer, ending string, write func(io.Writer) error) error {
-	if filepath.Ext(ending) != ".gz" {
-		return write(w)
-	}
-	z, _ := gzip.NewWriterLevel(w, gzip.BestSpeed)
-	if err := write(z); err != nil {
+	sink, err := o.quantized(s, all.Info(), create)
+	if err != nil {
 		return err
 	}
-	return z.Close()
+	if err := array.Each(all, sink.WriteFloat64); err != nil {
+		discard(sink)
+		return err
+	}
+	return sink.Close()
 }
+
+// Quantization tells how a committed output stores whole numbers. It is nil for floats.
+func (o *Output) Quantization() *Quantization { return o.quantization }
 
 var errClosed = errors.New("the output is closed")
 
@@ -247,16 +241,14 @@ func (o *Output) CommitAs(spec string) error {
 	if err := sink.Close(); err != nil {
 		return atomicfile.Explain(path, err)
 	}
-	return o.pending.CommitAs(path)
+	return o.commit(path)
 }
 
 // Abort discards the output, unless it has been committed.
 func (o *Output) Abort() {
-	if o.sink != nil && endings[ending(o.path)] == HDF5 { // the only sink with a file of its own to release
-		_ = o.sink.Close()
-	}
+	discard(o.sink)
 	o.sink = nil
-	o.pending.Abort()
+	o.abort()
 }
 
 // PartialName marks an output's name as unfinished: "out.tif" becomes "out.partial.tif", and "out/" "out-partial".
@@ -276,7 +268,7 @@ func Write(spec string, a *array.Array) error {
 
 // CheckMatrixOutput is CheckOutput for WriteMatrix.
 func CheckMatrixOutput(path string, inputs ...string) error {
-	if format := endings[ending(path)]; format != MatrixMarket && format != NPZ {
+	if byEnding(path).writeMatrix == nil {
 		return usage.Errorf("cannot write %q: a sparse matrix's name ends in .mtx, .mtx.gz or .npz", path)
 	}
 	return CheckPath(path, inputs...)
@@ -288,9 +280,6 @@ func WriteMatrix(ctx context.Context, path string, m backend.Matrix) error {
 		return err
 	}
 	return atomicfile.Write(path, func(w io.Writer) error {
-		if endings[ending(path)] == NPZ {
-			return npy.WriteMatrix(ctx, w, m)
-		}
-		return zipped(w, ending(path), func(w io.Writer) error { return mtx.WriteMatrix(ctx, w, m) })
+		return zipped(w, ending(path), func(w io.Writer) error { return byEnding(path).writeMatrix(ctx, w, m) })
 	})
 }

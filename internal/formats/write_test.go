@@ -44,7 +44,7 @@ func names(t *testing.T, dir string) (all []string) {
 
 func TestSlabsInAnyOrder(t *testing.T) {
 	a := sample(array.Float32, 5, 6, 7)
-	for _, name := range []string{"a.npy", "a.npz", "a.TIF", "a.mrc", "a.h5:volume", "a.raw", "slices/"} {
+	for _, name := range []string{"a.npy", "a.npz", "a.TIF", "a.mrc", "a.h5:volume", "a.raw", "a.mha", "a.nrrd", "slices/"} {
 		t.Run(name, func(t *testing.T) {
 			if err := hdf5.Available(); err != nil && Detect(name) == HDF5 {
 				testenv.Missing(t, "libhdf5", err)
@@ -170,7 +170,7 @@ func (b backwards) AppendRow(i int, index []int32, value []float64) ([]int32, []
 }
 
 func TestWriteMatrix(t *testing.T) {
-	want := must(array.ToSparse(sample(array.Float64, 3000, 3)))
+	want := must(array.ToSparse(sample(array.Float64, 3000, 3), 0))
 	for _, name := range []string{"a.mtx", "a.MTX.GZ", "a.npz"} {
 		dir := t.TempDir()
 		path := filepath.Join(dir, name)

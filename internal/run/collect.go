@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
@@ -37,6 +38,9 @@ func newCollector(r *Run) *collector {
 }
 
 func (c *collector) create() error {
+	if c.Output == "" && c.Storage.Type.Integer() {
+		return usage.Errorf("--type %v is for a file: give an output", c.Storage.Type)
+	}
 	for _, iteration := range c.outline.Iterates.At {
 		if err := formats.CheckOutput(c.iterateName(iteration), c.Inputs...); err != nil {
 			return err
@@ -93,7 +97,7 @@ func (c *collector) image(iteration int) (_ *image, err error) {
 	}
 	if err == nil && c.Output != "" {
 		c.removeLeftovers(im.name)
-		im.file, err = formats.Create(im.name, info)
+		im.file, err = formats.CreateAs(im.name, info, c.Storage)
 	}
 	c.images[iteration] = im
 	return im, err
@@ -200,6 +204,7 @@ func (c *collector) commit() error {
 		return err
 	}
 	c.timeWriting(began)
+	c.noteMapping()
 	if c.Checkpoint.Dir != "" {
 		c.removeLeftovers(c.Output)
 		c.manifest.Finished = true
@@ -234,6 +239,7 @@ func (c *collector) keepPartial(cause error) error {
 		message += "; the same command with --resume continues"
 	}
 	c.Report.Output = name
+	c.noteMapping()
 	for _, path := range c.Reports {
 		if hasEnding(path, ".json") {
 			c.writeJSON(c.partialName(path)) // the image matters more than its report

@@ -24,8 +24,39 @@ type Info struct {
 	// Origin is the position of the first cell's centre along each axis, or nil
 	// for a grid centred on zero. y falls with the row, so its origin is the greatest y.
 	Origin []float64
+	// Mapping turns stored whole numbers into the values that they stand for.
+	Mapping Mapping
 	// Spooled says that the first read of any part of a frame unpacks much of it.
 	Spooled bool
+}
+
+// Grid returns Spacing and Origin, with cells of size 1 and a centre at zero where they are nil.
+func (i Info) Grid() (spacing, origin []float64) {
+	spacing, origin = i.Spacing, i.Origin
+	if spacing == nil {
+		spacing = slices.Repeat([]float64{1}, len(i.Shape))
+	}
+	if origin != nil {
+		return spacing, origin
+	}
+	origin = make([]float64, len(i.Shape))
+	for k, size := range i.Shape {
+		switch half := float64(size-1) * spacing[k] / 2; {
+		case k == len(i.Shape)-2:
+			origin[k] += half
+		case k >= len(i.Shape)-3: // an axis before z counts frames
+			origin[k] -= half
+		}
+	}
+	return spacing, origin
+}
+
+// PlainUnit returns Unit in ASCII.
+func (i Info) PlainUnit() string { return strings.NewReplacer("µ", "u", "μ", "u").Replace(i.Unit) }
+
+// Angstroms returns the length of Unit, or 0 if it is not known.
+func (i Info) Angstroms() float64 {
+	return map[string]float64{"angstrom": 1, "nm": 10, "um": 1e4, "micron": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}[i.PlainUnit()]
 }
 
 // Len returns the number of elements.
@@ -86,6 +117,21 @@ func Write[T Float](s Sink, box Box, data []T) error {
 		return s.WriteFloat32(box, single)
 	}
 	return s.WriteFloat64(box, any(data).([]float64))
+}
+
+// Each reads all of s, a piece at a time and in order, and calls visit for each piece.
+func Each(s Source, visit func(box Box, values []float64) error) error {
+	var values []float64
+	for piece := range Whole(s.Info().Shape).Pieces(PieceElements) {
+		values = slices.Grow(values[:0], piece.Len())[:piece.Len()]
+		if err := s.ReadFloat64(piece, values); err != nil {
+			return err
+		}
+		if err := visit(piece, values); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Array is a whole array in memory. It is a Source and a Sink too.

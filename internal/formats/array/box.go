@@ -2,6 +2,7 @@ package array
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 )
 
@@ -25,6 +26,27 @@ func (b Box) With(axis, from, to int) Box {
 
 // Len returns the number of elements.
 func (b Box) Len() int { return Len(b.Count) }
+
+// PieceElements is a size of piece that costs little memory, and few calls.
+const PieceElements = 1 << 17
+
+// Pieces cuts b into boxes of at most limit elements, which follow one another in b's C order.
+func (b Box) Pieces(limit int) iter.Seq[Box] {
+	return func(yield func(Box) bool) { b.pieces(0, limit, yield) }
+}
+
+func (b Box) pieces(axis, limit int, yield func(Box) bool) bool {
+	if b.Len() <= limit {
+		return yield(b)
+	}
+	step, end := max(1, limit/Len(b.Count[axis+1:])), b.Start[axis]+b.Count[axis]
+	for from := b.Start[axis]; from < end; from += step {
+		if !b.With(axis, from, min(end, from+step)).pieces(axis+1, limit, yield) {
+			return false
+		}
+	}
+	return true
+}
 
 // Check reports whether b lies within shape and has n elements.
 func (b Box) Check(shape []int, n int) error {

@@ -58,6 +58,20 @@ func CheckMemory(bytes int64) error {
 	return nil
 }
 
+// Budget is the most bytes that the user allows for reading something whole, or 0 for no limit but the machine's.
+type Budget int64
+
+// Check refuses to hold more than the budget.
+func (b Budget) Check(bytes int64) error {
+	if b > 0 && bytes > int64(b) {
+		return fmt.Errorf("reading it needs at least %s of memory, but --memory allows %s", units.Bytes(bytes), units.Bytes(int64(b)))
+	}
+	return nil
+}
+
+// TripletBytes returns the memory that sparse.FromTriplets takes, with its arguments.
+func TripletBytes(rows, entries int64) int64 { return 16*rows + 28*entries }
+
 // CheckStored refuses a header that claims more bytes than the file has left.
 func CheckStored(claimed, present int64) error {
 	if claimed < 0 || claimed > present {
@@ -84,7 +98,7 @@ func CheckSparse(rows, cols, entries int64) error {
 	case size > freeSize && size/sizePerEntry > entries:
 		return fmt.Errorf("a matrix of %d x %d with only %d entries is beyond the limit of %d rows or columns for each entry; the header may be damaged", rows, cols, entries, sizePerEntry)
 	}
-	if err := CheckMemory(16*rows + 28*entries); err != nil {
+	if err := CheckMemory(TripletBytes(rows, entries)); err != nil {
 		return fmt.Errorf("a matrix of %d x %d with %d entries: %w", rows, cols, entries, err)
 	}
 	return nil

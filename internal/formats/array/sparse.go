@@ -1,6 +1,7 @@
 package array
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
@@ -22,7 +23,7 @@ func FromSparse(m *sparse.CSR) (*Array, error) {
 
 // ToSparse reads an array of two axes as a sparse matrix, some rows at a time.
 // An array of one axis is a column.
-func ToSparse(s Source) (*sparse.CSR, error) {
+func ToSparse(s Source, budget Budget) (*sparse.CSR, error) {
 	shape := s.Info().Shape
 	if len(shape) != 1 && len(shape) != 2 {
 		return nil, fmt.Errorf("it is an array of %s, but a matrix has two axes", ShapeString(shape))
@@ -47,7 +48,8 @@ func ToSparse(s Source) (*sparse.CSR, error) {
 			}
 			m.Start = append(m.Start, int64(len(m.Index)))
 		}
-		if err := CheckMemory(12 * int64(len(m.Index))); err != nil {
+		held := 12 * int64(len(m.Index))
+		if err := cmp.Or(CheckMemory(held), budget.Check(held)); err != nil {
 			return nil, err
 		}
 	}

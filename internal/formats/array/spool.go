@@ -1,11 +1,6 @@
 package array
 
-import (
-	"errors"
-	"os"
-	"runtime"
-	"slices"
-)
+import "slices"
 
 const (
 	// thinChunk is the thickness of a chunk up to which a slab wastes little of it.
@@ -47,11 +42,10 @@ type spool struct {
 	chunk []int
 	exact Type
 
-	file    *os.File
-	sink    *FlatSink
-	copy    *Flat
-	done    map[[2]int]bool // the pieces in the file, by where they start on the first two axes
-	refused bool            // there is no room for the file
+	file    *Scratch
+	done    map[[2]int]bool // the bands in the file, by where they start on the first two axes
+	values  []float64
+	refused bool // there is no room for the file
 }
 
 func (s *spool) Info() Info                               { return s.info }
@@ -71,14 +65,15 @@ func readSpooled[T Float](s *spool, box Box, dst []T) error {
 		s.discard()
 	}
 	if s.file != nil {
-		if err := s.unpack(box); err != nil {
+		err := s.unpack(box)
+		if s.values = nil; err != nil {
 			return err
 		}
 	}
 	if s.file == nil {
 		return Read(s.Source, box, dst)
 	}
-	return Read(s.copy, box, dst)
+	return Read(s.file, box, dst)
 }
 
 // wastes reports whether a box takes only a part of thick chunks.
@@ -91,17 +86,8 @@ func (s *spool) wastes(box Box) bool {
 	return false
 }
 
-// spoolFolder avoids Linux's /tmp, which is often in memory, unless TMPDIR asks for it.
-func spoolFolder() string {
-	const onDisk = "/var/tmp"
-	if runtime.GOOS == "linux" && os.Getenv("TMPDIR") == "" && freeSpace(onDisk) > 0 {
-		return onDisk
-	}
-	return os.TempDir()
-}
-
-// create starts the file, if it leaves at least half of the free space.
-func (s *spool) create() (err error) {
+// create starts the file, if there is room.
+func (s *spool) create() error {
 	stored := Info{Shape: s.info.Shape, Type: Float64}
 	switch s.exact {
 	case Uint8, Uint16:
@@ -109,16 +95,11 @@ func (s *spool) create() (err error) {
 	case Int8, Int16, Float16, Float32:
 		stored.Type = Float32
 	}
-	folder := spoolFolder()
-	if int64(stored.Len())*int64(stored.Type.Size()) > freeSpace(folder)/2 {
-		return errors.New("there is no room")
+	folder, err := tempFolder(int64(stored.Len()) * int64(stored.Type.Size()))
+	if err == nil {
+		s.done = map[[2]int]bool{}
+		s.file, err = NewScratch(folder, stored)
 	}
-	if s.file, err = os.CreateTemp(folder, "gpurecon-unpacked-*"); err != nil {
-		return err
-	}
-	_ = os.Remove(s.file.Name()) // so that even a kill leaves nothing, where the system allows it
-	s.copy, s.done = &Flat{File: s.file, Array: stored}, map[[2]int]bool{}
-	s.sink, err = NewFlatSink(s.file, nil, stored)
 	return err
 }
 
@@ -126,35 +107,47 @@ func (s *spool) create() (err error) {
 func (s *spool) discard() {
 	if s.file != nil {
 		_ = s.file.Close()
-		_ = os.Remove(s.file.Name())
 	}
 	s.file, s.refused = nil, true
 }
 
-// unpack copies to the file the pieces that a box touches. A piece is whole chunks.
+// unpack copies to the file the bands that a box touches. A band is whole chunks, and as wide as the array.
 func (s *spool) unpack(box Box) error {
 	shape, rows := s.info.Shape, s.chunk[1]
 	frames := s.chunk[0] * max(1, spoolElements/(s.chunk[0]*rows*Len(shape[2:])))
-	var values []float64
 	for frame := box.Start[0] / frames * frames; frame < box.Start[0]+box.Count[0]; frame += frames {
 		for row := box.Start[1] / rows * rows; row < box.Start[1]+box.Count[1]; row += rows {
 			if s.done[[2]int{frame, row}] {
 				continue
 			}
-			piece := Slab(shape, 0, frame, min(shape[0], frame+frames)).With(1, row, min(shape[1], row+rows))
-			if piece.Len() > 64*spoolElements { // too much to hold
-				s.discard()
-				return nil
-			}
-			values = slices.Grow(values[:0], piece.Len())[:piece.Len()]
-			if err := s.Source.ReadFloat64(piece, values); err != nil {
+			band := Slab(shape, 0, frame, min(shape[0], frame+frames)).With(1, row, min(shape[1], row+rows))
+			if err := s.unpackBand(band); err != nil || s.file == nil {
 				return err
 			}
-			if s.sink.WriteFloat64(piece, values) != nil { // the disk has filled up
-				s.discard()
-				return nil
-			}
 			s.done[[2]int{frame, row}] = true
+		}
+	}
+	return nil
+}
+
+// unpackBand copies a band, some of its chunks at a time.
+func (s *spool) unpackBand(band Box) error {
+	width := band.Count[2]
+	strip := band.Len() / width * s.chunk[2]
+	if strip > 64*spoolElements { // too much to hold
+		s.discard()
+		return nil
+	}
+	step := s.chunk[2] * max(1, spoolElements/strip)
+	for from := 0; from < width; from += step {
+		piece := band.With(2, from, min(width, from+step))
+		s.values = slices.Grow(s.values[:0], piece.Len())[:piece.Len()]
+		if err := s.Source.ReadFloat64(piece, s.values); err != nil {
+			return err
+		}
+		if s.file.WriteFloat64(piece, s.values) != nil { // the disk has filled up
+			s.discard()
+			return nil
 		}
 	}
 	return nil

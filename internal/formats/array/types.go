@@ -116,7 +116,7 @@ func Decode[T Number](dst []T, raw []byte, t Type, bigEndian bool) {
 }
 
 // Append appends values to raw as little-endian elements of type t, which is
-// Float32, Float64, Uint16, Int32 or Int64.
+// Float32, Float64, Uint8, Uint16, Int32 or Int64.
 func Append[T Number](raw []byte, values []T, t Type) []byte {
 	if len(values) == 0 {
 		return raw
@@ -126,6 +126,8 @@ func Append[T Number](raw []byte, values []T, t Type) []byte {
 	switch t {
 	case Float32:
 		Convert(view[float32](raw[at:]), values)
+	case Uint8:
+		Convert(raw[at:], values)
 	case Uint16:
 		Convert(view[uint16](raw[at:]), values)
 	case Int32:

@@ -14,6 +14,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"sync"
 	"syscall"
 )
 
@@ -21,8 +22,9 @@ import (
 // library that opens files itself may write to.
 type File struct {
 	*os.File
-	path string
-	done bool
+	path    string
+	done    bool
+	release func()
 }
 
 // Create starts the output at path. Follow it with a deferred Abort.
@@ -34,14 +36,16 @@ func Create(path string) (*File, error) {
 	if err == nil && !old.Mode().IsRegular() {
 		return nil, fmt.Errorf("cannot write %s: it is not an ordinary file; give another name", path)
 	}
-	f, err := os.OpenFile(temporary(resolve(path)), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	name, release := reserve(resolve(path))
+	f, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
+		release()
 		return nil, Explain(path, err)
 	}
 	if old != nil {
 		_ = f.Chmod(old.Mode().Perm()) // some file systems have no permissions
 	}
-	return &File{File: f, path: path}, nil
+	return &File{File: f, path: path, release: sync.OnceFunc(release)}, nil
 }
 
 // Commit puts the file at its path.
@@ -69,6 +73,7 @@ func (f *File) Abort() {
 		f.Close()
 		os.Remove(f.Name())
 	}
+	f.release()
 }
 
 // Write makes the file at path from what fill writes. The writer is buffered.

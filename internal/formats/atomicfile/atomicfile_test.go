@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 )
@@ -91,4 +92,42 @@ func TestOnlyALongNamesOwnLeftoversAreRemoved(t *testing.T) {
 		t.Fatalf("left %v", left)
 	}
 	wantOnly(t, left[0], start+"b")
+}
+
+func TestLeftoversOfTheLiveAreSpared(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "out")
+	live, err := Create(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// A killed run leaves its lock's file, without the lock; the first release left none.
+	killed, released := temporary(path), temporary(path)
+	for _, name := range []string{killed, lockOf(killed), released, lockOf(temporary(path))} {
+		if err := os.WriteFile(name, nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	RemoveLeftovers(path)
+	if _, err := live.WriteString("whole"); err != nil || live.Commit() != nil {
+		t.Fatalf("the live output was lost: %v", err)
+	}
+	wantOnly(t, path, "whole")
+}
+
+func TestExclusiveLosesNoUpdate(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "out")
+	var wg sync.WaitGroup
+	for range 6 {
+		wg.Go(func() {
+			err := Exclusive(path, func() error {
+				old, _ := os.ReadFile(path)
+				return WriteFile(path, append(old, 'x'))
+			})
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+	wantOnly(t, path, "xxxxxx")
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync"
 )
 
 // Folder is an output folder in the making. It holds files only.
@@ -12,18 +13,22 @@ type Folder struct {
 	// Dir is the temporary folder to write the files into.
 	Dir string
 
-	path string
-	ours func(name string) bool
+	path    string
+	ours    func(name string) bool
+	release func()
 }
 
 // CreateFolder starts the folder at path. An older folder there is replaced only
 // if ours accepts the name of everything in it. Follow it with a deferred Abort.
 func CreateFolder(path string, ours func(name string) bool) (*Folder, error) {
-	f := &Folder{Dir: temporary(resolve(path)), path: path, ours: ours}
+	f := &Folder{path: path, ours: ours}
 	if err := f.replaceable(path); err != nil {
 		return nil, err
 	}
+	dir, release := reserve(resolve(path))
+	f.Dir, f.release = dir, sync.OnceFunc(release)
 	if err := os.Mkdir(f.Dir, 0o777); err != nil {
+		release()
 		return nil, Explain(path, err)
 	}
 	return f, nil
@@ -89,4 +94,7 @@ func (f *Folder) sync() error {
 }
 
 // Abort removes the folder, unless it has been committed.
-func (f *Folder) Abort() { os.RemoveAll(f.Dir) }
+func (f *Folder) Abort() {
+	os.RemoveAll(f.Dir)
+	f.release()
+}

@@ -25,19 +25,20 @@ func Read(r io.Reader, warn func(string)) (*array.Array, error) {
 	return &array.Array{Shape: []int{t.Rows, t.Cols}, Data: t.Values}, nil
 }
 
-// Write writes a line for each row of a, with the digits that its type needs.
-func Write(w io.Writer, a *array.Array, separator byte) error {
-	cols := array.Len(a.Shape[1:])
-	var line []byte
-	for i := range a.Shape[0] {
-		line = line[:0]
-		for _, v := range a.Data[i*cols : (i+1)*cols] {
-			line = append(strconv.AppendFloat(line, v, 'g', -1, 8*a.Type.Size()), separator)
+// Write writes a line for each row of s, with the digits that its type needs.
+func Write(w io.Writer, s array.Source, separator byte) error {
+	info := s.Info()
+	cols, written := array.Len(info.Shape[1:]), 0
+	var out []byte
+	return array.Each(s, func(_ array.Box, values []float64) error {
+		out = out[:0]
+		for _, v := range values {
+			out = append(strconv.AppendFloat(out, v, 'g', -1, 8*info.Type.Size()), separator)
+			if written++; written%cols == 0 {
+				out[len(out)-1] = '\n'
+			}
 		}
-		line[len(line)-1] = '\n'
-		if _, err := w.Write(line); err != nil {
-			return err
-		}
-	}
-	return nil
+		_, err := w.Write(out)
+		return err
+	})
 }

@@ -61,6 +61,7 @@ func (o *Object) Array() (*Dataset, error) {
 	if origin := o.NumberAttribute("origin"); len(origin) == axes && axes > 0 {
 		d.info.Origin = origin
 	}
+	d.info.Mapping = array.FindMapping(o.TextAttribute("mapping"))
 	return d, nil
 }
 

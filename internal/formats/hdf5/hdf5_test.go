@@ -81,7 +81,7 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 		"bad/soft":       "link to /nothing",
 		"bad/self":       "/bad/self",
 		"bad/virtual":    "draws on frames in the file gone.h5",
-		"bad/filter":     "filter 32001",
+		"bad/filter":     "filter 39999",
 		"bad/vast":       "promises 4000000000000 bytes",
 		"bad/empty":      "empty",
 		"bad/complex":    "not an array of real numbers",

@@ -9,15 +9,12 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
 
-// Create replaces a file by one with a single dataset of Float32 or Float64,
+// Create replaces a file by one with a single dataset of a type that array.Append takes,
 // which is called "data" unless it is given a name. The library only lays the
 // file out. The values are written directly, so a full disk is an ordinary error.
 func Create(path, name string, info array.Info) (array.Sink, error) {
 	if err := array.CheckShape(info.Shape); err != nil {
 		return nil, err
-	}
-	if info.Type != array.Float32 {
-		info.Type = array.Float64
 	}
 	var offset int64
 	err := write(path, func(l *library, file id) {
@@ -25,6 +22,11 @@ func Create(path, name string, info array.Info) (array.Sink, error) {
 		l.setNumbers(dataset, "spacing", info.Spacing)
 		l.setNumbers(dataset, "origin", info.Origin)
 		l.setText(dataset, "spacing_unit", info.Unit)
+		if m := info.Mapping; m.IsSet() { // the last two are as netCDF's readers know them
+			l.setText(dataset, "mapping", m.String())
+			l.setNumbers(dataset, "scale_factor", []float64{m.Scale})
+			l.setNumbers(dataset, "add_offset", []float64{m.Offset})
+		}
 		offset = int64(l.long("H5Dget_offset", dataset))
 	})
 	if err != nil {
@@ -120,3 +122,6 @@ func (l *library) setAttribute(object id, name string, kind id, shape []int, raw
 	attribute := l.temporary("H5Acreate2", object, uintptr(cString(name)), kind, l.space(shape), 0, 0)
 	l.status("H5Awrite", attribute, kind, uintptr(first(raw)))
 }
+
+// Discard releases the file of an output that will not be finished.
+func (s sink) Discard() { s.file.Close() }

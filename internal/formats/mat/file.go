@@ -35,7 +35,7 @@ func Open(path string) (*File, error) {
 		root, err = openV5(file, stat.Size())
 	}
 	if err == nil {
-		return &File{root, file}, nil
+		return &File{root, root.stored.(*variables)}, nil
 	}
 	if file.Close(); err == errV73 {
 		return openV73(path)
@@ -195,7 +195,7 @@ type owned struct {
 func (o owned) Close() error { return errors.Join(o.Source.Close(), o.file.Close()) }
 
 // ReadMatrix reads the matrix that Main returns.
-func ReadMatrix(path, name string) (*sparse.CSR, error) {
+func ReadMatrix(path, name string, budget array.Budget) (*sparse.CSR, error) {
 	f, err := Open(path)
 	if err != nil {
 		return nil, err
@@ -205,5 +205,5 @@ func ReadMatrix(path, name string) (*sparse.CSR, error) {
 	if err != nil {
 		return nil, err
 	}
-	return v.Matrix()
+	return v.matrix(budget)
 }

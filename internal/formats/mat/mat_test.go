@@ -60,10 +60,10 @@ func TestValues(t *testing.T) {
 			t.Errorf("the cube is %v, and gives %v, %v", cube.Info(), part, err)
 		}
 		want := &sparse.CSR{Rows: 4, Cols: 3, Start: []int64{0, 1, 2, 3, 3}, Index: []int32{1, 0, 1}, Value: []float64{1.5, 2, -3}}
-		if got := must(ReadMatrix(path, "dij.dose")); !reflect.DeepEqual(got, want) {
+		if got := must(ReadMatrix(path, "dij.dose", 0)); !reflect.DeepEqual(got, want) {
 			t.Errorf("the matrix is %+v", got)
 		}
-		if got := must(ReadMatrix(path, "cst{2,2}")); got.Rows != 2 || got.At(1, 0) != 5 {
+		if got := must(ReadMatrix(path, "cst{2,2}", 0)); got.Rows != 2 || got.At(1, 0) != 5 {
 			t.Errorf("a full matrix is %+v", got)
 		}
 		entry := array.Entry{Name: "beams(1).angle", Shape: []int{1, 1}, Kind: "float64", Note: "10"}
@@ -89,7 +89,7 @@ func TestWrongNames(t *testing.T) {
 			"cst{":        "is not a name such as",
 			"":            "2 arrays that could be meant",
 		} {
-			if _, err := ReadMatrix(path, name); err == nil || !strings.Contains(err.Error(), want) {
+			if _, err := ReadMatrix(path, name, 0); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("%s: got %v, want %q", name, err, want)
 			}
 		}

@@ -139,11 +139,15 @@ func (e element) source(shape []int) (array.Source, error) {
 
 // unpack returns the matrix in a compressed element, or only its first bytes.
 func (e element) unpack(headOnly bool) (element, error) {
-	r, err := zlib.NewReader(bufio.NewReader(io.NewSectionReader(e.file, e.from, e.size())))
 	var tag [8]byte
-	if err == nil {
-		_, err = io.ReadFull(r, tag[:])
+	open := func() (io.Reader, error) {
+		r, err := zlib.NewReader(bufio.NewReader(io.NewSectionReader(e.file, e.from, e.size())))
+		if err == nil {
+			_, err = io.ReadFull(r, tag[:])
+		}
+		return r, err
 	}
+	r, err := open()
 	if err != nil {
 		return element{}, damaged("it cannot be unpacked (%v)", err)
 	}
@@ -151,17 +155,19 @@ func (e element) unpack(headOnly bool) (element, error) {
 	if err := array.CheckExpansion(size, e.size()); err != nil {
 		return element{}, err
 	}
-	if headOnly {
-		size = min(size, headBytes)
+	if !headOnly {
+		all := array.Unpack(open, size, nil)
+		// Its last byte brings the checksum, which covers a struct's first field too.
+		if err := array.ReadAt(all, make([]byte, min(1, size)), max(0, size-1)); err != nil {
+			return element{}, errors.Join(err, all.Close())
+		}
+		return element{kind: e.order.Uint32(tag[:]), file: all, to: size, order: e.order}, nil
 	}
-	raw := make([]byte, size)
-	if _, err = io.ReadFull(r, raw); err == nil && !headOnly {
-		_, err = io.Copy(io.Discard, io.LimitReader(r, 8)) // reaches the checksum
-	}
-	if err != nil {
+	raw := make([]byte, min(size, headBytes))
+	if _, err := io.ReadFull(r, raw); err != nil {
 		return element{}, damaged("it cannot be unpacked (%v)", err)
 	}
-	return element{kind: e.order.Uint32(tag[:]), file: bytes.NewReader(raw), to: size, order: e.order}, nil
+	return element{kind: e.order.Uint32(tag[:]), file: bytes.NewReader(raw), to: int64(len(raw)), order: e.order}, nil
 }
 
 // variables is the top level of a file. It keeps the variable that it unpacked last.
@@ -170,9 +176,35 @@ type variables struct {
 	elements []element
 	last     int
 	unpacked element
+	files    []io.ReaderAt // the file itself, and the temporary ones of large variables
+}
+
+func (all *variables) Close() (err error) {
+	for _, file := range all.files {
+		if c, ok := file.(io.Closer); ok {
+			err = errors.Join(err, c.Close())
+		}
+	}
+	return err
+}
+
+// isV4 reports whether a file begins with the five numbers of a version 4 matrix: the digits of its
+// byte order, type and kind, then its rows, its columns, whether it is complex, and the length of its name.
+func isV4(file io.ReaderAt) bool {
+	var head [20]byte
+	if array.ReadAt(file, head[:], 0) != nil {
+		return false
+	}
+	return slices.ContainsFunc([]binary.ByteOrder{binary.LittleEndian, binary.BigEndian}, func(order binary.ByteOrder) bool {
+		digits, complex, name := order.Uint32(head[:]), order.Uint32(head[12:]), order.Uint32(head[16:])
+		return digits < 5000 && digits%1000 < 60 && digits%10 < 3 && complex < 2 && name > 1 && name < 256
+	})
 }
 
 func openV5(file io.ReaderAt, size int64) (*Value, error) {
+	if isV4(file) {
+		return nil, errors.New("it is a MAT file of version 4, which cannot be read; load it in MATLAB or Octave, and save it with -v7")
+	}
 	header := make([]byte, headerBytes)
 	if err := array.ReadAt(file, header, 0); err != nil {
 		return nil, err
@@ -187,7 +219,7 @@ func openV5(file io.ReaderAt, size int64) (*Value, error) {
 	default:
 		return nil, errors.New("it is not a MAT file of version 5 or 7.3; in MATLAB or Octave, save it with -v7")
 	}
-	all := &variables{last: -1}
+	all := &variables{last: -1, files: []io.ReaderAt{file}}
 	root := &Value{Kind: Struct, Shape: []int{1, 1}, stored: all}
 	for count := 0; rest.size() > 0; count++ {
 		if count == maxVariables {
@@ -223,6 +255,9 @@ func (all *variables) part(_, field int) (*Value, error) {
 			return nil, err
 		}
 		all.last, all.unpacked = field, unpacked
+		if unpacked.size() > array.HeldBytes {
+			all.elements[field], all.files = unpacked, append(all.files, unpacked.file)
+		}
 	}
 	return all.unpacked.value()
 }

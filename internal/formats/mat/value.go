@@ -222,7 +222,9 @@ func (v *Value) Text() (string, error) {
 }
 
 // Matrix returns a sparse matrix, or the non-zero entries of a full one.
-func (v *Value) Matrix() (*sparse.CSR, error) {
+func (v *Value) Matrix() (*sparse.CSR, error) { return v.matrix(0) }
+
+func (v *Value) matrix(budget array.Budget) (*sparse.CSR, error) {
 	v, err := v.unwrap()
 	if err != nil {
 		return nil, err
@@ -230,11 +232,10 @@ func (v *Value) Matrix() (*sparse.CSR, error) {
 	if v.Kind != Sparse && v.Kind != Numbers || len(v.Shape) != 2 {
 		return nil, v.wrongKind("a real matrix")
 	}
-	read := v.sparseEntries
 	if v.Kind == Numbers {
-		read = v.fullEntries
+		return v.nonZeros(budget)
 	}
-	rows, cols, values, err := read()
+	rows, cols, values, err := v.sparseEntries(budget)
 	if err != nil {
 		return nil, v.named(err)
 	}
@@ -242,22 +243,38 @@ func (v *Value) Matrix() (*sparse.CSR, error) {
 	return a, v.named(err)
 }
 
-func (v *Value) fullEntries() (rows, cols []int32, values []float64, err error) {
-	all, err := v.Floats()
-	if err == nil {
-		err = array.CheckSparse(int64(v.Shape[0]), int64(v.Shape[1]), int64(len(all)))
+// nonZeros reads a full matrix a piece at a time.
+func (v *Value) nonZeros(budget array.Budget) (*sparse.CSR, error) {
+	s, err := v.reversed()
+	if err != nil {
+		return nil, err
 	}
-	for i, x := range all {
-		if x != 0 {
-			rows, cols, values = append(rows, int32(i%v.Shape[0])), append(cols, int32(i/v.Shape[0])), append(values, x)
+	defer s.Close()
+	if err := array.CheckSparse(int64(v.Shape[0]), int64(v.Shape[1]), int64(slices.Max(v.Shape))); err != nil {
+		return nil, v.named(err)
+	}
+	var rows, cols []int32
+	var values []float64
+	at := 0
+	err = array.Each(s, func(_ array.Box, piece []float64) error {
+		for _, x := range piece {
+			if x != 0 {
+				rows, cols, values = append(rows, int32(at%v.Shape[0])), append(cols, int32(at/v.Shape[0])), append(values, x)
+			}
+			at++
 		}
+		return budget.Check(array.TripletBytes(int64(v.Shape[0]), int64(len(values))))
+	})
+	if err != nil {
+		return nil, v.named(err)
 	}
-	return rows, cols, values, err
+	a, err := sparse.FromTriplets(v.Shape[0], v.Shape[1], rows, cols, values)
+	return a, v.named(err)
 }
 
 var errColumns = fmt.Errorf("its column starts, rows and values do not agree: %w", array.ErrTruncated)
 
-func (v *Value) sparseEntries() (rows, cols []int32, values []float64, err error) {
+func (v *Value) sparseEntries(budget array.Budget) (rows, cols []int32, values []float64, err error) {
 	startSource, rowSource, valueSource, err := v.stored.columns()
 	for _, s := range []array.Source{rowSource, valueSource} {
 		if s != nil {
@@ -274,6 +291,9 @@ func (v *Value) sparseEntries() (rows, cols []int32, values []float64, err error
 		return nil, nil, nil, errColumns
 	}
 	if err := array.CheckSparse(int64(v.Shape[0]), int64(v.Shape[1]), int64(n)); err != nil || n == 0 {
+		return nil, nil, nil, err
+	}
+	if err := budget.Check(array.TripletBytes(int64(v.Shape[0]), int64(n))); err != nil {
 		return nil, nil, nil, err
 	}
 	rows, cols, values = make([]int32, n), make([]int32, n), make([]float64, n)

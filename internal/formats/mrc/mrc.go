@@ -3,6 +3,8 @@
 package mrc
 
 import (
+	"bufio"
+	"compress/gzip"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -44,8 +46,33 @@ const (
 
 var modes = map[int32]array.Type{0: array.Int8, 1: array.Int16, 2: array.Float32, 6: array.Uint16, 12: array.Float16}
 
-// Open reads the header of a file of the given size. Closing the source closes r.
+// Open reads the header of a file of the given size, which may be gzipped. Closing the source closes r.
 func Open(r io.ReaderAt, size int64) (array.Source, error) {
+	raw := make([]byte, len(gzipMagic))
+	if err := array.ReadAt(r, raw, 0); err != nil {
+		return nil, err
+	}
+	if string(raw) != gzipMagic {
+		f, err := readHeader(r)
+		if err != nil {
+			return nil, err
+		}
+		return f, f.Check(size)
+	}
+	unzip := func() (io.Reader, error) { return gzip.NewReader(bufio.NewReader(io.NewSectionReader(r, 0, size))) }
+	f, err := readHeader(array.Unpack(unzip, headerBytes, nil))
+	if err != nil {
+		return nil, err
+	}
+	end := f.Offset + int64(f.Array.Len())*int64(f.Array.Type.Size())
+	f.File, f.Array.Spooled = array.Unpack(unzip, end, r), true
+	return f, array.CheckExpansion(end, size)
+}
+
+// gzipMagic would be a width of over 500,000 pixels in a plain file.
+const gzipMagic = "\x1f\x8b\x08"
+
+func readHeader(r io.ReaderAt) (*array.Flat, error) {
 	raw := make([]byte, headerBytes)
 	if err := array.ReadAt(r, raw, 0); err != nil {
 		return nil, err
@@ -74,10 +101,8 @@ func Open(r io.ReaderAt, size int64) (array.Source, error) {
 	if spacing := h.spacing(len(f.Array.Shape)); spacing != nil {
 		f.Array.Spacing, f.Array.Unit = spacing, "angstrom"
 	}
-	if err := f.Check(size); err != nil {
-		return nil, err
-	}
-	return f, nil
+	f.Array.Mapping = array.FindMapping(string(h.Label[:]))
+	return f, array.CheckShape(f.Array.Shape)
 }
 
 // isBigEndian goes by the machine stamp or, in old files that lack it, by the first axis's code.
@@ -106,22 +131,30 @@ func (h *header) spacing(n int) []float64 {
 	return spacing
 }
 
-// angstroms is the length of each unit. A spacing in any other is stored as it is.
-var angstroms = map[string]float64{"nm": 10, "um": 1e4, "µm": 1e4, "micron": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}
-
-// Create starts a float32 file for an array of at most three axes.
+// Create starts a file of Float32 or Uint16 for an array of at most three axes. Lengths in a unit that is not known are
+// stored as they are. The format's y rises with the row, so the origin is that of a volume whose y is mirrored.
 func Create(file array.File, info array.Info) (array.Sink, error) {
-	info.Type = array.Float32
 	h := header{
 		Size: [3]int32{1, 1, 1}, Mode: 2, Angles: [3]float32{90, 90, 90}, Axes: [3]int32{1, 2, 3},
 		Version: 20141, Map: [4]byte{'M', 'A', 'P', ' '}, Machine: [4]byte{0x44, 0x44}, Labels: 1,
 	}
 	copy(h.Label[:], fmt.Sprintf("%-80s", "gpurecon"))
+	if info.Type == array.Uint16 {
+		h.Mode = 6
+	}
+	if info.Mapping.IsSet() {
+		h.Labels++
+		copy(h.Label[80:], fmt.Sprintf("%-80v", info.Mapping))
+	}
+	angstroms := max(1, info.Angstroms())
 	for k := range info.Shape {
 		axis := len(info.Shape) - 1 - k
 		h.Size[k] = int32(info.Shape[axis])
 		if info.Spacing != nil {
-			h.Cell[k] = float32(float64(info.Shape[axis]) * info.Spacing[axis] * max(1, angstroms[info.Unit]))
+			h.Cell[k] = float32(float64(info.Shape[axis]) * info.Spacing[axis] * angstroms)
+		}
+		if info.Origin != nil {
+			h.Origin[k] = float32([]float64{1, -1, 1}[k] * info.Origin[axis] * angstroms)
 		}
 	}
 	if h.Sampling = h.Size; len(info.Shape) == 3 {

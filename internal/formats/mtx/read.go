@@ -29,9 +29,16 @@ type header struct {
 	rows, cols, count  int64   // count is the number of entries or values listed
 }
 
-// Read reads a file of the given size. If keep is not nil, a coordinate file's
-// rows that it rejects are never held, and stay empty.
-func Read(r io.Reader, size int64, keep func(row int) bool, warn func(string)) (Contents, error) {
+// Options say how to read.
+type Options struct {
+	// Keep, if not nil, rejects rows of a coordinate file: they are never held, and stay empty.
+	Keep   func(row int) bool
+	Budget array.Budget
+	Warn   func(string)
+}
+
+// Read reads a file of the given size.
+func Read(r io.Reader, size int64, o Options) (Contents, error) {
 	in := bufio.NewReader(r)
 	room := size // the most text that the file can hold
 	r = in
@@ -50,18 +57,37 @@ func Read(r io.Reader, size int64, keep func(row int) bool, warn func(string)) (
 	if h.count > room/2+1 {
 		return Contents{}, fmt.Errorf("the header promises %d entries, more than %d bytes can hold: %w", h.count, size, array.ErrTruncated)
 	}
+	if err := o.Budget.Check(h.leastBytes(o.Keep)); err != nil {
+		return Contents{}, err
+	}
 	// Memory beyond a few times the file's size is taken only as entries arrive.
 	capacity := int(min(h.count, size/2+1))
+	if o.Keep != nil && h.coordinate {
+		capacity = 0
+	}
 	var c Contents
 	if h.coordinate {
-		c.Sparse, err = readCoordinates(s, h, capacity, keep)
+		c.Sparse, err = readCoordinates(s, h, capacity, o)
 	} else {
 		c.Dense, err = readValues(s, h, capacity)
 	}
 	if err == nil && s.open {
-		warn("it ends in a number, with no line break; if the file was cut short, that number may be wrong")
+		o.Warn("it ends in a number, with no line break; if the file was cut short, that number may be wrong")
 	}
 	return c, err
+}
+
+// leastBytes returns the memory that reading surely takes. The header does not say how many entries some rows have.
+func (h header) leastBytes(keep func(int) bool) int64 {
+	switch {
+	case !h.coordinate:
+		return 8 * (h.count + h.rows*h.cols)
+	case keep != nil:
+		return array.TripletBytes(h.rows, 0)
+	case h.mirror != 0:
+		return array.TripletBytes(h.rows, max(h.count, 2*h.count-h.rows))
+	}
+	return array.TripletBytes(h.rows, h.count)
 }
 
 func readHeader(s *scanner) (header, error) {
@@ -159,7 +185,7 @@ func finish(s *scanner, h header, read int64) error {
 	return s.err
 }
 
-func readCoordinates(s *scanner, h header, capacity int, keep func(int) bool) (*sparse.CSR, error) {
+func readCoordinates(s *scanner, h header, capacity int, o Options) (*sparse.CSR, error) {
 	want := 3
 	if h.vector {
 		want--
@@ -169,8 +195,9 @@ func readCoordinates(s *scanner, h header, capacity int, keep func(int) bool) (*
 	}
 	row, col, value := make([]int32, 0, capacity), make([]int32, 0, capacity), make([]float64, 0, capacity)
 	add := func(i, j int32, v float64) {
-		if s.err == nil && (keep == nil || keep(int(i))) {
+		if s.err == nil && (o.Keep == nil || o.Keep(int(i))) {
 			row, col, value = append(row, i), append(col, j), append(value, v)
+			s.err = o.Budget.Check(array.TripletBytes(h.rows, int64(len(value))))
 		}
 	}
 	var read int64

@@ -32,17 +32,15 @@ func WriteMatrix(ctx context.Context, w io.Writer, m backend.Matrix) error {
 }
 
 // WriteArray writes an array of one or two axes in array form. One axis makes a column.
-func WriteArray(w io.Writer, a *array.Array) error {
-	rows, cols := a.Shape[0], array.Len(a.Shape[1:])
-	out := fmt.Appendf(nil, "%%%%MatrixMarket matrix array real general\n%d %d\n", rows, cols)
-	for j := range cols {
-		for i := range rows {
-			out = append(strconv.AppendFloat(out, a.Data[i*cols+j], 'g', -1, 8*a.Type.Size()), '\n')
+func WriteArray(w io.Writer, s array.Source) error {
+	info := s.Info()
+	out := fmt.Appendf(nil, "%%%%MatrixMarket matrix array real general\n%d %d\n", info.Shape[0], array.Len(info.Shape[1:]))
+	return array.Each(array.Reverse(s), func(_ array.Box, values []float64) error {
+		for _, v := range values {
+			out = append(strconv.AppendFloat(out, v, 'g', -1, 8*info.Type.Size()), '\n')
 		}
-		if _, err := w.Write(out); err != nil {
-			return err
-		}
+		_, err := w.Write(out)
 		out = out[:0]
-	}
-	return nil
+		return err
+	})
 }

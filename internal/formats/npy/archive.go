@@ -40,7 +40,7 @@ func OpenArchive(r io.ReaderAt, size int64) (*Archive, error) {
 // List describes the archive's arrays, or its sparse matrix.
 func (a *Archive) List() ([]array.Entry, error) {
 	if a.Sparse() {
-		m, err := a.Matrix()
+		m, err := a.Matrix(0)
 		if err != nil {
 			return nil, err
 		}

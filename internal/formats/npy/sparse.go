@@ -16,10 +16,15 @@ func (a *Archive) Sparse() bool {
 }
 
 // Matrix reads SciPy's sparse matrix, in any of its CSR, CSC, COO, BSR and DIA forms.
-func (a *Archive) Matrix() (*sparse.CSR, error) {
+func (a *Archive) Matrix(budget array.Budget) (*sparse.CSR, error) {
 	p := &parts{archive: a}
 	format := p.format()
 	size, _ := readPart[int64](p, "shape")
+	if _, h, err := a.member("data"); err == nil && len(size) == 2 && array.CheckShape(h.shape) == nil {
+		if err := budget.Check(leastBytes(format, size[0], int64(array.Len(h.shape)))); err != nil {
+			return nil, err
+		}
+	}
 	value, valueShape := readPart[float64](p, "data")
 	if p.err != nil {
 		return nil, p.err
@@ -55,6 +60,14 @@ func (a *Archive) Matrix() (*sparse.CSR, error) {
 		return nil, p.err
 	}
 	return sparse.FromTriplets(rows, cols, row, col, value)
+}
+
+// leastBytes returns the memory that reading surely takes. Only CSR can be used as it is.
+func leastBytes(format string, rows, entries int64) int64 {
+	if format == "csr" {
+		return 8*rows + 12*entries
+	}
+	return array.TripletBytes(rows, entries)
 }
 
 // parts reads the arrays of a sparse matrix, and keeps the first error.

@@ -41,11 +41,16 @@ func WriteMatrix(ctx context.Context, w io.Writer, m backend.Matrix) error {
 	return z.close()
 }
 
-// WriteArchive writes an NPZ file that holds a as "arr_0", as numpy.savez does.
-func WriteArchive(w io.Writer, a *array.Array) error {
-	z := &archiveWriter{zip: zip.NewWriter(w)}
-	z.begin("arr_0", descrOf(a.Type), a.Shape...)
-	z.put(array.Append(nil, a.Data, a.Type))
+// WriteArchive writes an NPZ file that holds s as "arr_0", as numpy.savez does.
+func WriteArchive(w io.Writer, s array.Source) error {
+	z, info := &archiveWriter{zip: zip.NewWriter(w)}, s.Info()
+	z.begin("arr_0", descrOf(info.Type), info.Shape...)
+	var raw []byte
+	z.err = array.Each(s, func(_ array.Box, values []float64) error {
+		raw = array.Append(raw[:0], values, info.Type)
+		z.put(raw)
+		return z.err
+	})
 	return z.close()
 }
 

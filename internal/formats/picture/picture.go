@@ -90,6 +90,9 @@ func (s *sink) Close() error {
 	return png.Encode(io.NewOffsetWriter(s.file, 0), grey(s.slice.Data, s.slice.Shape[0], s.slice.Shape[1], black, white))
 }
 
+// Magic is how a PNG file begins.
+var Magic = []string{"\x89PNG\r\n\x1a\n"}
+
 // Read returns the grey values of a PNG file of the given size: the mean of red, green and blue.
 func Read(r io.ReaderAt, size int64) (*array.Array, error) {
 	config, err := png.DecodeConfig(io.NewSectionReader(r, 0, size))
@@ -111,9 +114,16 @@ func Read(r io.ReaderAt, size int64) (*array.Array, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%v: %w", err, array.ErrTruncated)
 	}
-	for i := range a.Data {
-		red, green, blue, _ := img.At(i%config.Width, i/config.Width).RGBA()
-		a.Data[i] = float64(red+green+blue) / (3 * step)
+	switch img := img.(type) {
+	case *image.Gray:
+		array.Decode(a.Data, img.Pix, array.Uint8, true)
+	case *image.Gray16:
+		array.Decode(a.Data, img.Pix, array.Uint16, true)
+	default:
+		for i := range a.Data {
+			red, green, blue, _ := img.At(i%config.Width, i/config.Width).RGBA()
+			a.Data[i] = float64(float32(float64(red+green+blue) / (3 * step))) // so that a series can be kept as Float32
+		}
 	}
 	return a, nil
 }

@@ -2,9 +2,11 @@
 
 Every array holds 7*k mod 251 at its element k in C order, times 0.5 if it is of
 floats. Every matrix is MATRIX, or its symmetric or skew-symmetric part.
-It needs numpy, scipy, tifffile, mrcfile and Pillow (for LZW and PackBits).
+It needs numpy, scipy, tifffile, mrcfile, Pillow (for LZW and PackBits), libtiff's tiffcp, and plastimatch (for ITK's writers).
 """
 import gzip
+import subprocess
+import zlib
 
 import mrcfile
 import numpy as np
@@ -47,6 +49,16 @@ Image.fromarray(sample("u2", (19, 21))).save("grey.png")
 with mrcfile.new("stack.mrc", sample(">i2"), overwrite=True) as m:
     m.set_extended_header(np.zeros(40, "V1"))
     m.voxel_size = (0.25, 0.5, 3)
+with gzip.GzipFile("stack.mrc.gz", "wb", mtime=0) as f:
+    f.write(open("stack.mrc", "rb").read())
+subprocess.run("tiffcp -c zstd:2 -r 7 big-endian.tif zstd.tif".split(), check=True)
+with open("packed.mha", "wb") as f:
+    f.write(b"NDims = 3\r\nDimSize = 21 19 2\r\nElementSpacing = 0.25 0.5 3\r\nElementType = MET_SHORT\r\nElementByteOrderMSB = True\r\n")
+    packed = zlib.compress(sample(">i2").tobytes())
+    f.write(b"CompressedData = True\r\nCompressedDataSize = %d\r\nElementDataFile = LOCAL\n" % len(packed) + packed)
+for name in "itk.nrrd", "itk.mha":
+    subprocess.run(["plastimatch", "convert", "--input", "packed.mha", "--output-img", name], check=True)
+scipy.io.savemat("v4.mat", {"a": np.eye(2)}, format="4")
 
 MATRIX = np.array([[1, 0, 2, 0], [0, 0, 0, 0], [-3, 4, 0, 0], [0, 5, 0, 6]])
 for form in ("csr", "csc", "coo", "dia"):

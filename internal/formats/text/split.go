@@ -125,6 +125,24 @@ func startsNumber(field string) bool {
 	return field != "" && field[0] >= '0' && field[0] <= '9'
 }
 
+var (
+	// lookalikes are the letters that are typed or scanned for digits.
+	lookalikes = strings.NewReplacer("O", "0", "o", "0", "l", "1", "I", "1")
+	angleUnit  = regexp.MustCompile(`(?i)(deg(rees?)?|rad(ians?)?)$`)
+	// defaultName is what R and spreadsheets call a column.
+	defaultName = regexp.MustCompile(`^([VX]\d+|A1|I)$`)
+)
+
+// isMistyped reports whether a line above a list is a number gone wrong, such as O.5, =0 or 0 deg, and not a title.
+func isMistyped(text string) bool {
+	bare := angleUnit.ReplaceAllString(text, "")
+	if strings.Trim(bare, "OolI.,+-") == "" {
+		bare = lookalikes.Replace(bare)
+	}
+	return strings.ContainsAny(bare, "0123456789") && !word.MatchString(strings.NewReplacer("OO", "", "oo", "").Replace(bare)) &&
+		!defaultName.MatchString(text)
+}
+
 // isHeading reports whether a line above the data is a title or the columns'
 // names. A line that could be a damaged row of width values is not.
 func isHeading(fields []string, width int) bool {
@@ -135,7 +153,7 @@ func isHeading(fields []string, width int) bool {
 		}
 	}
 	switch {
-	case words == 0:
+	case words == 0, width == 1 && isMistyped(strings.Join(fields, " ")):
 		return false
 	case len(fields) != width, !slices.ContainsFunc(fields, startsNumber):
 		return true

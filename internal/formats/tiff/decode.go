@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/klauspost/compress/zstd"
 	"golang.org/x/image/tiff/lzw"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -17,6 +18,7 @@ import (
 type decoder struct {
 	in                  bufio.Reader
 	inflater            io.ReadCloser
+	zstd                *zstd.Decoder
 	rows, chunk, spread []byte
 	values              []float64
 }
@@ -84,7 +86,7 @@ func (d *decoder) unpack(r io.ReaderAt, g *page, k int, raw []byte, skip int64) 
 		return array.ReadAt(r, raw, g.offsets[k]+skip)
 	}
 	d.in.Reset(io.NewSectionReader(r, g.offsets[k], g.counts[k]))
-	in, err := d.decompressor(g.compression)
+	in, err := d.decompressor(g)
 	if err == nil {
 		_, err = io.CopyN(io.Discard, in, skip)
 	}
@@ -92,7 +94,7 @@ func (d *decoder) unpack(r io.ReaderAt, g *page, k int, raw []byte, skip int64) 
 		_, err = io.ReadFull(in, raw)
 	}
 	stored := int64(g.storedRowBytes())
-	if err == nil && in == d.inflater && skip+int64(len(raw)) == int64(g.chunkRows(k))*stored {
+	if err == nil && (in == d.inflater || g.isZstd()) && skip+int64(len(raw)) == int64(g.chunkRows(k))*stored {
 		// Reading past the end, and a tile's padding, verifies the checksum.
 		if _, err = io.CopyN(io.Discard, in, min(int64(g.chunkHeight-g.chunkRows(k))*stored, 16<<20)+1); err == io.EOF {
 			err = nil
@@ -104,12 +106,21 @@ func (d *decoder) unpack(r io.ReaderAt, g *page, k int, raw []byte, skip int64) 
 	return nil
 }
 
-func (d *decoder) decompressor(compression int) (in io.Reader, err error) {
+// maxWindow is what zstd's strongest level asks for.
+const maxWindow = 128 << 20
+
+func (d *decoder) decompressor(g *page) (in io.Reader, err error) {
 	switch {
-	case compression == lzwCoded:
+	case g.compression == lzwCoded:
 		return lzw.NewReader(&d.in, lzw.MSB, 8), nil
-	case compression == packBits:
+	case g.compression == packBits:
 		return &runLengths{in: &d.in}, nil
+	case g.isZstd() && d.zstd == nil:
+		// Without concurrency it starts no goroutine, and needs no closing.
+		d.zstd, err = zstd.NewReader(&d.in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+		return d.zstd, err
+	case g.isZstd():
+		return d.zstd, d.zstd.Reset(&d.in)
 	case d.inflater == nil:
 		d.inflater, err = zlib.NewReader(&d.in)
 	default:

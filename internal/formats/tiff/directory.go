@@ -75,6 +75,9 @@ type field struct {
 
 type directory map[uint16]field
 
+// Magic lists how a TIFF file can begin.
+var Magic = []string{"II*\x00", "MM\x00*", "II+\x00", "MM\x00+"}
+
 // newParser reads the file's header, and returns the offset of the first directory.
 func newParser(r io.ReaderAt, size int64) (*parser, int64, error) {
 	// Directories that share their tables could claim far more than the file holds.
@@ -94,7 +97,7 @@ func newParser(r io.ReaderAt, size int64) (*parser, int64, error) {
 		first := p.number(p.bytes(8, 8))
 		return p, first, p.err
 	}
-	return nil, 0, errors.New("it is not a TIFF file, despite its name")
+	return nil, 0, errors.New("it is not a TIFF file, despite its name or its neighbours")
 }
 
 func (p *parser) damaged(format string, args ...any) {

@@ -7,7 +7,10 @@ import (
 	"strconv"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/text"
 )
 
 // contents is what one file's directories say.
@@ -16,7 +19,9 @@ type contents struct {
 	bigTIFF  bool
 	shape    []int      // as tifffile records it, or nil
 	spacing  [3]float64 // z, y and x as ImageJ records them, or zeros
+	origin   []float64  // z, y and x, or nil
 	unit     string
+	mapping  array.Mapping
 	warnings []string
 }
 
@@ -80,6 +85,7 @@ func (c *contents) describe(p *parser, d directory, planes int) int {
 	if !strings.HasPrefix(description, "ImageJ=") {
 		return 0
 	}
+	c.mapping = array.FindMapping(description)
 	keys := map[string]string{}
 	for line := range strings.Lines(description) {
 		key, value, _ := strings.Cut(strings.TrimSpace(line), "=")
@@ -98,14 +104,38 @@ func (c *contents) imageJ(keys map[string]string, y, x float64) (images int) {
 		if err != nil || !(z > 0) {
 			z = 1
 		}
-		if c.spacing = [3]float64{z, y, x}; unit != unknownUnit && unit != "pixel" {
-			c.unit = strings.Replace(unit, `\u00B5`, "u", 1)
-		}
+		c.spacing = [3]float64{z, y, x}
+		c.readUnit(unit)
+		c.readOrigin(keys)
 	}
-	if channels, slices, frames := count("channels"), count("slices"), count("frames"); max(channels, slices, frames) < count("images") && channels*slices*frames > 1 {
+	channels, slices, frames := count("channels"), count("slices"), count("frames")
+	if max(channels, slices, frames) < count("images") && channels*slices*frames > 1 {
 		c.warnings = append(c.warnings, fmt.Sprintf("its %d frames of %d slices of %d channels are read as one stack", frames, slices, channels))
 	}
 	return count("images")
+}
+
+// readUnit takes ImageJ's unit, which may have a factor before it, as in "1e-10 mm".
+func (c *contents) readUnit(unit string) {
+	before, after, _ := strings.Cut(unit, " ")
+	if factor, err := text.ParseFloat(before); err == nil && factor > 0 && after != "" {
+		floats.Scale(factor, c.spacing[:])
+		unit = after
+	}
+	if unit != unknownUnit && unit != "pixel" {
+		c.unit = strings.Replace(unit, `\u00B5`, "u", 1)
+	}
+}
+
+// readOrigin takes the place of the coordinates' zero, in pixels, if y falls with the row as ours does.
+func (c *contents) readOrigin(keys map[string]string) {
+	if keys["inverty"] != "true" {
+		return
+	}
+	for k, axis := range imageJAxes {
+		pixels, _ := text.ParseFloat(keys[axis.key])
+		c.origin = append(c.origin, axis.sign*pixels*c.spacing[k])
+	}
 }
 
 // extend adds the pages that follow the first without directories of their own,
@@ -116,7 +146,8 @@ func (c *contents) extend(promised int, size int64) error {
 	}
 	first := c.pages[0]
 	step := int64(first.height) * int64(first.storedRowBytes())
-	if len(c.pages) > 1 || first.compression != uncompressed || first.chunkWidth != first.width || promised > maxPages || int64(promised) > (size-first.offsets[0])/step {
+	plain := len(c.pages) == 1 && first.compression == uncompressed && first.chunkWidth == first.width
+	if !plain || promised > maxPages || int64(promised) > (size-first.offsets[0])/step {
 		return fmt.Errorf("it lacks some of the %d images that it promises: %w", promised, array.ErrTruncated)
 	}
 	first.chunkHeight, first.counts = first.height, []int64{step}
@@ -137,7 +168,7 @@ func (c *contents) checkTotal(size int64) error {
 		if g.compression == uncompressed {
 			plain += bytes
 		} else {
-			packed += bytes
+			packed += bytes / g.extraExpansion()
 		}
 		if err := array.CheckStored(plain, size); err != nil {
 			return err

@@ -1,6 +1,7 @@
 package tiff
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -17,11 +18,21 @@ const (
 	deflated     = 8
 	oldDeflated  = 32946
 	packBits     = 32773
+	zstandard    = 50000
+	oldZstandard = 34926
 )
 
 var (
-	compressions = map[int]string{uncompressed: "uncompressed", lzwCoded: "LZW", deflated: "deflate", oldDeflated: "deflate", packBits: "PackBits"}
-	sampleTypes  = map[[2]int]array.Type{ // by sample format and bits
+	compressions = map[int]string{
+		uncompressed: "uncompressed", lzwCoded: "LZW", deflated: "deflate", oldDeflated: "deflate", packBits: "PackBits",
+		zstandard: "zstd", oldZstandard: "zstd",
+	}
+	// refused names the compressions that cannot be read.
+	refused = map[int]string{
+		2: "CCITT", 3: "CCITT fax", 4: "CCITT fax", 6: "old JPEG", 7: "JPEG", 33003: "JPEG 2000", 33005: "JPEG 2000", 34712: "JPEG 2000",
+		34887: "LERC", 34925: "LZMA", 50001: "WebP", 50002: "JPEG XL",
+	}
+	sampleTypes = map[[2]int]array.Type{ // by sample format and bits
 		{1, 8}: array.Uint8, {1, 16}: array.Uint16, {1, 32}: array.Uint32, {1, 64}: array.Uint64,
 		{2, 8}: array.Int8, {2, 16}: array.Int16, {2, 32}: array.Int32, {2, 64}: array.Int64,
 		{3, 16}: array.Float16, {3, 32}: array.Float32, {3, 64}: array.Float64,
@@ -78,7 +89,8 @@ func (p *parser) pages(d directory) ([]page, error) {
 		g.counts = make([]int64, len(g.offsets))
 	}
 	if len(g.offsets) < chunks*planes || len(g.counts) < chunks*planes {
-		return nil, fmt.Errorf("an image lists %d of its %d strips or tiles: %w", min(len(g.offsets), len(g.counts)), chunks*planes, array.ErrTruncated)
+		return nil, fmt.Errorf("an image lists %d of its %d strips or tiles: %w",
+			min(len(g.offsets), len(g.counts)), chunks*planes, array.ErrTruncated)
 	}
 	pages := slices.Repeat([]page{g}, planes)
 	for k := range pages {
@@ -87,12 +99,19 @@ func (p *parser) pages(d directory) ([]page, error) {
 			return nil, err
 		}
 	}
+	// The old LZW fills each byte from its lowest bit, and so spells its first code, 256, in this way.
+	if g.compression == lzwCoded && g.counts[0] > 1 {
+		if head := p.bytes(g.offsets[0], 2); head != nil && head[0] == 0 && head[1]&1 == 1 {
+			return nil, fmt.Errorf("it has the old-style LZW of before TIFF 6.0, which cannot be read; %s (tiffcp does that)", remedy)
+		}
+	}
 	return pages, nil
 }
 
+const remedy = "save it again as greyscale, uncompressed or with LZW, deflate, PackBits or zstd"
+
 // checkCoding sets the element type, and refuses what cannot be decoded.
 func (p *parser) checkCoding(d directory, g *page) error {
-	const remedy = "save it as greyscale, uncompressed or with LZW, deflate or PackBits"
 	format, bits := p.first(d, tagSampleFormat, 1), p.numbers(d, tagBits)
 	if format == 4 { // "undefined"
 		format = 1
@@ -111,7 +130,7 @@ func (p *parser) checkCoding(d directory, g *page) error {
 	case p.first(d, tagDepth, 1) > 1:
 		return errors.New("a page holds a whole volume (SGI's ImageDepth), which cannot be read; save it with a page for each image")
 	case compressions[g.compression] == "":
-		return fmt.Errorf("TIFF compression %d cannot be read; %s", g.compression, remedy)
+		return fmt.Errorf("TIFF compression %d (%s) cannot be read; %s", g.compression, cmp.Or(refused[g.compression], "unknown"), remedy)
 	case !known && !packed, bits != nil && slices.Min(bits) != slices.Max(bits), g.samples > maxSamples:
 		return fmt.Errorf("pixels of %d samples with %d bits in TIFF sample format %d cannot be read; %s", g.samples, g.bits, format, remedy)
 	case g.predictor < 1, g.predictor > 3, g.predictor > 1 && packed:
@@ -129,8 +148,9 @@ func (g *page) checkChunks(size int64) error {
 		if g.compression == uncompressed {
 			g.counts[k] = unpacked
 		} else if unpacked > maxChunkBytes {
-			return fmt.Errorf("a compressed strip or tile of %d bytes is beyond the limit of %d GiB; save it in smaller strips", unpacked, maxChunkBytes>>30)
-		} else if err := array.CheckExpansion(unpacked, g.counts[k]); err != nil {
+			return fmt.Errorf("a compressed strip or tile of %d bytes is beyond the limit of %d GiB; save it in smaller strips",
+				unpacked, maxChunkBytes>>30)
+		} else if err := array.CheckExpansion(unpacked/g.extraExpansion(), g.counts[k]); err != nil {
 			return err
 		}
 		if offset == 0 {
@@ -141,6 +161,18 @@ func (g *page) checkChunks(size int64) error {
 		}
 	}
 	return nil
+}
+
+// ZstdExpansion is how many times array.MaxExpansion zstd can reach: 4 of its bytes can stand for 128 KiB.
+const ZstdExpansion = 16
+
+func (g *page) isZstd() bool { return g.compression == zstandard || g.compression == oldZstandard }
+
+func (g *page) extraExpansion() int64 {
+	if g.isZstd() {
+		return ZstdExpansion
+	}
+	return 1
 }
 
 // across returns the number of chunks side by side.

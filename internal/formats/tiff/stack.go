@@ -1,5 +1,5 @@
 // Package tiff reads and writes stacks of TIFF images: classic and BigTIFF, in
-// either byte order, in strips or tiles, plain or with LZW, deflate or PackBits.
+// either byte order, in strips or tiles, plain or with LZW, deflate, PackBits or zstd.
 package tiff
 
 import (
@@ -54,6 +54,9 @@ func Open(r io.ReaderAt, size int64, path string, warn func(string)) (array.Sour
 		if s.info.Spacing != nil {
 			s.info.Spacing = s.info.Spacing[1:]
 		}
+		if s.info.Origin != nil {
+			s.info.Origin = s.info.Origin[1:]
+		}
 	}
 	return s, nil
 }
@@ -88,10 +91,14 @@ func newStack(files []*file, warn func(string)) (*Stack, error) {
 	s := &Stack{files: files, decoders: make([]decoder, parallel.Workers())}
 	first := &files[0].pages[0]
 	for _, f := range files {
+		if f.mapping != files[0].mapping {
+			return nil, fmt.Errorf("%s: its numbers stand for another range than those of %s; write all with one --range", f.path, files[0].path)
+		}
 		for k := range f.pages {
 			g := &f.pages[k]
 			if g.height != first.height || g.width != first.width || g.kind != first.kind {
-				return nil, fmt.Errorf("%s: its image %d is %v, but the first of %s is %v; a stack's images must be alike", f.path, k+1, g, files[0].path, first)
+				return nil, fmt.Errorf("%s: its image %d is %v, but the first of %s is %v; a stack's images must be alike",
+					f.path, k+1, g, files[0].path, first)
 			}
 			s.images = append(s.images, image{g, f})
 		}
@@ -104,8 +111,9 @@ func newStack(files []*file, warn func(string)) (*Stack, error) {
 	}
 	s.info = array.Info{Shape: []int{len(s.images), first.height, first.width}, Type: first.kind, Unit: files[0].unit}
 	if spacing := files[0].spacing; spacing[0] > 0 {
-		s.info.Spacing = spacing[:]
+		s.info.Spacing, s.info.Origin = spacing[:], files[0].origin
 	}
+	s.info.Mapping = files[0].mapping
 	return s, array.CheckShape(s.info.Shape)
 }
 

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
@@ -29,7 +30,9 @@ func Create(file array.File, info array.Info) (array.Sink, error) {
 // formatHeader returns all that precedes the pixels, with offsets of word bytes.
 func formatHeader(info array.Info, word int) []byte {
 	shape := append([]int{1, 1, 1}, info.Shape...)
-	w := headerWriter{word: word, info: info, pages: array.Len(shape[:len(shape)-2]), height: shape[len(shape)-2], width: shape[len(shape)-1]}
+	w := headerWriter{word: word, info: info, pages: array.Len(shape[:len(shape)-2])}
+	w.height, w.width = shape[len(shape)-2], shape[len(shape)-1]
+	w.unit, w.unitLength = unitFor(info)
 	w.format() // finds the header's length, which the offsets depend on
 	w.data = len(w.out)
 	w.format()
@@ -41,6 +44,8 @@ type headerWriter struct {
 	word, pages, height, width int
 	data                       int // offset of the first pixel
 	out                        []byte
+	unit                       string
+	unitLength                 float64 // in info's unit
 }
 
 // entry is a field to write.
@@ -72,6 +77,10 @@ func (w *headerWriter) entries(page int) []entry {
 	if w.word == 8 {
 		offsetType = typeLong8
 	}
+	sampleFormat := 3
+	if w.info.Type.Integer() {
+		sampleFormat = 1
+	}
 	entries := []entry{
 		number(tagWidth, typeLong, w.width), number(tagHeight, typeLong, w.height), number(tagBits, typeShort, 8*w.info.Type.Size()),
 		number(tagCompression, typeShort, uncompressed), number(tagPhotometric, typeShort, 1),
@@ -83,7 +92,7 @@ func (w *headerWriter) entries(page int) []entry {
 		number(tagStripOffsets, offsetType, w.data+page*bytes), number(tagSamples, typeShort, 1),
 		number(tagRowsPerStrip, typeLong, w.height), number(tagStripBytes, offsetType, bytes),
 		resolution(tagXResolution, w.spacing(1)), resolution(tagYResolution, w.spacing(2)),
-		number(tagUnit, typeShort, 1), number(tagSampleFormat, typeShort, 3))
+		number(tagUnit, typeShort, 1), number(tagSampleFormat, typeShort, sampleFormat))
 }
 
 // spacing returns the spacing along the nth axis from the end, or 1.
@@ -91,8 +100,36 @@ func (w *headerWriter) spacing(n int) float64 {
 	if n > len(w.info.Spacing) {
 		return 1
 	}
-	return w.info.Spacing[len(w.info.Spacing)-n]
+	return w.info.Spacing[len(w.info.Spacing)-n] / w.unitLength
 }
+
+// maxPitch bounds a pitch and its reciprocal: TIFF stores a fraction of two 32-bit numbers.
+const maxPitch = 1e9
+
+// unitFor returns the unit in which the pitch can be stored, and its length in info's own.
+// That is the same unit, or else nanometres, or else a power of ten of it.
+func unitFor(info array.Info) (unit string, length float64) {
+	unit = cmp.Or(info.PlainUnit(), unknownUnit)
+	pitches := info.Spacing[max(0, len(info.Spacing)-2):]
+	fits := func(length float64) bool {
+		return !slices.ContainsFunc(pitches, func(p float64) bool { return p > 0 && !(max(p/length, length/p) <= maxPitch) })
+	}
+	if fits(1) {
+		return unit, 1
+	}
+	if nanometre := 10 / info.Angstroms(); fits(nanometre) {
+		return "nm", nanometre
+	}
+	length = math.Pow10(int(math.Floor(math.Log10(slices.Max(pitches)))))
+	return fmt.Sprint(length, " ", unit), length
+}
+
+// imageJAxes are the keys of ImageJ's origin along z, y and x: the pixel at which a coordinate is zero.
+// The first pixel's coordinate is sign times that, times the spacing.
+var imageJAxes = []struct {
+	key  string
+	sign float64
+}{{"zorigin", -1}, {"yorigin", 1}, {"xorigin", -1}}
 
 // resolution returns the pixels per unit, as the nearest convergent of its continued fraction that fits.
 func resolution(tag uint16, spacing float64) entry {
@@ -108,7 +145,7 @@ func resolution(tag uint16, spacing float64) entry {
 	return entry{tag, typeRational, appendNumber(appendNumber(nil, int(numerator), 4), int(max(1, denominator)), 4)}
 }
 
-// description is ImageJ's record of the stack and its voxel size.
+// description is ImageJ's record of the stack, its grid and its values' calibration.
 func (w *headerWriter) description() string {
 	s := fmt.Sprintf("ImageJ=1.11a\nimages=%d\n", w.pages)
 	switch shape := w.info.Shape; len(shape) {
@@ -118,14 +155,20 @@ func (w *headerWriter) description() string {
 		s += fmt.Sprintf("slices=%d\nframes=%d\nhyperstack=true\n", shape[1], shape[0])
 	}
 	if w.info.Spacing != nil {
-		unit := cmp.Or(w.info.Unit, unknownUnit)
-		if unit == "µm" {
-			unit = "um"
-		}
-		s += fmt.Sprintf("unit=%s\n", unit)
+		s += fmt.Sprintf("unit=%s\n", w.unit)
 	}
 	if len(w.info.Spacing) > 2 {
 		s += fmt.Sprintf("spacing=%v\n", w.spacing(3))
+	}
+	if origin, spacing := w.info.Origin, w.info.Spacing; origin != nil && spacing != nil {
+		for n := 1; n <= min(3, len(origin)); n++ {
+			axis, k := imageJAxes[3-n], len(origin)-n
+			s += fmt.Sprintf("%s=%v\n", axis.key, axis.sign*origin[k]/spacing[k])
+		}
+		s += "inverty=true\n"
+	}
+	if m := w.info.Mapping; m.IsSet() { // function 0 is ImageJ's straight line
+		s += fmt.Sprintf("cf=0\nc0=%v\nc1=%v\nvunit=value\nmapping=%v\n", m.Offset, m.Scale, m)
 	}
 	return s
 }

@@ -4,6 +4,7 @@ package vtk
 import (
 	"encoding/binary"
 	"fmt"
+	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
@@ -12,14 +13,15 @@ const (
 	opening = `<?xml version="1.0"?>
 <VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
   <ImageData WholeExtent="%[1]s" Origin="%[2]s" Spacing="%[3]s">
-    <Piece Extent="%[1]s">
+%[5]s    <Piece Extent="%[1]s">
       <PointData Scalars="values">
-        <DataArray type="Float%[4]d" Name="values" format="appended" offset="0"/>
+        <DataArray type="%[4]s" Name="values" format="appended" offset="0"/>
       </PointData>
     </Piece>
   </ImageData>
   <AppendedData encoding="raw">
    _`
+	field   = `      <DataArray type="Float64" Name="%s" NumberOfTuples="1" format="ascii">%v</DataArray>` + "\n"
 	closing = "\n  </AppendedData>\n</VTKFile>\n"
 )
 
@@ -28,9 +30,13 @@ const (
 // value is shown at its true position.
 func Create(file array.File, info array.Info) (array.Sink, error) {
 	size, spacing, origin := grid(info)
+	kind, fields := strings.NewReplacer("float", "Float", "uint", "UInt").Replace(info.Type.String()), ""
+	if m := info.Mapping; m.IsSet() {
+		fields = fmt.Sprintf("    <FieldData>\n"+field+field+"    </FieldData>\n", "scale", m.Scale, "offset", m.Offset)
+	}
 	header := fmt.Appendf(nil, opening,
 		fmt.Sprintf("0 %d 0 %d 0 %d", size[0]-1, size[1]-1, size[2]-1),
-		fmt.Sprint(origin[0], origin[1], origin[2]), fmt.Sprint(spacing[0], spacing[1], spacing[2]), 8*info.Type.Size())
+		fmt.Sprint(origin[0], origin[1], origin[2]), fmt.Sprint(spacing[0], spacing[1], spacing[2]), kind, fields)
 	header = binary.LittleEndian.AppendUint64(header, uint64(info.Len()*info.Type.Size()))
 	flat, err := array.NewFlatSink(file, header, info)
 	if err == nil {
@@ -42,21 +48,12 @@ func Create(file array.File, info array.Info) (array.Sink, error) {
 // grid returns the sizes, spacings and least coordinates in x, y, z order.
 func grid(info array.Info) (size [3]int, spacing, origin [3]float64) {
 	size, spacing = [3]int{1, 1, 1}, [3]float64{1, 1, 1}
+	steps, first := info.Grid()
 	for k := range info.Shape {
 		axis := len(info.Shape) - 1 - k
-		if size[k] = info.Shape[axis]; info.Spacing != nil {
-			spacing[k] = info.Spacing[axis]
-		}
-		length := float64(size[k]-1) * spacing[k]
-		switch {
-		case info.Origin == nil:
-			origin[k] -= length / 2
-		case k == 1:
-			origin[k] = info.Origin[axis] - length
-		default:
-			origin[k] = info.Origin[axis]
-		}
+		size[k], spacing[k], origin[k] = info.Shape[axis], steps[axis], first[axis]
 	}
+	origin[1] -= float64(size[1]-1) * spacing[1]
 	return size, spacing, origin
 }
 

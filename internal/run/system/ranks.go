@@ -13,7 +13,7 @@ import (
 
 // readMatrix reads the matrix: under MPI only this rank's rows, unless whole is set.
 func (e *equations) readMatrix(whole bool) (err error) {
-	o := e.run.FileOptions(formats.Options{})
+	o := e.run.FileOptions(formats.Options{Memory: e.run.HostLimit()})
 	if e.Matrix, e.keeps = nil, nil; !whole && e.run.World.Size() > 1 {
 		e.keeps = split.Keeps(e.run.World)
 	}

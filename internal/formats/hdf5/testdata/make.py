@@ -32,7 +32,7 @@ with h5py.File("kinds.h5", "w", libver="latest") as f:
     f["bad/through"] = h5py.SoftLink("/bad/external")
     f["bad/soft"] = h5py.SoftLink("/nothing")
     f["bad/self"] = h5py.SoftLink("/bad/self")
-    f.create_dataset("bad/filter", shape=ramp.shape, dtype="u2", compression=32001, allow_unknown_filter=True)
+    f.create_dataset("bad/filter", shape=ramp.shape, dtype="u2", compression=39999, allow_unknown_filter=True)
     f.create_dataset("bad/vast", shape=(10**5, 10**4, 10**3), dtype="f4", chunks=(1, 100, 100))
     f.create_dataset("bad/empty", shape=(0, 3), dtype="f4")
     f["bad/complex"] = np.ones(3, complex)
