@@ -69,7 +69,7 @@ func (r *reader) rows(name string, flat bool, fromText func(spec string) ([]floa
 	}
 	if from >= to || to > len(rows) {
 		return nil, fmt.Errorf("%s has %d lines of numbers, so %d:%d cannot be selected: they count from 0, and the last is left out",
-path, len(rows), from, to)
+			path, len(rows), from, to)
 	}
 	r.g.origin = ""
 	return rows[from:to], nil
@@ -92,7 +92,7 @@ func readArray(spec string, flat bool) (values []float64, width int, err error) 
 	}
 	if size == 0 || width > spatialRow || size/width > maxViews || size > width && !slices.Contains(shape, size/width) {
 		return nil, 0, fmt.Errorf("%s is %s, but must hold %s for each view; FILE:NAME picks a dataset or variable",
-spec, array.ShapeString(shape), want)
+			spec, array.ShapeString(shape), want)
 	}
 	all, err := array.Load(source)
 	if err != nil {

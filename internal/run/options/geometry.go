@@ -15,6 +15,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	textfile "github.com/gpurecon/gpurecon/internal/formats/text"
+	"github.com/gpurecon/gpurecon/internal/scan/scanners"
 )
 
 // Geometry has the geometry file, and an option for each of its keys.
@@ -86,6 +87,9 @@ func finishGeometry(r *Request) (err error) {
 	}
 	var file geometry.Geometry
 	if r.Has("geometry") {
+		if err := scanners.NotGeometry(r.Text("geometry")); err != nil {
+			return err
+		}
 		if file, err = geometry.Load(r.Text("geometry")); err != nil {
 			return err
 		}
