@@ -37,7 +37,7 @@ func (r *Reconstructor) newPass(slab span) (*pass, error) {
 	}
 	p.runner = filter.Open(r.be, job)
 	for from := 0; from < len(whole.Views); from += p.Group {
-		group := &matrixfree.Smear{Scan: whole.Scan}
+		group := matrixfree.NewSmear(whole)
 		group.Views = whole.Views[from:min(from+p.Group, len(whole.Views))]
 		smear, err := r.be.NewOperator(group, nil, backend.Options{MatrixFree: true, Width: p.width})
 		if err != nil {
