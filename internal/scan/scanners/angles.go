@@ -133,9 +133,10 @@ func (l viewLog) column(name string) int {
 
 func (l viewLog) values(column int) ([]float64, error) {
 	values := make([]float64, len(l.rows))
+	cells := len(slices.MaxFunc(l.rows, func(a, b []string) int { return len(a) - len(b) }))
 	for i, row := range l.rows {
-		if column >= len(row) {
-			return nil, fmt.Errorf("the line of view %s is cut short", row[0])
+		if column >= len(row) || len(row) < cells { // an empty cell would put the next in its place
+			return nil, fmt.Errorf("the line of view %s lacks a value", row[0])
 		}
 		x, err := parseCell(row[column])
 		if err != nil {

@@ -83,8 +83,8 @@ func readIMOD(s *Settings) error {
 		var err error
 		doc, err = readMdoc(t.doc)
 		switch {
-		case err != nil && t.doc == s.File:
-			return err
+		case t.doc == s.File && doc.degrees == nil:
+			return cmp.Or(err, errors.New("it has no TiltAngle, so it describes no tilt series"))
 		case err != nil:
 			s.warnf("%s is not used: %v", t.doc, err)
 		default:

@@ -37,6 +37,9 @@ func fold(key string) string { return strings.ToLower(strings.Join(strings.Field
 // sureComma is a number whose comma cannot mark thousands.
 var sureComma = regexp.MustCompile(`^[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,})|\d{4,},\d+)$`)
 
+// remark is what someone has typed after a number. In text, the same marks may be a part of a name.
+var remark = regexp.MustCompile(`\s+[#;].*`)
+
 func newKeys() *keys { return &keys{values: map[string]string{}} }
 
 func (k *keys) set(section, key, value string) {
@@ -86,6 +89,7 @@ func (k *keys) number(key string) float64 {
 	if value == "" {
 		return 0
 	}
+	value = remark.ReplaceAllString(value, "")
 	if k.commas {
 		value = strings.Replace(value, ",", ".", 1)
 	}

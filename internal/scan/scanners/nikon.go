@@ -77,7 +77,7 @@ func readNikon(s *Settings) error {
 	}
 	name, folder := cmp.Or(k.text(k.main+"Name"), stem(s.File)), filepath.Dir(s.File)
 	separator := cmp.Or(k.text(k.main+"InputSeparator"), "_")
-	p.prefixes = []string{name + separator, name, stem(s.File) + separator}
+	p.prefixes = []string{name + separator, name, strings.TrimSuffix(stem(s.File), "_recon") + separator}
 	if within := k.text(k.main + "InputFolderName"); within != "" {
 		p.folders = []string{filepath.Join(folder, strings.ReplaceAll(within, `\`, "/")), filepath.Join(folder, lastPart(within))}
 	}

@@ -169,8 +169,11 @@ func TestFolders(t *testing.T) {
 				"FolderName=", `FolderName=D:\scans\views\`).Replace(nikonText)).images("views/PRÜF 1_%04d.TIF", 1, 6),
 			degrees: nikonSteps, white: 60000,
 		},
-		"Nikon, renamed": {files: folder{}.with("b.XTEKCT", nikonText).images("b_%04d.tif", 1, 6), degrees: nikonSteps, white: 60000},
-		"Nikon, .ang":    {files: nikon().with("Prüf 1.ang", logged("Proj\tAngle|", "%d: %g|", uneven)), degrees: negated, white: 60000},
+		"Nikon, renamed": {
+			files:   folder{}.with("b.XTEKCT", nikonText).with("b_recon.xtekct", nikonText).images("b_%04d.tif", 1, 6),
+			degrees: nikonSteps, white: 60000,
+		},
+		"Nikon, .ang": {files: nikon().with("Prüf 1.ang", logged("Proj\tAngle|", "%d: %g|", uneven)), degrees: negated, white: 60000},
 		"Nikon, _ctdata": {
 			files:   nikon().with("_ctdata.txt", logged("Projections\tFrames|6\t1|Projection\tAngle(deg)\tTime(s)|", "%d\t%g\t0.5|", uneven)),
 			degrees: negated, white: 60000,
@@ -197,6 +200,10 @@ func TestFolders(t *testing.T) {
 		"Waygate":         {files: waygate(), degrees: turn, white: 12000},
 		"Waygate, centre": {files: waygate().edit("a.pca", "0.000", "-1.25"), degrees: turn, white: 12000, center: 3.25},
 		"Waygate, .pcr":   {files: waygate().with("a.pcr", "[Axis]|CorrectionValue=2"), degrees: turn, white: 12000, center: 6.5},
+		"Waygate, an empty cell and a remark": {
+			files:   waygate().edit("a.pca", "=50", "=50 ; measured").with("a.pcp", "ImgNr\tRotPos\tU|1\t\t90|2\t5\t90|"),
+			degrees: turn, white: 12000, warning: "view 1 lacks a value",
+		},
 		"Waygate, .pcp": {
 			files:   waygate().with("a.pcp", logged("ImgNr\tU\tRotPos\tTime|-|", "%d\t90\t%g\t2020-01-01 10:00:00|", append(uneven[:6:6], 360))),
 			degrees: uneven, white: 12000,
