@@ -154,6 +154,23 @@ func Transpose(to, from Squares, count int) {
 	}
 }
 
+// TransposePicked takes the samples of a line at some places, Lanes at a time, and writes each
+// such square of complex numbers transposed. The squares start next samples apart.
+func TransposePicked(to []Sample, next int, line []Sample, places []int32) {
+	squares := len(places) / Lanes
+	if Vectorised {
+		_ = to[(squares-1)*next+Lanes-1]
+		transposePickedAVX2(&to[0], next, &line[0], &places[0], squares)
+		return
+	}
+	for i, place := range places {
+		square, from := to[i/Lanes*next:][:Lanes], &line[place]
+		for l := range square {
+			square[l][i%Lanes], square[l][Lanes+i%Lanes] = from[l], from[Lanes+l]
+		}
+	}
+}
+
 // Part returns the real (0) or imaginary (1) part of a line as squares, each of Lanes samples.
 func Part(line []Sample, part int) Squares {
 	return Squares{Floats(line)[part*Lanes:], len(Sample{}), Lanes * len(Sample{})}

@@ -52,3 +52,4 @@ func addShapesAVX2(line *Sample, a, b *float32, sizes *[2]Sample, n int)
 
 func multiplyAVX2(to, a, b *float32, factor float32, n int)
 func transposeAVX2(to *float32, toRow, toNext int, from *float32, fromRow, fromNext, count int)
+func transposePickedAVX2(to *Sample, next int, line *Sample, places *int32, count int)

@@ -218,6 +218,17 @@ eight:
 	VZEROUPPER
 	RET
 
+// TRANSPOSE4 transposes the squares in both halves of Y0 to Y3.
+#define TRANSPOSE4 \
+	VUNPCKLPS Y1, Y0, Y4; \
+	VUNPCKHPS Y1, Y0, Y5; \
+	VUNPCKLPS Y3, Y2, Y6; \
+	VUNPCKHPS Y3, Y2, Y7; \
+	VUNPCKLPD Y6, Y4, Y0; \
+	VUNPCKHPD Y6, Y4, Y1; \
+	VUNPCKLPD Y7, Y5, Y2; \
+	VUNPCKHPD Y7, Y5, Y3
+
 // FOUR_COLUMNS turns four columns of the rows at SI and R12 into the four rows at to.
 #define FOUR_COLUMNS(at, to) \
 	VMOVUPS     at(SI), X0; \
@@ -228,14 +239,7 @@ eight:
 	VINSERTF128 $1, at(R12)(R9*1), Y1, Y1; \
 	VINSERTF128 $1, at(R12)(R9*2), Y2, Y2; \
 	VINSERTF128 $1, at(R12)(R10*1), Y3, Y3; \
-	VUNPCKLPS   Y1, Y0, Y4; \
-	VUNPCKHPS   Y1, Y0, Y5; \
-	VUNPCKLPS   Y3, Y2, Y6; \
-	VUNPCKHPS   Y3, Y2, Y7; \
-	VUNPCKLPD   Y6, Y4, Y0; \
-	VUNPCKHPD   Y6, Y4, Y1; \
-	VUNPCKLPD   Y7, Y5, Y2; \
-	VUNPCKHPD   Y7, Y5, Y3; \
+	TRANSPOSE4; \
 	VMOVUPS     Y0, (to); \
 	VMOVUPS     Y1, (to)(BX*1); \
 	VMOVUPS     Y2, (to)(BX*2); \
@@ -261,6 +265,46 @@ square:
 	FOUR_COLUMNS(16, R13)
 	LEAQ (SI)(R11*4), SI
 	LEAQ (DI)(DX*4), DI
+	DECQ CX
+	JNZ  square
+	VZEROUPPER
+	RET
+
+#define PICK(at, to) MOVL at(BX), to; SHLQ $6, to; ADDQ SI, to
+
+// FOUR_LANES turns four lanes of the picked samples into one part of four samples.
+#define FOUR_LANES(at, to) \
+	VMOVUPS     at(AX), X0; \
+	VMOVUPS     at(R8), X1; \
+	VMOVUPS     at(R9), X2; \
+	VMOVUPS     at(R10), X3; \
+	VINSERTF128 $1, at(R11), Y0, Y0; \
+	VINSERTF128 $1, at(R12), Y1, Y1; \
+	VINSERTF128 $1, at(R13), Y2, Y2; \
+	VINSERTF128 $1, at(R14), Y3, Y3; \
+	TRANSPOSE4; \
+	VMOVUPS     Y0, to(DI); \
+	VMOVUPS     Y1, (to+64)(DI); \
+	VMOVUPS     Y2, (to+128)(DI); \
+	VMOVUPS     Y3, (to+192)(DI)
+
+TEXT ·transposePickedAVX2(SB), NOSPLIT, $0-40
+	MOVQ to+0(FP), DI
+	MOVQ next+8(FP), DX
+	MOVQ line+16(FP), SI
+	MOVQ places+24(FP), BX
+	MOVQ count+32(FP), CX
+	SHLQ $6, DX
+
+square:
+	PICK(0, AX); PICK(4, R8); PICK(8, R9); PICK(12, R10)
+	PICK(16, R11); PICK(20, R12); PICK(24, R13); PICK(28, R14)
+	FOUR_LANES(0, 0)
+	FOUR_LANES(32, 32)
+	FOUR_LANES(16, 256)
+	FOUR_LANES(48, 288)
+	ADDQ $32, BX
+	ADDQ DX, DI
 	DECQ CX
 	JNZ  square
 	VZEROUPPER

@@ -10,3 +10,4 @@ func scaleAVX2(*Sample, *float32, int)                           {}
 func addShapesAVX2(*Sample, *float32, *float32, *[2]Sample, int) {}
 func multiplyAVX2(_, _, _ *float32, _ float32, _ int)            {}
 func transposeAVX2(*float32, int, int, *float32, int, int, int)  {}
+func transposePickedAVX2(*Sample, int, *Sample, *int32, int)     {}

@@ -80,7 +80,10 @@ func (s sizes) gridRows() int { return roundUp(s.y.reach+2*overhang+1, fft.Lanes
 // The samples in the views' spectra, in the grid between its two transforms, and in a strip of it before them.
 func (s sizes) spectraSamples() int { return s.views / fft.Lanes * s.frequencies }
 func (s sizes) halfwaySamples() int { return s.x.padded / fft.Lanes * s.gridRows() }
-func (s sizes) stripSamples() int   { return 2*(s.x.reach+overhang) + 1 }
+func (s sizes) stripSamples() int   { return 2*s.stripReach() + 1 }
+
+// stripReach returns the cells of a strip on each side of frequency 0: half a period at least.
+func (s sizes) stripReach() int { return max(s.x.reach+overhang, s.x.period/2) }
 
 // Bytes returns the memory that a Reconstructor takes, for a scan that Check has passed.
 func Bytes(p *projector.Projector) int64 {
@@ -88,7 +91,7 @@ func Bytes(p *projector.Projector) int64 {
 	tables, _ := fbp.FilterBytes(p.Geometry(), s.Window)
 	const perView, perPlace = 96, 24
 	tables += int64(perView*s.views + perPlace*(s.Kept+s.x.period+s.y.period) + 4*len(kernelTable))
-	worker := s.LinesBytes() + int64(fft.SampleBytes*(s.stripSamples()+max(s.x.period, s.y.period)))
+	worker := s.LinesBytes() + int64(fft.SampleBytes*max(s.stripSamples(), s.y.period))
 	return tables + int64(fft.SampleBytes)*int64(s.spectraSamples()+s.halfwaySamples()) + int64(parallel.Workers())*worker
 }
 
@@ -99,7 +102,7 @@ func Faster(p *projector.Projector) bool {
 		return false
 	}
 	// The costs, as measured, in updates of a cell by a view.
-	const perFrequency, perGridCell = 60, 30
+	const perFrequency, perGridCell = 80, 30
 	s := newSizes(p.Geometry())
 	cost := perFrequency*float64(s.views)*float64(s.frequencies) + perGridCell*float64(s.x.period)*float64(s.gridRows())
 	return cost < float64(len(p.Views))*float64(s.x.cells)*float64(s.y.cells)

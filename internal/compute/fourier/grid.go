@@ -1,6 +1,8 @@
 package fourier
 
 import (
+	"slices"
+
 	"github.com/gpurecon/gpurecon/internal/base/fft"
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 )
@@ -13,24 +15,26 @@ type grid struct {
 	steps          [][2]fixed // of each line, along u and v
 	alongX, alongY *fft.Transform
 	gainX, gainY   []float32
-	stripPlaces    []int32      // of each cell of a strip
-	rowPlaces      [][2]int32   // of each row, and of its mirror image
+	columnPlaces   []int32      // of each column of the image, in a transformed strip
+	rowPlaces      [][2]int32   // of each row of the spectrum, and of its mirror image
 	halfway        []fft.Sample // (fft.Lanes columns of the image, row of the spectrum)
-	workers        []scratch
+	scratch        [][]fft.Sample
 }
-
-type scratch struct{ strip, line []fft.Sample }
 
 func newGrid(s sizes, lines []viewLine, memory []fft.Sample) *grid {
 	g := &grid{
 		sizes: s, alongX: fft.New(s.x.period), alongY: fft.New(s.y.period), gainX: s.x.gains(), gainY: s.y.gains(),
-		halfway: memory, workers: make([]scratch, parallel.Workers()),
+		halfway: memory, scratch: make([][]fft.Sample, parallel.Workers()),
 	}
 	for _, line := range lines {
 		g.steps = append(g.steps, [2]fixed{toFixed(line.u), toFixed(line.v)})
 	}
-	for cell := range s.stripSamples() {
-		g.stripPlaces = append(g.stripPlaces, g.alongX.Place(cell-s.x.reach-overhang))
+	// A strip is transformed where it lies, by Forward, which mirrors x. Its frequency 0 is half a period in, which negates the odd columns.
+	for x := range s.x.padded {
+		g.columnPlaces = append(g.columnPlaces, g.alongX.Place(s.x.padded/2-x))
+		if x%2 == 1 {
+			g.gainX[x] *= -1
+		}
 	}
 	for row := range s.gridRows() {
 		g.rowPlaces = append(g.rowPlaces, [2]int32{g.alongY.Place(row - overhang), g.alongY.Place(overhang - row)})
@@ -38,22 +42,21 @@ func newGrid(s sizes, lines []viewLine, memory []fft.Sample) *grid {
 	return g
 }
 
-// scratchOf returns a worker's strip, which holds zeros between uses, and a line of zeros.
-func (g *grid) scratchOf(worker int, along axis) (strip, line []fft.Sample) {
-	s := &g.workers[worker]
-	if s.line == nil {
-		s.strip, s.line = make([]fft.Sample, g.stripSamples()), make([]fft.Sample, max(g.x.period, g.y.period))
+// zeros returns n samples of a worker's own.
+func (g *grid) zeros(worker, n int) []fft.Sample {
+	if g.scratch[worker] == nil {
+		g.scratch[worker] = make([]fft.Sample, max(g.stripSamples(), g.y.period))
 	}
-	clear(s.line[:along.period])
-	return s.strip, s.line[:along.period]
+	clear(g.scratch[worker][:n])
+	return g.scratch[worker][:n]
 }
 
 // spread grids the views' spectra, and transforms the rows.
 func (g *grid) spread(spectra []fft.Sample) {
-	rows := g.gridRows()
+	rows, reach, period := g.gridRows(), g.stripReach(), g.x.period
 	parallel.For(rows/fft.Lanes, func(worker, n int) {
-		strip, line := g.scratchOf(worker, g.x)
-		start := [2]fixed{zeroFrequency + fixed(g.x.reach)*fixedOne, zeroFrequency - fixed(n*fft.Lanes)*fixedOne}
+		strip := g.zeros(worker, g.stripSamples())
+		start := [2]fixed{zeroFrequency + fixed(reach-overhang)*fixedOne, zeroFrequency - fixed(n*fft.Lanes)*fixedOne}
 		for i, step := range g.steps {
 			first, end := within(start[1], step[1], g.frequencies)
 			if first < end {
@@ -61,18 +64,23 @@ func (g *grid) spread(spectra []fft.Sample) {
 				spreadLine(strip, spectra[i/fft.Lanes*g.frequencies:][first:end], i%fft.Lanes, at, step, g.frequencies)
 			}
 		}
-		fold(line, strip, g.stripPlaces)
-		g.alongX.Backward(line)
-		// The image's left half is at the line's end.
-		half := g.x.padded / 2
-		for side, cells := range [][]fft.Sample{line[len(line)-half:], line[:half]} {
-			out := fft.Floats(g.halfway[side*half/fft.Lanes*rows+n*fft.Lanes:])
-			for part := range 2 {
-				to := fft.Squares{Numbers: out[part*fft.Lanes:], Row: len(fft.Sample{}), Next: rows * len(fft.Sample{})}
-				fft.Transpose(to, fft.Part(cells, part), half/fft.Lanes)
-			}
-		}
+		line := fold(strip, reach-period/2, period)
+		g.alongX.Forward(line)
+		fft.TransposePicked(g.halfway[n*fft.Lanes:], rows, line, g.columnPlaces)
 	})
+}
+
+// fold returns one period of a strip, from first on, with all the rest added to it.
+func fold(strip []fft.Sample, first, period int) []fft.Sample {
+	line := strip[first:][:period]
+	for before := strip[:first]; len(before) > 0; before = before[:max(len(before)-period, 0)] {
+		n := min(len(before), period)
+		add(line[period-n:], before[len(before)-n:])
+	}
+	for after := range slices.Chunk(strip[first+period:], period) {
+		add(line, after)
+	}
+	return line
 }
 
 // within returns the frequencies, out of count, whose kernels meet a strip. Their places count from its first row.
@@ -93,7 +101,7 @@ func within(start, step fixed, count int) (first, end int) {
 func (g *grid) finish(image []float32) {
 	rows, nx, half := g.gridRows(), g.x.cells, g.y.padded/2
 	parallel.Ranges(nx, 2*fft.Lanes, func(worker, from, to int) {
-		_, line := g.scratchOf(worker, g.y)
+		line := g.zeros(worker, g.y.period)
 		mirror(line, g.halfway[from/fft.Lanes*rows:][:2*rows], g.rowPlaces)
 		g.alongY.Backward(line)
 		gains, top := (*fft.Sample)(g.gainX[from:]), min(half, g.y.cells)

@@ -45,18 +45,18 @@ func spreadLine(strip, values []fft.Sample, lane int, at, step [2]fixed, ahead i
 	}
 }
 
-// fold adds each cell of a strip to its place in a line, and clears it.
-func fold(line, strip []fft.Sample, places []int32) {
+// add adds more, which is not empty, to the start of a line.
+func add(line, more []fft.Sample) {
+	line = line[:len(more)]
 	if fft.Vectorised {
-		foldAVX2(&line[0], &strip[0], &places[0], len(strip))
+		addAVX2(&line[0], &more[0], len(more))
 		return
 	}
-	for i, place := range places {
-		for l, v := range &strip[i] {
-			line[place][l] += v
+	for i := range more {
+		for l, v := range &more[i] {
+			line[i][l] += v
 		}
 	}
-	clear(strip)
 }
 
 // mirror adds two half spectra, one after the other in halves, and their mirror images to a line.

@@ -99,6 +99,25 @@ value:
 	VZEROUPPER
 	RET
 
+TEXT ·addAVX2(SB), NOSPLIT, $0-24
+	MOVQ line+0(FP), DI
+	MOVQ more+8(FP), SI
+	MOVQ n+16(FP), CX
+
+sample:
+	VMOVUPS (SI), Y0
+	VMOVUPS 32(SI), Y1
+	VADDPS  (DI), Y0, Y0
+	VADDPS  32(DI), Y1, Y1
+	VMOVUPS Y0, (DI)
+	VMOVUPS Y1, 32(DI)
+	ADDQ    $64, SI
+	ADDQ    $64, DI
+	DECQ    CX
+	JNZ     sample
+	VZEROUPPER
+	RET
+
 // ADD_AT adds a sample's parts to the line's sample whose number is in place.
 #define ADD_AT(place, re, im) \
 	MOVL    place, AX; \
@@ -107,26 +126,6 @@ value:
 	VADDPS  32(DI)(AX*1), im, im; \
 	VMOVUPS re, (DI)(AX*1); \
 	VMOVUPS im, 32(DI)(AX*1)
-
-TEXT ·foldAVX2(SB), NOSPLIT, $0-32
-	MOVQ   line+0(FP), DI
-	MOVQ   strip+8(FP), SI
-	MOVQ   places+16(FP), BX
-	MOVQ   n+24(FP), CX
-	VXORPS Y2, Y2, Y2
-
-cell:
-	VMOVUPS (SI), Y0
-	VMOVUPS 32(SI), Y1
-	VMOVUPS Y2, (SI)
-	VMOVUPS Y2, 32(SI)
-	ADD_AT((BX), Y0, Y1)
-	ADDQ    $64, SI
-	ADDQ    $4, BX
-	DECQ    CX
-	JNZ     cell
-	VZEROUPPER
-	RET
 
 TEXT ·mirrorAVX2(SB), NOSPLIT, $0-40
 	MOVQ line+0(FP), DI
@@ -154,6 +153,19 @@ row:
 	VZEROUPPER
 	RET
 
+#define WRITE_ROW(store) \
+	VBROADCASTSS (DX), Y2; \
+	VMULPS       (SI), Y3, Y0; \
+	VMULPS       32(SI), Y4, Y1; \
+	VMULPS       Y2, Y0, Y0; \
+	VMULPS       Y2, Y1, Y1; \
+	store        Y0, (DI); \
+	store        Y1, 32(DI); \
+	LEAQ         (DI)(BX*4), DI; \
+	ADDQ         $64, SI; \
+	ADDQ         $4, DX; \
+	DECQ         CX
+
 TEXT ·writeAVX2(SB), NOSPLIT, $0-48
 	MOVQ    image+0(FP), DI
 	MOVQ    stride+8(FP), BX
@@ -163,19 +175,21 @@ TEXT ·writeAVX2(SB), NOSPLIT, $0-48
 	MOVQ    n+40(FP), CX
 	VMOVUPS (AX), Y3
 	VMOVUPS 32(AX), Y4
+	LEAQ    (DI)(BX*4), AX
+	ORQ     DI, AX
+	TESTQ   $63, AX
+	JZ      stream
 
 row:
-	VBROADCASTSS (DX), Y2
-	VMULPS       (SI), Y3, Y0
-	VMULPS       32(SI), Y4, Y1
-	VMULPS       Y2, Y0, Y0
-	VMULPS       Y2, Y1, Y1
-	VMOVUPS      Y0, (DI)
-	VMOVUPS      Y1, 32(DI)
-	LEAQ         (DI)(BX*4), DI
-	ADDQ         $64, SI
-	ADDQ         $4, DX
-	DECQ         CX
-	JNZ          row
+	WRITE_ROW(VMOVUPS)
+	JNZ row
+	VZEROUPPER
+	RET
+
+	// Whole cache lines need not be read first.
+stream:
+	WRITE_ROW(VMOVNTPS)
+	JNZ stream
+	SFENCE
 	VZEROUPPER
 	RET
