@@ -36,26 +36,26 @@ func (s *Scan) open(spec string) error {
 	if settings != nil {
 		return s.openScanner(settings)
 	}
-	if s.files, err = formats.Files(spec); err != nil {
-		return err
-	}
-	path, name := formats.Split(spec)
-	format, single := formats.Detect(spec), slices.Equal(s.files, []string{path})
-	switch {
-	case format == formats.HDF5 && single:
-		return named(path, s.openHDF5(path, name))
-	case format == formats.MAT && single:
-		return named(path, s.openMAT(path, name))
-	}
-	data, err := formats.Open(spec, s.options.File)
+	in, err := formats.Find(spec)
 	if err != nil {
 		return err
 	}
-	s.closers, s.Layout = append(s.closers, data), string(format)
-	if !single {
+	s.files = slices.Clone(in.Files)
+	switch {
+	case in.Format == formats.HDF5 && !in.Series:
+		return named(in.Path, s.openHDF5(in.Path, in.Name))
+	case in.Format == formats.MAT && !in.Series:
+		return named(in.Path, s.openMAT(in.Path, in.Name))
+	}
+	data, err := in.Open(s.options.File)
+	if err != nil {
+		return err
+	}
+	s.closers, s.Layout = append(s.closers, data), string(in.Format)
+	if in.Series {
 		s.Layout = units.Count(len(s.files), s.Layout+" file")
 	}
-	if err := s.setData(data, nil); err != nil || format != formats.MRC {
+	if err := s.setData(data, nil); err != nil || in.Format != formats.MRC {
 		return err
 	}
 	s.takeSpacing()
@@ -79,18 +79,18 @@ func (s *Scan) reorder(data array.Source) (array.Source, error) {
 
 // openField opens flats or darks, which key stands for. index says which of the frames they are, or is nil for all.
 func (s *Scan) openField(spec string, key float64) (source array.Source, index []int, err error) {
-	files, err := formats.Files(spec)
+	in, err := formats.Find(spec)
 	if err != nil {
 		return nil, nil, err
 	}
-	s.files = append(s.files, files...)
-	if path, name := formats.Split(spec); formats.Detect(spec) == formats.HDF5 && files[0] == path {
-		source, index, err = s.openHDF5Field(path, name, key)
-		return source, index, named(path, err)
+	s.files = append(s.files, in.Files...)
+	if in.Format == formats.HDF5 && !in.Series {
+		source, index, err = s.openHDF5Field(in.Path, in.Name, key)
+		return source, index, named(in.Path, err)
 	}
 	o := s.options.File
 	o.Axes = ""
-	if source, err = formats.Open(spec, o); err != nil {
+	if source, err = in.Open(o); err != nil {
 		return nil, nil, err
 	}
 	s.closers = append(s.closers, source)

@@ -14,7 +14,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
-	"github.com/gpurecon/gpurecon/internal/formats/tiff"
 )
 
 const (
@@ -194,11 +193,11 @@ func (s *Settings) openSeries(p series, files numbered, o formats.Options) (arra
 	if err := keepsAxes(o); err != nil {
 		return nil, err
 	}
-	stack, err := tiff.OpenFiles(paths, func(message string) { s.warnf("%s: %s", paths[0], message) })
+	stack, err := formats.OpenFiles(paths, formats.Options{Warn: o.Warn})
 	if err != nil {
 		return nil, err
 	}
-	if shape := stack.Info().Shape; shape[0] != p.count || p.rows > 0 && (shape[1] != p.rows || shape[2] != p.columns) {
+	if shape := stack.Info().Shape; len(shape) != 3 || shape[0] != p.count || p.rows > 0 && (shape[1] != p.rows || shape[2] != p.columns) {
 		stack.Close()
 		return nil, fmt.Errorf("its images, from %s on, are %s, which is not what it says (%s); if they were binned or cropped, "+
 			"give them as a pattern such as 'NAME*.tif' and state their geometry", paths[0], array.ShapeString(shape), p.shape())
@@ -206,7 +205,7 @@ func (s *Settings) openSeries(p series, files numbered, o formats.Options) (arra
 	for number := range files.names {
 		s.Files = append(s.Files, files.path(number))
 	}
-	return stack.Spooled(), nil
+	return stack, nil
 }
 
 func (p series) shape() string {

@@ -44,39 +44,44 @@ func seriesOf(stack string) tiltSeries {
 	return t
 }
 
-// stackOf returns the stack of a name in a file's folder, the raw one before the aligned, or "".
-func stackOf(file, name string) string {
-	return beside(file, name+".st", name+".mrc", name+".mrcs", name+".mrc.gz", name+".ali", name+"_ali.mrc")
+// stackOf returns the stack that a file of angles or transforms is named after, the raw one before the aligned, or "".
+func stackOf(file string) string {
+	name := stem(file)
+	if formats.Detect(name) == formats.MRC { // as in NAME.mrc.mdoc
+		name = stem(name)
+	}
+	return beside(file, name+".st", name+".mrc", name+".mrcs", name+".st.gz", name+".mrc.gz", name+".ali", name+"_ali.mrc")
 }
 
+// isIMOD knows a folder's series by its angles, since the folder may hold thousands of other MRC files.
 func isIMOD(path string, named bool) bool {
-	if ending(path) == ".mdoc" || ending(path) == ".xf" {
+	switch ending(path) {
+	case ".tlt", ".rawtlt":
+		return !named && stackOf(path) != ""
+	case ".mdoc":
+		return named || startsWith(path, "[zvalue") && stackOf(path) != ""
+	case ".xf":
 		return named
 	}
-	if formats.Detect(path) != formats.MRC || !isFile(path) {
+	if !named || formats.Detect(path) != formats.MRC {
 		return false
 	}
 	t := seriesOf(path)
-	if !named && (filepath.Base(path) != filepath.Base(stackOf(path, t.name)) || t.tilts == "" && !startsWith(t.doc, "[zvalue")) {
-		return false
-	}
 	return t.tilts+t.transforms+t.doc != ""
 }
 
 func readIMOD(s *Settings) error {
 	s.Guessed, s.Unit = false, ""
 	var t tiltSeries
-	switch name := stem(s.File); ending(s.File) {
-	case ".mdoc":
-		if formats.Detect(name) == formats.MRC {
-			name = stem(name)
-		}
-		t = seriesOf(cmp.Or(beside(s.File, stem(s.File)), stackOf(s.File, name), strings.TrimSuffix(s.File, ".mdoc")))
-		t.doc = s.File
-	case ".xf":
-		t = seriesOf(cmp.Or(stackOf(s.File, name), filepath.Join(filepath.Dir(s.File), name+".st")))
-	default:
+	switch stack := stackOf(s.File); {
+	case formats.Detect(s.File) == formats.MRC:
 		t = seriesOf(s.File)
+	case stack != "":
+		t, s.File, s.identity = seriesOf(stack), stack, stack
+	case ending(s.File) == ".mdoc": // which names its stack
+		t = tiltSeries{stack: strings.TrimSuffix(s.File, filepath.Ext(s.File)), doc: s.File}
+	default:
+		return fmt.Errorf("its stack is missing: there is no %[1]s.st or %[1]s.mrc beside it", stem(s.File))
 	}
 	var doc mdoc
 	if t.doc != "" {
@@ -91,7 +96,7 @@ func readIMOD(s *Settings) error {
 			s.showMdoc(doc, t.doc)
 		}
 	}
-	if !isFile(t.stack) && doc.stack != "" {
+	if t.doc == s.File && doc.stack != "" {
 		t = seriesOf(filepath.Join(filepath.Dir(s.File), doc.stack))
 		t.doc = s.File
 	}
