@@ -5,6 +5,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/fbp/filter"
+	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
 )
 
@@ -80,6 +81,17 @@ func SlabBytes(p *projector.Projector, info backend.Info, first, count int) (onB
 		filtered *= 2
 	}
 	const perView = 32 // numbers that describe a view
-	onBackend += int64(2*cells+filtered+perView*g.Views()) * int64(info.RealBytes())
+	onBackend += int64(cells+filtered+perView*g.Views())*int64(info.RealBytes()) + d.smearBytes(slab, s.Group, info)
 	return onBackend, onHost + tables + 4*int64(staged+cosines) + 8*perView*int64(g.Views())
+}
+
+// smearBytes returns what the back projection of a group takes, besides its two vectors.
+func (d *detector) smearBytes(slab span, views int, info backend.Info) int64 {
+	g := d.geometry(slab)
+	g.Degrees = g.Degrees[:views]
+	group, err := projector.New(g)
+	if err != nil { // New or Slab will say so
+		return 0
+	}
+	return matrixfree.SmearBytes(matrixfree.NewSmear(group), info, d.width(slab))
 }
