@@ -7,9 +7,12 @@ import (
 
 // ScanReport is the part of a report that tells what was found in a scan, and what was corrected.
 type ScanReport struct {
-	Data        string      `json:"data,omitempty"`
-	Center      *Center     `json:"center_found,omitempty"`
-	Corrections *scan.Tally `json:"corrections,omitempty"`
+	Data        string        `json:"data,omitempty"`
+	Center      *Center       `json:"center_found,omitempty"`
+	Corrections *scan.Tally   `json:"corrections,omitempty"`
+	Findings    scan.Findings `json:"found,omitzero"`
+	// Comparisons show each correction's effect, for the HTML page.
+	Comparisons []scan.Comparison `json:"-"`
 
 	sinogram, residual report.Image
 }

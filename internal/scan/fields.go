@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
+	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
@@ -47,7 +48,8 @@ func (s *Scan) fieldOf(name string, source array.Source, view float64) ([]field,
 	case axes == 2 && rows == 1 && shape[1] == columns:
 		f.stacked = true
 	case axes != 1 || rows != 1 || shape[0] != columns:
-		return nil, fmt.Errorf("%s has the shape %s, but each view of %s is %d x %d: give frames of that size, and check the order of the axes", name, array.ShapeString(shape), s.Name, rows, columns)
+		return nil, fmt.Errorf("%s has the shape %s, but each view of %s is %d x %d: "+
+			"give frames of that size, and check the order of the axes", name, array.ShapeString(shape), s.Name, rows, columns)
 	}
 	if f.stacked {
 		if shape[0] > maxSinogram/columns {
@@ -113,7 +115,8 @@ func beforeAndAfter(spec string) []string {
 	}
 	// One of two is missing, and the error should name that one.
 	path, name := formats.Split(spec)
-	if before, after, _ := strings.Cut(spec, ","); strings.Count(spec, ",") == 1 && (!exists(path) || strings.Contains(name, ",") && formats.Detect(after) != formats.Unknown) {
+	before, after, _ := strings.Cut(spec, ",")
+	if strings.Count(spec, ",") == 1 && (!exists(path) || strings.Contains(name, ",") && formats.Detect(after) != formats.Unknown) {
 		return []string{before, after}
 	}
 	return []string{spec}
@@ -131,7 +134,7 @@ func (s *Scan) readFields(ctx context.Context, fields []field, from, to int) ([]
 			}
 		}
 		for i, values := range means {
-			rows[i] = append(rows[i], correct.Field{View: f.view - float64(s.options.FirstView), Values: values})
+			rows[i] = append(rows[i], correct.Field{View: f.view, Values: values})
 		}
 	}
 	return rows, nil
@@ -164,39 +167,43 @@ func (s *Scan) meanOfRun(ctx context.Context, f frames, from int, means [][]floa
 func (s *Scan) checkBeam() error {
 	ctx := context.Background()
 	rows, columns := s.stored()
-	counts, lit := correct.Sinogram{}, 0
+	data, taken, lit := s.plain.data, s.plain.taken, 0
 	for _, row := range slices.Compact([]int{rows / 8, rows / 2, rows - 1 - rows/8}) {
 		flats, darks, err := s.readBothFields(ctx, row, row+1)
 		if err != nil {
 			return err
 		}
 		open := correct.NewSinogram(1, columns)
-		flats[0].Fill(open)
-		correct.Subtract(open, darks[0])
+		flats[0].Fill(open, taken)
+		correct.Subtract(open, darks[0], taken)
 		lit = max(lit, len(slices.DeleteFunc(open.Data, func(x float64) bool { return x <= 0 })))
 		if s.flats != nil {
 			continue
 		}
-		counts = correct.NewSinogram(s.Views, columns)
-		if err := readFrames(ctx, s, s.data, row, row+1, counts.Data); err != nil {
+		counts := correct.NewSinogram(s.Views, columns)
+		if err := readFrames(ctx, s, data, row, row+1, counts.Data); err != nil {
 			return err
 		}
-		if err := checkFinite(counts, s.data, row); err != nil {
+		if err := checkFinite(counts, data, row); err != nil {
 			return err
 		}
-		correct.Subtract(counts, darks[0])
+		correct.Subtract(counts, darks[0], taken)
 		s.air = max(s.air, correct.AirLevel(counts))
-		if row == rows/2 && correct.LooksLikeAttenuation(counts) {
-			s.warnf("%s is read as counts, %s, but is darkest at the detector's edges: if it holds line integrals, give --data attenuation", s.Name, s.Why)
+		if row == rows/2 && calibrate.LooksLikeAttenuation(counts) {
+			s.warnf("%s is read as counts, %s, but is darkest at the detector's edges: "+
+				"if it holds line integrals, give --data attenuation", s.Name, s.Why)
 		}
 	}
 	switch {
 	case s.flats == nil && s.air <= 0:
-		return fmt.Errorf("%s is read as counts, %s, but has no flat, and no beam at the detector's edges to take one from: give --flat, or --data attenuation if it holds line integrals", s.Name, s.Why)
+		return fmt.Errorf("%s is read as counts, %s, but has no flat, and no beam at the detector's edges to take one from: "+
+			"give --flat, or --data attenuation if it holds line integrals", s.Name, s.Why)
 	case s.flats == nil && s.options.Flat != fromAir:
-		s.warnf("%s has no flat, so one is taken from the air at the detector's edges, about %.5g counts: give --flat if there is one, or if the object covers both edges", s.Name, s.air)
+		s.warnf("%s has no flat, so one is taken from the air at the detector's edges, about %.5g counts: "+
+			"give --flat if there is one, or if the object covers both edges", s.Name, s.air)
 	case s.flats != nil && lit <= columns/10:
-		return fmt.Errorf("the flat (%s) is no brighter than the dark over most of the detector: check that the two are not swapped, or give --flat and --dark", s.flats[0].name)
+		return fmt.Errorf("the flat (%s) is no brighter than the dark over most of the detector: "+
+			"check that the two are not swapped, or give --flat and --dark", s.flats[0].name)
 	}
 	return nil
 }

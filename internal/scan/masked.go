@@ -9,10 +9,7 @@ import (
 // bridgeMasked replaces the values of w.row that are not finite, and that the ray
 // mask leaves out, by their neighbours'. It stops at one that the mask keeps.
 func (w *worker) bridgeMasked(row int) error {
-	if w.RayMask == nil {
-		return nil
-	}
-	if _, _, found := w.row.FirstNotFinite(); !found {
+	if w.RayMask == nil || w.resized() {
 		return nil
 	}
 	mask, err := w.RayMask(row / w.rowBin)
@@ -20,7 +17,7 @@ func (w *worker) bridgeMasked(row int) error {
 		return err
 	}
 	missing := make([]bool, w.row.Columns)
-	for v := range w.Views {
+	for v := range w.row.Views {
 		for u, x := range w.row.View(v) {
 			missing[u] = math.IsNaN(x) || math.IsInf(x, 0)
 			if binned := u / w.options.Bin; missing[u] && binned < w.Columns && mask[v*w.Columns+binned] != 0 {

@@ -16,6 +16,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
@@ -43,10 +44,33 @@ type Options struct {
 	Rings int
 	// KeepOutliers leaves stuck pixels and stray photons in counts as they are.
 	KeepOutliers bool
+	// SkipViews holds ranges [from, to) of the file's views to leave out.
+	SkipViews [][2]int
+	Mending
 	// Padded says that the grid will be widened, so a wide object needs no warning.
 	Padded bool
 	// Warn receives each warning, as a sentence. It may be nil.
 	Warn func(string)
+}
+
+// Mending holds the options that Resolve reads.
+type Mending struct {
+	// AutoTilt finds the tilt in the data, Align a shift for each view, and Air the beam's level in each view.
+	AutoTilt, Align, Air bool
+	// Linearise holds the coefficients of b² and b³ that undo beam hardening. AutoLinearise finds the first.
+	Linearise     [2]float64
+	AutoLinearise bool
+	// Phase is the δ/β of Paganin's filter, or 0. Its Energy in keV and its Distance in mm default to the file's.
+	Phase, Energy, Distance float64
+
+	// NoAir and KeepViews turn off one mending that nobody asked for, and NoMending all.
+	NoAir, KeepViews, NoMending bool
+	// NoCheck does not ask whether the geometry explains the data.
+	NoCheck bool
+	// ByRay says that the caller has a value for each ray, such as a weight, so none may move or go unless that is asked for.
+	ByRay bool
+	// Memory is the run's limit in bytes, of which steps on projections take a quarter at most. 0 is a default.
+	Memory int64
 }
 
 // Scan is an open scan. Once it is resolved, several goroutines may read it at once.
@@ -67,13 +91,18 @@ type Scan struct {
 	Unit  string
 	Hints Hints
 	// Center is the estimate that Resolve used, in the file's own columns, or nil.
-	Center *correct.Center
+	Center *calibrate.Center
+	// Findings are what else Resolve found and mended.
+	Findings Findings
 	// RayMask, if set, returns (view, column) of one row of what Read gives. A value need not be finite where that is 0.
 	RayMask func(row int) ([]float64, error)
 
 	options      Options
 	data         frames
 	flats, darks []field
+	plain        *reader // as the options and the file say
+	current      *reader // as Resolve has found
+	spools       []*spool
 	rowBin       int
 	air          float64 // the open beam's counts, where the flat is taken from the air
 	files        []string
@@ -112,10 +141,12 @@ func (s *Scan) setData(source array.Source, index []int) error {
 	s.Stored = source.Info()
 	shape := slices.Clone(s.Stored.Shape)
 	if len(shape) < 2 || len(shape) > 3 || slices.Min(shape) < 1 {
-		return fmt.Errorf("%s has the shape %s, but projections are (view, row, column) or (view, column); pick another array with FILE:NAME", s.Name, array.ShapeString(shape))
+		return fmt.Errorf("%s has the shape %s, but projections are (view, row, column) or (view, column); pick another array with FILE:NAME",
+			s.Name, array.ShapeString(shape))
 	}
 	if shape[0] > maxViews || shape[len(shape)-1] > maxSinogram/shape[0] {
-		return fmt.Errorf("%s has the shape %s, which is beyond the limit of 2^24 views and of 2^30 values in a sinogram; check the order of the axes", s.Name, array.ShapeString(shape))
+		return fmt.Errorf("%s has the shape %s, which is beyond the limit of 2^24 views and of 2^30 values in a sinogram; "+
+			"check the order of the axes", s.Name, array.ShapeString(shape))
 	}
 	if index == nil {
 		index = upTo(shape[0])
@@ -131,18 +162,41 @@ func (s *Scan) stored() (rows, columns int) {
 	return array.Len(shape[1 : len(shape)-1]), shape[len(shape)-1]
 }
 
+// aligned returns the size of a view that the geometry describes, before binning.
+func (s *Scan) aligned() correct.Size {
+	rows, columns := s.stored()
+	return correct.Size{Rows: cmp.Or(s.Hints.AlignedRows, rows), Columns: cmp.Or(s.Hints.AlignedColumns, columns)}
+}
+
+// detector returns the detector's size after binning.
+func (s *Scan) detector() correct.Size {
+	rows, columns := s.stored()
+	return correct.Size{Rows: rows / s.rowBin, Columns: columns / s.options.Bin}
+}
+
+// Mending returns the options that Resolve reads, which may be changed until then.
+func (s *Scan) Mending() *Mending { return &s.options.Mending }
+
 // settle applies the options to what the file holds.
 func (s *Scan) settle() error {
 	o := &s.options
-	if err := s.selectViews(); err != nil {
+	taken, err := s.selectViews()
+	if err != nil {
 		return err
 	}
 	rows, columns := s.stored()
-	if o.Bin = cmp.Or(o.Bin, 1); o.Bin < 1 || o.Bin > columns {
-		return usage.Errorf("--bin must be from 1 to the %d columns of %s, not %d", columns, s.Name, o.Bin)
+	aligned := s.aligned()
+	o.Bin = cmp.Or(o.Bin, 1)
+	if most := min(columns, aligned.Columns); o.Bin < 1 || o.Bin > most {
+		return usage.Errorf("--bin must be from 1 to the %d columns of %s, not %d", most, s.Name, o.Bin)
 	}
-	s.rowBin = min(o.Bin, rows)
-	s.Rows, s.Columns = rows/s.rowBin, columns/o.Bin
+	s.rowBin = min(o.Bin, rows, aligned.Rows)
+	s.Rows, s.Columns = aligned.Rows/s.rowBin, aligned.Columns/o.Bin
+	if moves := s.Hints.Moves; moves != nil && len(moves) != s.Stored.Shape[0] {
+		return fmt.Errorf("%s has %d views, but shifts for %d", s.Name, s.Stored.Shape[0], len(moves))
+	}
+	s.plain = s.newReader(taken, correct.Settings{Rings: o.Rings, Maps: s.maps(nil), Mapped: correct.Size{Rows: s.Rows, Columns: s.Columns}})
+	s.use(s.plain)
 	if o.Rings < 0 || o.Rings > s.Columns/4 {
 		return usage.Errorf("--rings must be from 0 to %d, a quarter of the columns of %s, not %d", s.Columns/4, s.Name, o.Rings)
 	}
@@ -159,13 +213,25 @@ func (s *Scan) settle() error {
 	return s.checkBeam()
 }
 
-func (s *Scan) selectViews() error {
+// selectViews returns the numbers of the views that the options keep.
+func (s *Scan) selectViews() ([]int, error) {
 	o, views := &s.options, len(s.data.index)
-	if o.EndView = cmp.Or(o.EndView, views); o.FirstView < 0 || o.FirstView >= o.EndView || o.EndView > views {
-		return usage.Errorf("%s has %d views, so --views %d:%d cannot be selected: they count from 0, and the last is left out", s.Name, views, o.FirstView, o.EndView)
+	o.EndView = cmp.Or(o.EndView, views)
+	if o.FirstView < 0 || o.FirstView >= o.EndView || o.EndView > views {
+		return nil, usage.Errorf("%s has %d views, so --views %d:%d cannot be selected: they count from 0, and the last is left out",
+			s.Name, views, o.FirstView, o.EndView)
 	}
-	s.data.index, s.Views = s.data.index[o.FirstView:o.EndView], o.EndView-o.FirstView
-	return nil
+	taken := upTo(views)[o.FirstView:o.EndView]
+	for _, skip := range o.SkipViews {
+		if skip[0] < 0 || skip[0] >= views || skip[1] > views {
+			return nil, usage.Errorf("%s has %d views, counted from 0, so --skip-views cannot name view %d", s.Name, views, max(skip[0], skip[1]-1))
+		}
+		taken = slices.DeleteFunc(taken, func(v int) bool { return v >= skip[0] && v < cmp.Or(skip[1], views) })
+	}
+	if len(taken) == 0 {
+		return nil, usage.Errorf("--skip-views leaves no view of %s", s.Name)
+	}
+	return taken, nil
 }
 
 func (s *Scan) decideKind() error {
@@ -183,7 +249,8 @@ func (s *Scan) decideKind() error {
 		s.Why = "as they have no flat and are not integers"
 	}
 	if !s.Counts && (o.Flat != "" || o.Dark != "") {
-		return usage.Errorf("--flat and --dark apply to counts, but %s holds attenuation, %s: leave them out, or give --data counts", s.Name, s.Why)
+		return usage.Errorf("--flat and --dark apply to counts, but %s holds attenuation, %s: leave them out, or give --data counts",
+			s.Name, s.Why)
 	}
 	return nil
 }
@@ -203,6 +270,9 @@ func (s *Scan) Files() []string { return slices.Compact(slices.Sorted(slices.Val
 func (s *Scan) Close() (err error) {
 	for _, c := range slices.Backward(s.closers) {
 		err = errors.Join(err, c.Close())
+	}
+	for _, spool := range s.spools {
+		spool.release()
 	}
 	s.closers = nil
 	return err

@@ -39,7 +39,7 @@ func (f Fields) At(view int, dst []float64) {
 // MeanOfFrames returns each column's mean over a run of flats or darks. A value
 // far above those of the other frames is a stray photon's, and is left out.
 func MeanOfFrames(frames Sinogram) []float64 {
-	means := frames.profile()
+	means := frames.Profile()
 	if frames.Views < 3 {
 		return means
 	}
@@ -60,50 +60,54 @@ func MeanOfFrames(frames Sinogram) []float64 {
 	return means
 }
 
-// Subtract takes the dark field from the counts.
-func Subtract(counts Sinogram, darks Fields) {
+// Subtract takes the dark field from the counts. taken holds each view's number in the scan.
+func Subtract(counts Sinogram, darks Fields, taken []int) {
 	if len(darks) == 0 {
 		return
 	}
 	dark := make([]float64, counts.Columns)
 	for v := range counts.Views {
-		darks.At(v, dark)
+		darks.At(taken[v], dark)
 		floats.Sub(counts.View(v), dark)
 	}
 }
 
-// Fill sets each view of s to the field at that view.
-func (f Fields) Fill(s Sinogram) {
+// Fill sets each view of s to the field when that view was taken.
+func (f Fields) Fill(s Sinogram, taken []int) {
 	for v := range s.Views {
-		f.At(v, s.View(v))
+		f.At(taken[v], s.View(v))
 	}
 }
 
 // Divide turns dark-corrected counts into transmission, given the dark-corrected
-// flat. Where no beam arrives it gives 1, so that the ray adds nothing.
+// flat of every view, or one for all. Where no beam arrives it gives 1, so that the ray adds nothing.
 func Divide(counts, open Sinogram) {
-	for i, flat := range open.Data {
-		if flat > 0 {
-			counts.Data[i] /= flat
-		} else {
-			counts.Data[i] = 1
+	for v := range counts.Views {
+		view := counts.View(v)
+		for u, flat := range open.View(v % open.Views) {
+			if flat > 0 {
+				view[u] /= flat
+			} else {
+				view[u] = 1
+			}
 		}
 	}
 }
 
-// margin returns how many columns at each end of the detector count as its edge.
-func margin(columns int) int { return min(columns, max(2, columns/32)) }
+// Margin returns how many columns at each end of the detector count as its edge.
+func Margin(columns int) int { return min(columns, max(2, columns/32)) }
 
 // airInViews returns the counts at the detector's edges in each view: the mean
 // of both edges where they agree, and otherwise the brighter one.
 func airInViews(counts Sinogram) []float64 {
-	m := margin(counts.Columns)
+	m := Margin(counts.Columns)
 	air := make([]float64, counts.Views)
 	for v := range air {
 		left, right := counts.View(v)[:m], counts.View(v)[counts.Columns-m:]
 		a, b := trimmedMean(left), trimmedMean(right)
 		noise := (roughness(left) + roughness(right)) / math.Sqrt(float64(m))
-		if air[v] = max(a, b); math.Abs(a-b) <= 3*noise {
+		air[v] = max(a, b)
+		if math.Abs(a-b) <= 3*noise {
 			air[v] = (a + b) / 2
 		}
 	}
@@ -119,15 +123,15 @@ func trimmedMean(x []float64) float64 {
 }
 
 // AirLevel returns the counts of the open beam, as the detector's edges see it.
-func AirLevel(counts Sinogram) float64 { return quantile(medianFilter(airInViews(counts), 4), 0.75) }
+func AirLevel(counts Sinogram) float64 { return Quantile(MedianFilter(airInViews(counts), 4), 0.75) }
 
 // FlatFromAir sets open to a flat taken from the air at the detector's edges,
 // which follows the beam from view to view. Views whose edges are both covered
 // take the row's level. A row that is covered throughout takes level, the
 // AirLevel of the detector's brightest rows.
 func FlatFromAir(open, counts Sinogram, level float64) {
-	air := medianFilter(airInViews(counts), 4)
-	row := quantile(air, 0.75)
+	air := MedianFilter(airInViews(counts), 4)
+	row := Quantile(air, 0.75)
 	for v, flat := range air {
 		if row < 0.7*level {
 			flat = level

@@ -18,7 +18,7 @@ func Unlit(open Sinogram) []bool {
 			}
 		}
 	}
-	around := medianFilter(least, 3)
+	around := MedianFilter(least, 3)
 	dead := make([]bool, open.Columns)
 	for u, x := range least {
 		dead[u] = x <= 0 || x < around[u]/20
@@ -33,7 +33,7 @@ func MarkStuck(dead, steady []bool, t Sinogram) {
 	if !slices.Contains(steady, true) {
 		return
 	}
-	profile := t.profile()
+	profile := t.Profile()
 	for u, x := range profile {
 		if !steady[u] {
 			continue
@@ -64,7 +64,7 @@ func MarkLone(dead []bool, t, open Sinogram) {
 	if t.Views < 8 || t.Columns < 3 {
 		return
 	}
-	profile, flat := t.profile(), []float64(nil)
+	profile, flat := t.Profile(), []float64(nil)
 	for u, x := range profile {
 		left, right := mirror(u-1, t.Columns), mirror(u+1, t.Columns)
 		low, high := min(profile[left], profile[right]), max(profile[left], profile[right])
@@ -77,10 +77,10 @@ func MarkLone(dead []bool, t, open Sinogram) {
 			for v := range column {
 				column[v] = t.View(v)[u]
 			}
-			dead[u] = dead[u] || quantile(column, 0.5) > 1.5*max(high, 1)
+			dead[u] = dead[u] || Quantile(column, 0.5) > 1.5*max(high, 1)
 		case low > 0 && x < 0.8*low:
 			if flat == nil {
-				flat = open.profile()
+				flat = open.Profile()
 			}
 			// The counts themselves must be like the neighbours'.
 			counts := min(profile[left]*flat[left], profile[right]*flat[right])
@@ -116,7 +116,8 @@ func Bridge(s Sinogram, dead []bool) (count int) {
 		for to < s.Columns && dead[to] {
 			to++
 		}
-		if count += to - from; count == s.Columns {
+		count += to - from
+		if count == s.Columns {
 			break
 		}
 		left, right := from-1, to

@@ -11,25 +11,27 @@ import "gonum.org/v1/gonum/floats"
 func Stripes(s Sinogram, width int) []float64 {
 	parts := NewSinogram(min(15, s.Views), s.Columns)
 	for i := range parts.Views {
-		profile, steps := s.Part(i*s.Views/parts.Views, (i+1)*s.Views/parts.Views).profile(), parts.View(i)
+		profile, steps := s.Part(i*s.Views/parts.Views, (i+1)*s.Views/parts.Views).Profile(), parts.View(i)
 		floats.SubTo(steps[1:], profile[1:], profile[:s.Columns-1])
-		floats.Sub(steps, blur(medianFilter(steps, width), 1))
+		floats.Sub(steps, Blur(MedianFilter(steps, width), 1))
 	}
 	stripes, column := make([]float64, s.Columns), make([]float64, parts.Views)
 	for u := range stripes {
 		for i := range column {
 			column[i] = parts.View(i)[u]
 		}
-		stripes[u] = quantile(column, 0.5)
+		stripes[u] = Quantile(column, 0.5)
 	}
 	floats.CumSum(stripes, stripes)
-	floats.Sub(stripes, medianFilter(stripes, width)) // the sum drifts
+	floats.Sub(stripes, MedianFilter(stripes, width)) // the sum drifts
 	return stripes
 }
 
-// RemoveStripes subtracts the Stripes from the line integrals.
-func RemoveStripes(s Sinogram, width int) {
-	stripes := Stripes(s, width)
+// rings subtracts the Stripes up to this many columns wide.
+type rings int
+
+func (width rings) Correct(s Sinogram) {
+	stripes := Stripes(s, int(width))
 	for v := range s.Views {
 		floats.Sub(s.View(v), stripes)
 	}

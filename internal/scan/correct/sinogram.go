@@ -1,6 +1,3 @@
-// Package correct turns a detector's counts into line integrals, and finds
-// the axis of rotation. Everything here works on one sinogram at a time, so a
-// detector row's result never depends on which other rows are read with it.
 package correct
 
 import (
@@ -57,8 +54,8 @@ func (s Sinogram) AddBinned(src Sinogram, factor int, weight float64) {
 	}
 }
 
-// profile returns each column's mean over the views.
-func (s Sinogram) profile() []float64 {
+// Profile returns each column's mean over the views.
+func (s Sinogram) Profile() []float64 {
 	sum := make([]float64, s.Columns)
 	for v := range s.Views {
 		floats.Add(sum, s.View(v))
@@ -69,8 +66,8 @@ func (s Sinogram) profile() []float64 {
 
 func mean(x []float64) float64 { return floats.Sum(x) / float64(len(x)) }
 
-// quantile returns the value below which the share q of x lies.
-func quantile(x []float64, q float64) float64 {
+// Quantile returns the value below which the share q of x lies.
+func Quantile(x []float64, q float64) float64 {
 	sorted := slices.Clone(x)
 	slices.Sort(sorted)
 	return sorted[int(math.Round(q*float64(len(x)-1)))]
@@ -86,8 +83,8 @@ func roughness(x []float64) float64 {
 	return sum / float64(max(1, len(x)-1))
 }
 
-// reflect folds an index into [0, n), as a mirror at each end would.
-func reflect(i, n int) int {
+// fold brings an index into [0, n), as a mirror at each end would.
+func fold(i, n int) int {
 	for i < 0 || i >= n {
 		if i < 0 {
 			i = -1 - i
@@ -98,12 +95,12 @@ func reflect(i, n int) int {
 	return i
 }
 
-// medianFilter returns the median of the values within reach of each.
-func medianFilter(x []float64, reach int) []float64 {
+// MedianFilter returns the median of the values within reach of each.
+func MedianFilter(x []float64, reach int) []float64 {
 	out, window := make([]float64, len(x)), make([]float64, 2*reach+1)
 	for i := range x {
 		for j := range window {
-			window[j] = x[reflect(i+j-reach, len(x))]
+			window[j] = x[fold(i+j-reach, len(x))]
 		}
 		slices.Sort(window)
 		out[i] = window[reach]
@@ -111,8 +108,8 @@ func medianFilter(x []float64, reach int) []float64 {
 	return out
 }
 
-// blur returns x smoothed by a Gaussian of standard deviation sigma.
-func blur(x []float64, sigma float64) []float64 {
+// Blur returns x smoothed by a Gaussian of standard deviation sigma.
+func Blur(x []float64, sigma float64) []float64 {
 	reach := int(math.Ceil(3 * sigma))
 	weights := make([]float64, 2*reach+1)
 	for j := range weights {
@@ -122,11 +119,21 @@ func blur(x []float64, sigma float64) []float64 {
 	floats.Scale(1/floats.Sum(weights), weights)
 	padded := make([]float64, len(x)+2*reach)
 	for i := range padded {
-		padded[i] = x[reflect(i-reach, len(x))]
+		padded[i] = x[fold(i-reach, len(x))]
 	}
 	out := make([]float64, len(x))
 	for i := range out {
 		out[i] = floats.Dot(weights, padded[i:i+len(weights)])
 	}
 	return out
+}
+
+// IsSmooth reports whether n has no prime factor above 5, which makes its FFT fast.
+func IsSmooth(n int) bool {
+	for _, p := range []int{2, 3, 5} {
+		for n%p == 0 {
+			n /= p
+		}
+	}
+	return n == 1
 }

@@ -1,10 +1,11 @@
-package correct
+package calibrate
 
 import (
 	"math"
 	"math/cmplx"
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/dsp/fourier"
 	"gonum.org/v1/gonum/floats"
 )
@@ -48,14 +49,14 @@ func (t *turn) bySeam() Center {
 }
 
 // halfTurn resamples the views evenly over 180 degrees, less one step.
-func (t *turn) halfTurn() Sinogram {
+func (t *turn) halfTurn() correct.Sinogram {
 	views := int(math.Pi/max(t.step, math.Pi-t.span()) + 0.05)
 	if views = max(views, 2); views > 256 {
-		for !isSmooth(views) {
+		for !correct.IsSmooth(views) {
 			views--
 		}
 	}
-	half := NewSinogram(views, t.columns)
+	half := correct.NewSinogram(views, t.columns)
 	for v := range views {
 		angle := t.span()/2 + (float64(v)-float64(views-1)/2)*math.Pi/float64(views)
 		a, b, share, _ := t.between(min(max(angle, 0), t.span()))
@@ -64,26 +65,16 @@ func (t *turn) halfTurn() Sinogram {
 	return half
 }
 
-// isSmooth reports whether n has no prime factor above 5, which makes its FFT fast.
-func isSmooth(n int) bool {
-	for _, p := range []int{2, 3, 5} {
-		for n%p == 0 {
-			n /= p
-		}
-	}
-	return n == 1
-}
-
 // matchEnds returns the column about which the first and last views mirror each
 // other best, and how far the turn between them may have moved it. A coarser look
 // averages more noise away.
-func matchEnds(half Sinogram, coarseness int) (c Center, reach float64) {
+func matchEnds(half correct.Sinogram, coarseness int) (c Center, reach float64) {
 	run := max(1, coarseness*half.Views/90)
 	n := half.Columns
 	travel := float64(n) / 2 * math.Pi * float64(run) / float64(half.Views)
 	sigma := max(1, travel/2)
-	first := edges(half.Part(0, run).profile(), 1, sigma)
-	last := edges(half.Part(half.Views-run, half.Views).profile(), 1, sigma)
+	first := edges(half.Part(0, run).Profile(), 1, sigma)
+	last := edges(half.Part(half.Views-run, half.Views).Profile(), 1, sigma)
 	matches := make([]match, 2*n-1)
 	for twice := range matches {
 		for u := max(0, twice-n+1); u <= min(n-1, twice); u++ {
@@ -105,11 +96,11 @@ type seam struct {
 }
 
 // newSeam looks at the columns that have a mirror image about center.
-func newSeam(half Sinogram, center, radius float64) seam {
+func newSeam(half correct.Sinogram, center, radius float64) seam {
 	width := min(center, float64(half.Columns-1)-center)
 	from, to := int(math.Ceil(center-width)), int(center+width)
 	length := to - from + 8
-	for !isSmooth(length) {
+	for !correct.IsSmooth(length) {
 		length++
 	}
 	step := 2 * math.Pi / float64(length)

@@ -1,4 +1,4 @@
-package correct
+package calibrate
 
 import (
 	"fmt"
@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // trial is a kind of synthetic scan. Lengths are shares of half the detector's width.
@@ -25,7 +27,7 @@ type trial struct {
 type ellipse struct{ x, y, a, b, density float64 }
 
 // scan returns exact line integrals of a random object, and their true centre.
-func (k trial) scan(seed uint64) (s Sinogram, angles []float64, center, focal float64) {
+func (k trial) scan(seed uint64) (s correct.Sinogram, angles []float64, center, focal float64) {
 	r := rand.New(rand.NewPCG(seed, 1))
 	between := func(low, high float64) float64 { return low + (high-low)*r.Float64() }
 	half := float64(k.columns) / 2
@@ -35,7 +37,7 @@ func (k trial) scan(seed uint64) (s Sinogram, angles []float64, center, focal fl
 	for range 12 {
 		object = append(object, ellipse{between(-0.55, 0.55) * size, between(-0.55, 0.55) * size, between(0.02, 0.2) * size, between(0.02, 0.2) * size, between(-0.5, 2)})
 	}
-	s, start, top := NewSinogram(k.views, k.columns), between(-180, 180), 0.0
+	s, start, top := correct.NewSinogram(k.views, k.columns), between(-180, 180), 0.0
 	for v := range k.views {
 		angles = append(angles, (start+k.step*(float64(v)+k.jitter*between(-1, 1)))*degree)
 		for u := range k.columns {
@@ -138,7 +140,7 @@ func TestNoObjectGivesADoubt(t *testing.T) {
 	for _, step := range []float64{0, 0.5, 2, 4} {
 		for _, noise := range []float64{0, 1} {
 			for _, columns := range []int{1, 8, 9, 130} {
-				s, angles := NewSinogram(90, columns), make([]float64, 90)
+				s, angles := correct.NewSinogram(90, columns), make([]float64, 90)
 				for i := range s.Data {
 					s.Data[i], angles[i%90] = noise*r.NormFloat64(), float64(i%90)*step*degree
 				}
@@ -163,7 +165,7 @@ func TestFanThatTurnsTheOtherWay(t *testing.T) {
 
 func TestOrderOfViewsDoesNotMatter(t *testing.T) {
 	s, angles, _, _ := trials[0].scan(5)
-	mixed, mixedAngles := NewSinogram(s.Views, s.Columns), make([]float64, s.Views)
+	mixed, mixedAngles := correct.NewSinogram(s.Views, s.Columns), make([]float64, s.Views)
 	for to, from := range rand.New(rand.NewPCG(1, 1)).Perm(s.Views) {
 		copy(mixed.View(to), s.View(from))
 		mixedAngles[to] = math.Mod(angles[from]+4*math.Pi, 2*math.Pi)

@@ -1,4 +1,6 @@
-package correct
+// Package calibrate finds things in a scan's line integrals: the axis and its tilt, the beam's level,
+// bad views, each view's shift, and whether the geometry explains the data at all. It changes nothing.
+package calibrate
 
 import (
 	"cmp"
@@ -6,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
@@ -35,7 +38,7 @@ const goodConfidence = 0.7
 // Where the scan measures rays from both sides, the axis is the column about
 // which they agree. A half turn has no such rays, but joins its own mirror image
 // smoothly about the right column. With less, only the centre of mass is left.
-func FindCenter(s Sinogram, angles []float64, focal float64) Center {
+func FindCenter(s correct.Sinogram, angles []float64, focal float64) Center {
 	middle := Center{Column: float64(s.Columns-1) / 2, Uncertainty: float64(s.Columns) / 2}
 	if s.Columns < 8 || s.Views < 2 || span(s.Data) == 0 {
 		middle.Doubt = "the data hold too little to find it from"
@@ -114,7 +117,7 @@ type turn struct {
 }
 
 // newTurn sorts the views round the circle, starting after the widest gap.
-func newTurn(s Sinogram, angles []float64) *turn {
+func newTurn(s correct.Sinogram, angles []float64) *turn {
 	wrapped, order := make([]float64, s.Views), make([]int, s.Views)
 	for v, angle := range angles {
 		wrapped[v] = wrap(angle - angles[0])
@@ -177,7 +180,7 @@ func edges(view []float64, bin int, sigma float64) []float64 {
 		}
 		binned[u/bin] += b
 	}
-	return slope(blur(binned, sigma))
+	return slope(correct.Blur(binned, sigma))
 }
 
 // slope returns the central differences of x, and 0 at its ends.

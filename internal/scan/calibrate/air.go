@@ -1,0 +1,152 @@
+package calibrate
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+)
+
+// edge is what one end of a sinogram reads in each view, or NaN where the object covers it.
+type edge struct {
+	levels []float64
+	noise  float64 // of a level
+}
+
+// FindAir returns the line integral that each view reads in the air at the detector's edges, or nil if no
+// edge of any sinogram is in the air for half the scan. A view that has none takes its neighbours'.
+// Air is told by being level: a shadow slopes. leniency, which is 1 or more, scales the slope that may pass.
+func FindAir(sinograms []correct.Sinogram, leniency float64) []float64 {
+	views, columns := sinograms[0].Views, sinograms[0].Columns
+	width := max(4, correct.Margin(columns)&^1)
+	if columns < 4*width {
+		return nil
+	}
+	contrast := 0.0
+	for _, s := range sinograms {
+		contrast = max(contrast, span(s.Profile()))
+	}
+	const levelSlope = 0.003 // of the contrast, over half an edge
+	var edges []edge
+	for _, s := range sinograms {
+		for _, first := range []int{0, columns - width} {
+			if e, ok := readEdge(s, first, width, leniency*levelSlope*contrast); ok {
+				edges = append(edges, e)
+			}
+		}
+	}
+	if edges == nil {
+		return nil
+	}
+	// An edge that is level but darker than another lies behind something flat.
+	const darker = 0.03
+	usual := func(e edge) float64 { return median(slices.DeleteFunc(slices.Clone(e.levels), math.IsNaN)) }
+	brightest := math.Inf(1)
+	for _, e := range edges {
+		brightest = min(brightest, usual(e))
+	}
+	edges = slices.DeleteFunc(edges, func(e edge) bool { return usual(e) > brightest+darker*contrast+e.noise })
+
+	air, missing, noise := correct.NewSinogram(1, views), make([]bool, views), 0.0
+	for v := range views {
+		var seen []float64
+		for _, e := range edges {
+			if !math.IsNaN(e.levels[v]) {
+				seen = append(seen, e.levels[v])
+			}
+		}
+		missing[v] = seen == nil
+		if !missing[v] {
+			air.Data[v] = mean(seen)
+		}
+	}
+	correct.Bridge(air, missing)
+	for _, e := range edges {
+		noise += e.noise / float64(len(edges)) / math.Sqrt(float64(len(edges)))
+	}
+	return calm(air.Data, noise)
+}
+
+// readEdge measures the columns [first, first+width). A step between their halves of up to allowed, and noise, is level.
+func readEdge(s correct.Sinogram, first, width int, allowed float64) (e edge, isAir bool) {
+	e.levels = make([]float64, s.Views)
+	steps := make([]float64, s.Views)
+	var bends []float64
+	for v := range s.Views {
+		x := s.View(v)[first:][:width]
+		e.levels[v], steps[v] = mean(x), mean(x[:width/2])-mean(x[width/2:])
+		before, u := s.View(max(v-1, 0))[first:], 1+v%(width-2)
+		bends = append(bends, math.Abs(x[u-1]-2*x[u]+x[u+1]-before[u-1]+2*before[u]-before[u+1])/math.Sqrt(12))
+	}
+	e.noise = sigmaOfMedian * median(bends) / math.Sqrt(float64(width))
+	// The flat's own noise is the same in every view.
+	fixed := fixedNoise(s.Profile()) / math.Sqrt(float64(width))
+	usual := median(steps)
+	if math.Abs(usual) > allowed+3*2*fixed {
+		return e, false
+	}
+	const errors = 6 // more than white noise needs, since a scintillator's is not white
+	covered := 0
+	for v, step := range steps {
+		if math.Abs(step-usual) > allowed+errors*2*e.noise {
+			e.levels[v] = math.NaN()
+			covered++
+		}
+	}
+	return e, covered <= s.Views/2
+}
+
+// fixedNoise returns the standard deviation of the noise in a curve that is mostly smooth.
+func fixedNoise(x []float64) float64 {
+	bends := make([]float64, len(x)-2)
+	for i := range bends {
+		bends[i] = math.Abs(x[i]-2*x[i+1]+x[i+2]) / math.Sqrt(6)
+	}
+	return sigmaOfMedian * median(bends)
+}
+
+// calm smooths levels where they differ from their neighbours' only by their noise, and keeps a real flicker.
+func calm(levels []float64, noise float64) []float64 {
+	const reach = 4
+	if len(levels) <= 4*reach || fixedNoise(levels) > 2*noise {
+		return levels
+	}
+	smooth := correct.MedianFilter(levels, reach)
+	for v, level := range levels {
+		if math.Abs(level-smooth[v]) > 4*noise {
+			smooth[v] = level
+		}
+	}
+	return smooth
+}
+
+// AirIsOff reports whether levels from FindAir plainly show a beam that differs from the flat's.
+// angles are in radians.
+func AirIsOff(levels []float64, s correct.Sinogram, angles []float64) bool {
+	const plainly = 0.02 // in line integrals, which is 2% of the beam
+	darkest := 0.15      // air at its brightest; beyond that the edges are likely behind something
+	if Coverage(angles) < HalfTurn {
+		darkest = plainly // a sheet that is tilted is level too, and thickens as a beam fades
+	}
+	noise := 0.0
+	if len(levels) > 2 {
+		noise = fixedNoise(levels)
+	}
+	low, high := correct.Quantile(levels, 0.02), correct.Quantile(levels, 0.98)
+	const flicker = 0.01 // a noise above this is the beam's own, or too great to level by
+	if low > darkest || max(-low, high) < plainly+3*min(noise, flicker) {
+		return false
+	}
+	// The object's mass is the same from all sides. Levelling by what is not air would upset that.
+	before, after := make([]float64, s.Views), make([]float64, s.Views)
+	for v := range before {
+		before[v] = mean(s.View(v))
+	}
+	floats.SubTo(after, before, levels)
+	return stat.PopStdDev(after, nil) <= stat.PopStdDev(before, nil)+0.02*math.Abs(mean(after))
+}
+
+// HalfTurn is the least Coverage that passes for half a turn.
+const HalfTurn = 168

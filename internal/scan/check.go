@@ -1,0 +1,304 @@
+package scan
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
+	"gonum.org/v1/gonum/floats"
+)
+
+// telling returns the band that tells most: a cone's middle one, or that of a stack which changes most as it turns.
+func (c *survey) telling() (*band, error) {
+	if c.g.Beam == geometry.Cone {
+		return c.middle()
+	}
+	bands, err := c.overview(c.current)
+	if err != nil {
+		return nil, err
+	}
+	motions := make([]float64, len(bands))
+	for i, b := range bands {
+		motions[i] = calibrate.Motion(b.Sinogram)
+	}
+	return bands[floats.MaxIdx(motions)], nil
+}
+
+// cause is what may be wrong with a geometry.
+type cause struct {
+	name    string // for the report
+	warning string
+}
+
+// The causes that void what else was found.
+const (
+	swappedAxes = "axes"
+	wrongAngles = "angles"
+)
+
+// check asks whether the geometry explains the data, and if not, what would.
+func (c *survey) check() error {
+	if !c.circular() {
+		return nil
+	}
+	var found cause
+	if c.checks() {
+		b, err := c.telling()
+		if err != nil {
+			return err
+		}
+		misfit := calibrate.Measure(b.Sinogram, c.rays(b.taken))
+		if found, err = c.diagnose(b, misfit); err != nil {
+			return err
+		}
+		if found.name == swappedAxes {
+			c.startOver()
+		}
+		if found.name != "" {
+			c.hold("%s", found.warning)
+		}
+		if misfit.Residual > 0 || found.name != "" {
+			c.Findings.Check = &Check{significant(misfit.Residual, 3), significant(misfit.Noise, 3), found.name}
+		}
+	}
+	if found.name == swappedAxes || found.name == wrongAngles {
+		return nil
+	}
+	if c.Center != nil && c.Center.Doubt != "" {
+		c.hold("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Center.Column, c.Center.Doubt)
+	}
+	middle, err := c.middle()
+	if err == nil && !c.options.Padded {
+		c.checkWidth(middle)
+	}
+	return err
+}
+
+// checks reports whether the check can and may run. It needs a fan of true rays: none that a mask
+// disowns, and of a cone those in a row that is level with the source.
+func (c *survey) checks() bool {
+	const level = 0.05 // radians
+	beyond := max(-c.middleRow(), c.middleRow()-float64(c.Rows-1)) * c.aspect()
+	tilted := c.g.Beam == geometry.Cone && c.tilt == 0 && !c.findsTilt() && c.statedTilt() != 0
+	return !c.NoCheck && c.RayMask == nil && !tilted && beyond <= level*c.focal()
+}
+
+// startOver drops all that was found, and keeps the plain geometry.
+func (c *survey) startOver() {
+	c.Center, c.Findings, c.warnings = nil, Findings{}, nil
+	c.center, c.tilt, c.shifts = *c.g.Detector.Center, 0, nil
+	c.use(c.plain)
+	c.record("", "")
+}
+
+// diagnose tries the likely causes of a misfit, and those faults that hardly show in it.
+func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
+	if misfit.Poor() || misfit.Faint() {
+		if c.axisIsHorizontal() {
+			return cause{swappedAxes, "the axis seems to lie along the detector's rows, and not its columns: " + c.otherAxes(0, 2, 1)}, nil
+		}
+	}
+	if misfit.Poor() {
+		if found := c.tryAngles(b, misfit); found.name != "" {
+			return found, c.ctx.Err()
+		}
+	}
+	center := c.centerOf(b)
+	if center.Reversed {
+		return cause{wrongAngles, "opposite rays agree far better if the scan turns the other way: " + c.remedy(-1)}, nil
+	}
+	if factor := c.repeatFactor(b); factor != 0 {
+		return cause{"last view", "the last view repeats the first, so the steps are longer than stated: " + c.remedy(factor)}, nil
+	}
+	found, err := c.checkAxis(center)
+	switch rays := c.rays(b.taken); {
+	case found.name != "" || err != nil:
+		return found, err
+	case calibrate.LacksRays(b.Sinogram, rays):
+		return cause{"coverage", fmt.Sprintf("the axis lies near the detector's edge, which needs a full turn, but the views cover %.0f degrees: "+
+			"what lies further from the axis than that edge is not measured from all sides, and will be wrong", calibrate.Coverage(rays.Angles))}, nil
+	case !misfit.Poor():
+		return cause{}, nil
+	case misfit.Wrong() && c.framesAreSinograms(misfit):
+		return cause{swappedAxes, "each frame of the file looks like a sinogram, and not like a view: " + c.otherAxes(1, 0, 2)}, nil
+	case !c.Align && misfit.Ratio() > 1 && calibrate.MeasureShifted(b.Sinogram, rays).Explains(misfit) && misfit.Residual > plainShifts:
+		return cause{"shifts", "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"}, nil
+	case misfit.Wrong():
+		return cause{"unknown", fmt.Sprintf("the geometry does not explain the data: %.0f%% of their edges fit no image, where the noise is %.0f%%; "+
+			"check the angles and their order, the centre and the distances, and whether the sample moved", 100*misfit.Residual, 100*misfit.Noise)}, nil
+	}
+	return cause{}, c.ctx.Err()
+}
+
+// plainShifts is the least misfit for which shifts are worth a warning.
+const plainShifts = 0.1
+
+// tryAngles tries the other direction, and a half turn for a whole one or the reverse.
+func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
+	type trial struct {
+		factor float64
+		what   string
+	}
+	var trials []trial
+	const near = 0.07
+	switch turn := (floats.Max(c.degrees) - floats.Min(c.degrees)) / 180; {
+	case math.Abs(turn-1) < near:
+		trials = append(trials, trial{2, "covers a whole turn, and not a half"})
+	case math.Abs(turn/2-1) < near:
+		trials = append(trials, trial{0.5, "covers half a turn, and not a whole"})
+	}
+	if c.focal() > 0 {
+		for _, t := range trials {
+			trials = append(trials, trial{-t.factor, "turns the other way and " + t.what})
+		}
+		trials = append(trials, trial{-1, "turns the other way"})
+	}
+	best := misfit
+	for _, t := range trials {
+		rays := c.rays(b.taken)
+		rays.Angles = radians(correct.Pick(stretched(c.degrees, t.factor), b.taken))
+		if c.findsCenter() || c.stated.Detector.Center == nil {
+			rays.Center = calibrate.FindCenter(b.Sinogram, rays.Angles, rays.Focal).Column
+		}
+		m := calibrate.Measure(b.Sinogram, rays)
+		// A centre that was found may fit better for its own sake.
+		stated := misfit
+		if m.Explains(misfit) && math.Abs(rays.Center-c.center) > 0.5 {
+			rays.Angles = c.rays(b.taken).Angles
+			stated = calibrate.Measure(b.Sinogram, rays)
+		}
+		if m.Explains(misfit) && m.Explains(stated) && m.Residual < best.Residual {
+			best, found = m, cause{wrongAngles, fmt.Sprintf("the data fit far better if the scan %s: %s", t.what, c.remedy(t.factor))}
+		}
+	}
+	return found
+}
+
+// checkAxis tells if the data plainly disagree with a tilt or a centre that did not come from them.
+func (c *survey) checkAxis(center calibrate.Center) (cause, error) {
+	if !c.findsTilt() && c.Rows >= leastTiltRows && c.halfTurn() {
+		axis, err := c.measureAxis(false)
+		if err != nil {
+			return cause{}, err
+		}
+		if axis.Leans(plainLean) {
+			return cause{"tilt", fmt.Sprintf("the tilt is taken to be %g degrees, but the data suggest %.2f: give --tilt auto, or the right angle",
+				c.tilt, c.tilt+c.lean(axis))}, nil
+		}
+	}
+	const unstated, stated = 0.6, 1.0 // columns by which the centre may be off without a word
+	within, taken := unstated, "taken to be the detector's middle,"
+	if c.stated.Detector.Center != nil {
+		within, taken = stated, "stated as"
+	}
+	if c.findsCenter() || center.Doubt != "" || math.Abs(center.Column-c.center) <= within+3*center.Uncertainty {
+		return cause{}, nil
+	}
+	return cause{"center", fmt.Sprintf("the centre is %s %g, but the data suggest %.1f: give --center auto, or the right column",
+		taken, c.FileColumn(c.center), c.FileColumn(center.Column))}, nil
+}
+
+// otherAxes says how to read the file with its axes in another order than now.
+func (c *survey) otherAxes(order ...int) string {
+	if c.options.File.Axes != "" {
+		return "check the order in --axes"
+	}
+	names := correct.Pick([]string{"view", "row", "column"}, order)
+	return fmt.Sprintf("give --axes %s,%s,%s", names[0], names[1], names[2])
+}
+
+// frame returns one of the file's frames, binned to about the given side, as line integrals but for the flat.
+func (c *survey) frame(view, side int) (_ correct.Sinogram, ok bool) {
+	rows, columns := c.stored()
+	f, raw := c.data, make([]float32, rows*columns)
+	f.index = f.index[view : view+1]
+	if readFrames(c.ctx, c.Scan, f, 0, rows, raw) != nil || !allFinite(raw) {
+		return correct.Sinogram{}, false
+	}
+	down, along := (rows+side-1)/side, (columns+side-1)/side
+	frame := correct.NewSinogram(rows/down, columns/along)
+	for r := range frame.Views * down {
+		for u, x := range raw[r*columns:][:frame.Columns*along] {
+			frame.View(r / down)[u/along] += float64(x) / float64(down*along)
+		}
+	}
+	if c.Counts {
+		correct.Logarithm(frame)
+	}
+	return frame, true
+}
+
+const leastFrame = 16 // rows and columns, to judge the order of the axes by
+
+func (c *survey) axisIsHorizontal() bool {
+	const views, side, leastCoverage = 6, 128, 60
+	rows, columns := c.stored()
+	if min(rows, columns) < leastFrame || c.Views < views || c.Hints.Moves != nil || c.Hints.Maker != "" ||
+		calibrate.Coverage(c.rays(c.current.taken).Angles) < leastCoverage {
+		return false
+	}
+	var frames []correct.Sinogram
+	for i := range views {
+		frame, ok := c.frame(c.current.taken[i*c.Views/(views+1)], side)
+		if !ok {
+			return false
+		}
+		frames = append(frames, frame)
+	}
+	return calibrate.AxisIsHorizontal(frames)
+}
+
+// framesAreSinograms reports whether the middle frame is a sound sinogram, with the stated range of angles down its rows.
+func (c *survey) framesAreSinograms(misfit calibrate.Misfit) bool {
+	const side, moving = 256, 4
+	rows, columns := c.stored()
+	step := evenStep(c.degrees)
+	if min(rows, columns) < leastFrame || step == 0 {
+		return false
+	}
+	frame, ok := c.frame(len(c.degrees)/2, side)
+	if !ok {
+		return false
+	}
+	step *= float64(len(c.degrees)) / float64(rows) * float64(rows/frame.Views)
+	rays := calibrate.Rays{Focal: c.focal() * float64(c.options.Bin) / float64(columns/frame.Columns)}
+	rays.Angles = radians(floats.Span(make([]float64, frame.Views), 0, step*float64(frame.Views-1)))
+	rays.Center = calibrate.FindCenter(frame, rays.Angles, rays.Focal).Column
+	m := calibrate.Measure(frame, rays)
+	return m.Explains(misfit) && m.Moving > moving*m.Residual // a view of a plain rod is a sound sinogram too
+}
+
+// checkWidth warns if the object's shadow passes the grid's in some view.
+func (c *survey) checkWidth(middle *band) {
+	g := c.g
+	_, ny, nx := g.Grid()
+	angles, at := c.rays(middle.taken).Angles, g.Volume.Middle()
+	voxel, needed, cut := g.Volume.Spacing, 0.0, false
+	for _, shadow := range calibrate.FindShadows(middle.Sinogram) {
+		for _, column := range []int{shadow.First, shadow.Last} {
+			angle, offset := angles[shadow.View], (float64(column)-c.center)*g.Detector.Spacing
+			if g.Beam != geometry.Parallel {
+				fan := math.Atan(offset / g.SourceToDetector)
+				angle, offset = angle-fan, g.SourceToAxis*math.Sin(fan)
+			}
+			sin, cos := math.Sincos(angle)
+			width, atEdge := 2*math.Abs(offset-at[0]*cos-at[1]*sin)/voxel, slices.Contains([]int{0, c.Columns - 1}, column)
+			if atEdge {
+				width *= 1.15 // and more, unseen
+			}
+			if width > 1.02*(float64(nx)*math.Abs(cos)+float64(ny)*math.Abs(sin))+2 {
+				needed, cut = max(needed, width), cut || atEdge
+			}
+		}
+	}
+	what := fmt.Sprintf("the object is about %.0f cells wide, and the grid only %d x %d", needed, ny, nx)
+	if cut {
+		what = "the object is wider than the detector, and than the grid"
+	}
+	if needed > 0 {
+		c.hold("%s, which gives iterative methods a bright rim: give --pad, or a larger --size", what)
+	}
+}
