@@ -11,7 +11,7 @@ import (
 // one thresholded sirt step on μ ‖x‖₁ + ½ ‖A x − b − c‖²_M at a time, and adds a share θ of the residual to c.
 var bregman = method{
 	Method:  Method{Name: "bregman", Summary: "the solution of least 1-norm, for sparse images"},
-	options: bounds | start | weight,
+	options: bounds | start | hook | weight,
 	traits:  traits{detectsConvergence: true},
 	blocks:  1,
 	steps:   150,
@@ -42,7 +42,7 @@ func prepareBregman(m *model) func(*run) {
 		moved, limit := Add(x, Mul(Product, d)), Mul(threshold, d)
 		shrunk := Sub(moved, Clip(moved, Neg(limit), limit))
 		r.recordBack(a, y, Set(x, r.clip(If(d, shrunk, Zero))))
-		r.convergeOnStep(c)
+		r.convergeOnStep(c, nil)
 	}
 }
 

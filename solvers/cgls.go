@@ -2,10 +2,10 @@ package solvers
 
 import . "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 
-// cgls is conjugate gradients on AᵀA x = Aᵀb.
+// cgls is conjugate gradients on (AᵀA + damp²) x = Aᵀb + damp² start.
 var cgls = method{
 	Method:  Method{Name: "cgls", Summary: "conjugate gradients for least squares; fast, but takes no bounds"},
-	options: start | gradientRules,
+	options: start | hook | gradientRules | damp,
 	traits:  traits{conjugate: true, detectsConvergence: true},
 	blocks:  1,
 	steps:   16,

@@ -24,16 +24,35 @@ func (r *run) recordCG(d Expr) {
 	}
 	r.assignNow(y, Mul(q, weight))
 	watch := r.newRoundingWatch(r.reduceNow(backend.FoldSum, Mul(q, y)))
+	damping := r.damping(x, data.of(One))
+	r.afterHook.forward(a, backend.Plain, x, Set(y, Mul(data.of(r.residual(a, Product)), weight)))
+	r.afterHook.assign(r.be, Set(r.converged, Zero), Set(watch.misfit, watch.first))
 
-	r.recordBack(a, y, Set(s, Product))
+	r.recordBack(a, y, Set(s, Add(Product, damping)))
 	r.recordAssign(Set(previous, gamma))
 	r.recordSum(gamma, Mul(s, d, s))
 	r.recordAssign(Set(beta, Div(gamma, previous)), Set(r.converged, watch.reached(gamma)))
+	if r.batch.Between != nil { // Polak and Ribière's β is the same until x is changed, and then starts the directions again
+		last, overlap := r.keep(r.columns()), r.scalar()
+		r.recordSum(overlap, Mul(s, d, last))
+		r.recordAssign(Set(beta, Max(Div(Sub(gamma, overlap), previous), Zero)))
+		r.recordAssign(Set(last, s))
+	}
 	r.recordAssign(Set(p, If(r.converged, Zero, Add(Mul(s, d), Mul(beta, p)))))
 	r.recordForward(a, p, Set(q, Product))
 	r.recordSum(curvature, Mul(q, weight, q))
 	step := Div(gamma, curvature)
-	r.recordAssign(append(watch.after(step, gamma), Set(alpha, step))...)
+	if damping != nil {
+		length := r.scalar()
+		r.recordSum(length, Square(Mul(p, Const(r.set.Damp))))
+		r.recordAssign(Set(curvature, Add(curvature, length)))
+	}
+	if r.batch.Between != nil { // gamma is then no longer the slope along p
+		slope := r.scalar()
+		r.recordSum(slope, Mul(s, p))
+		step = Div(slope, curvature)
+	}
+	r.recordAssign(append(watch.after(Div(gamma, curvature), gamma), Set(alpha, step))...)
 	r.recordAssign(Set(x, Add(x, data.times(Mul(alpha, p)))))
 	r.recordAssign(Set(y, Sub(y, Mul(alpha, q, weight))))
 }

@@ -2,22 +2,28 @@ package solvers
 
 import "math"
 
-// defaultMethod is the quickest one that honours the settings.
+// defaultMethod is the quickest one that honours the settings. A job that can start a scan
+// from its filtered back projection names pwls itself.
 func (s Settings) defaultMethod(scan bool) string {
 	switch {
 	case s.ColumnWeights != nil:
 		return "ce"
 	case s.RowWeights != nil, s.hasIntervals():
 		return "cimmino"
+	case scan && (s.Weight != 0 || s.Unpenalised):
+		return "pwls"
 	case scan, s.Min != nil, s.Max != nil, s.Blocks > 1, s.Order != "", s.Relax != 0:
 		return "fista"
 	}
 	return "cgls"
 }
 
+// leastViews is the fewest views that a block gets by default.
+const leastViews = 6
+
 // defaultBlocks chooses the number of blocks for a scan of so many views, or for a bare matrix.
 func (m method) defaultBlocks(views, rows int) int {
-	const rowsPerFactor, leastViews = 64, 6
+	const rowsPerFactor = 64
 	switch {
 	case views == 0 && m.factored:
 		return min(rows, max(2, min((rows+rowsPerFactor-1)/rowsPerFactor, 256)))
@@ -27,12 +33,8 @@ func (m method) defaultBlocks(views, rows int) int {
 		return 1
 	case m.blocks == eachView:
 		return views
-	case m.momentum && views >= 2*leastViews*m.blocks:
+	case m.schedule != nil:
 		return m.blocks
-	case m.momentum && views >= leastViews*m.blocks:
-		return m.blocks / 2
-	case m.momentum:
-		return 1 + min(views/(3*leastViews), 1)
 	case m.alwaysInBlocks:
 		return min(views, max(2, symmetricBlocks(views, min(m.blocks, views/leastViews))))
 	}

@@ -242,7 +242,14 @@ func (d *driver) callHooks() {
 		d.fail(d.batch.Iterate(d.Iteration, d.readImage))
 	}
 	if d.batch.Between != nil && d.running() && d.ok() {
+		d.beforeHook.run()
 		d.fail(d.batch.Between(d.Iteration, d.x))
+		if d.method.positive && !d.method.interior {
+			d.assignNow(d.x, Max(d.x, Zero))
+		}
+		if mask := d.model.volumeMask; mask != nil {
+			d.assignNow(d.x, only(mask, d.x))
+		}
 		d.afterHook.run()
 	}
 	if d.snapshot != nil && d.running() && d.ok() {
@@ -267,71 +274,4 @@ func (d *driver) readImage(sink problem.Sink) error {
 		}
 	}
 	return nil
-}
-
-func (d *driver) finish() ([]Result, error) {
-	err := d.wait()
-	cancelled := d.ctx.Err() != nil
-	if err != nil && !cancelled {
-		return nil, err
-	}
-	d.be.Watch(context.WithoutCancel(d.ctx))
-	defer d.be.Watch(d.ctx)
-	checked := func(slice, at int, x []float64) {
-		if !cancelled && slices.ContainsFunc(x, func(v float64) bool { return !finite(v) }) {
-			d.guard.diverged(slice, d.Slices[slice].Iterations, notFinite)
-		}
-		d.batch.X(slice, at, x)
-	}
-	if failure := d.readImage(checked); failure != nil {
-		return nil, errors.Join(err, failure)
-	}
-	if !cancelled && d.err != nil {
-		return nil, d.err
-	}
-	if cancelled && d.snapshot != nil && d.snapshot.Iteration > 0 {
-		if failure := d.batch.Save(d.snapshot.Iteration, d.snapshot); failure != nil {
-			err = errors.Join(err, failure)
-		}
-	}
-	results := make([]Result, len(d.Slices))
-	for i := range results {
-		results[i] = d.result(i, cancelled)
-	}
-	return results, err
-}
-
-func (d *driver) result(i int, cancelled bool) Result {
-	s := d.Slices[i]
-	r := Result{Method: d.method.Name, Iterations: s.Iterations, Stop: s.Stop, Blocks: len(d.blocks),
-		Relax: d.model.relaxed[min(i, d.model.width-1)], Floored: d.floored[i], NonNegative: d.nonNegative[i],
-		Residuals: s.Residuals, Errors: s.Errors, Warnings: slices.Concat(d.model.warnings, d.rangeWarning(i))}
-	warn := func(format string, args ...any) { r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...)) }
-	if d.model.emptied[i] && d.dataSize[i] > 0 {
-		warn("--reduce left no unknown, so the result is 0: each lies on some ray whose value is at most %g; "+
-			"lower --threshold, or leave out --reduce", d.set.Threshold)
-	}
-	switch {
-	case s.Stop == "converged" && len(d.set.Stop) > 0:
-		warn("no stopping rule held before %s had converged as far as the data and the precision allow; loosen the rule", r.Method)
-	case s.Stop == "drift" && s.Best[len(d.bests)-1].Value < consistent:
-		r.Stop = "converged"
-	case s.Stop == "drift":
-		warn("%s assumes consistent data, and drifted on these; it stopped at its best iterate. "+
-			"block-kaczmarz and row-jacobi take noisy data", r.Method)
-	case s.Stop != "":
-	case cancelled:
-		r.Stop = "cancelled"
-	default:
-		r.Stop = "iterations"
-		if len(d.set.Stop) > 0 {
-			warn("no stopping rule held within %d iterations; raise --iterations, or loosen the rule", r.Iterations)
-		} else if d.untilConverged && d.method.slowInLooseBounds {
-			warn("%s is slow where the image fills only a small part of the range from --min to --max, and this one may be blurred; "+
-				"narrow the bounds, or give more than %d --iterations", r.Method, r.Iterations)
-		} else if d.untilConverged {
-			warn("%s had not converged after %d iterations; raise --iterations", r.Method, r.Iterations)
-		}
-	}
-	return r
 }

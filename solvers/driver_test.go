@@ -41,6 +41,7 @@ func withNoise(b []float64, share float64, seed uint64) []float64 {
 func TestASliceDoesNotDependOnItsNeighbours(t *testing.T) {
 	s := newScan(t, tinyScan)
 	rows, cols := s.Matrix.Dims()
+	s.Levels = &problem.Levels{Attenuation: 0.3, Expected: 0.02}
 	stack := slices.Concat(withNoise(s.b, 0.01, 1), make([]float64, rows), withNoise(s.b, 0.2, 2))
 	eachMethod(t, func(t *testing.T, m solvers.Method) {
 		set, b := byName(m, stack, 2)
@@ -70,13 +71,14 @@ func TestASliceDoesNotDependOnItsNeighbours(t *testing.T) {
 type tripwire struct {
 	backend.Backend
 	backend.Sequential
+	backend.Penalised
 	n               int
 	cancel          func()
 	products, reads int
 }
 
 func newTripwire(be backend.Backend) *tripwire {
-	return &tripwire{Backend: be, Sequential: be.(backend.Sequential)}
+	return &tripwire{Backend: be, Sequential: be.(backend.Sequential), Penalised: be.(backend.Penalised)}
 }
 
 func (w *tripwire) step() {
@@ -203,7 +205,7 @@ func TestAnIterationIsTwoProductsAndNoWait(t *testing.T) {
 
 func TestEstimateCoversTheVectors(t *testing.T) {
 	s := newScan(t, "{degrees: {start: 1, step: 15, count: 12}, detector: {columns: 40, spacing: 0.1}, volume: {size: [40, 40]}}")
-	s.Options.Width = 2
+	s.Options.Width, s.Levels = 2, &problem.Levels{Attenuation: 0.3, Expected: 0.02}
 	eachMethod(t, func(t *testing.T, m solvers.Method) {
 		set, b := byName(m, slices.Concat(s.b, s.b), 2)
 		set.Iterations, set.Stop = 1, []solvers.Stop{{Rule: solvers.Step}}

@@ -31,8 +31,8 @@ func TestRefusals(t *testing.T) {
 		wrongUse bool
 		want     string
 	}{
-		{plain, settings{Method: "magic"}, good, true, `unknown method "magic"; the methods are fista`},
-		{plain, settings{Method: "cgls", Min: one(0)}, good, true, "cgls cannot honour bounds (--min, --max); methods that can: fista"},
+		{plain, settings{Method: "magic"}, good, true, `unknown method "magic"; the methods are pwls, fista`},
+		{plain, settings{Method: "cgls", Min: one(0)}, good, true, "cgls cannot honour bounds (--min, --max); methods that can: pwls, fista"},
 		{plain, settings{Method: "mlem", Relax: 0.5}, good, true, "cannot honour --relax"},
 		{plain, settings{Method: "art", Blocks: 2}, good, true, "cannot honour --blocks"},
 		{plain, settings{Method: "sirt", RowWeights: good}, good, true, "methods that can: cimmino, ce"},

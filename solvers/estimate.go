@@ -32,16 +32,14 @@ func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost
 		return problem.Cost{}, s.err
 	}
 	cost := problem.Cost{Method: s.method.Name, Blocks: len(s.blocks), Iterations: s.set.Iterations,
-		Bytes: t.peak, HostBytes: t.host, MaxWidth: s.maxWidth(), Stored: s.method.stored}
+		HostBytes: t.host, MaxWidth: s.maxWidth(), Stored: s.method.stored}
 	cost.BlockRows = func() (lists [][]int) {
 		for _, b := range s.blocks {
 			lists = append(lists, b.rowList(s.m))
 		}
 		return lists
 	}
-	before, setUp := t.used, t.products
-	newSnapshot(d)
-	cost.StateBytes = t.used - before
+	setUp := t.products
 	if !s.method.stored {
 		d.iteration.run()
 	} else {
@@ -49,6 +47,11 @@ func Estimate(info backend.Info, sys problem.System, set Settings) (problem.Cost
 	}
 	d.monitor.after.run()
 	cost.Products = setUp + (t.products-setUp)*float64(cost.Iterations)
+	d.assess()
+	cost.Bytes = t.peak
+	before := t.used
+	newSnapshot(d)
+	cost.StateBytes = t.used - before
 	return cost, nil
 }
 
@@ -85,8 +88,8 @@ func (t *dryBackend) Free(vectors ...expr.Vector) {
 }
 
 func (t *dryBackend) NewOperator(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
-	_, cols := m.Dims()
-	op := dryOperator{t: t, rows: t.rows}
+	height, cols := m.Dims()
+	op := dryOperator{t: t, rows: height}
 	if rows != nil {
 		op.rows = len(rows)
 	}
@@ -96,14 +99,15 @@ func (t *dryBackend) NewOperator(m backend.Matrix, rows []int, o backend.Options
 	return op, nil
 }
 
-func (t *dryBackend) Info() backend.Info                        { return t.info }
-func (*dryBackend) Write(expr.Vector, int, []float64)           {}
-func (*dryBackend) Read(expr.Vector, int, []float64) error      { return nil }
-func (*dryBackend) Map(...expr.Assign)                          {}
-func (*dryBackend) Reduce(expr.Vector, backend.Fold, expr.Expr) {}
-func (*dryBackend) Watch(context.Context)                       {}
-func (*dryBackend) Wait() error                                 { return nil }
-func (*dryBackend) Close()                                      {}
+func (t *dryBackend) Info() backend.Info                                { return t.info }
+func (*dryBackend) Write(expr.Vector, int, []float64)                   {}
+func (*dryBackend) Read(expr.Vector, int, []float64) error              { return nil }
+func (*dryBackend) Map(...expr.Assign)                                  {}
+func (*dryBackend) Reduce(expr.Vector, backend.Fold, expr.Expr)         {}
+func (*dryBackend) PenaltyGradient(_, _ expr.Vector, _ backend.Penalty) {}
+func (*dryBackend) Watch(context.Context)                               {}
+func (*dryBackend) Wait() error                                         { return nil }
+func (*dryBackend) Close()                                              {}
 
 type dryOperator struct {
 	t    *dryBackend

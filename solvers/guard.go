@@ -13,9 +13,8 @@ import (
 // nothing proves that the run converges, and then only at iterations 1, 2, 4, 8 … and the last two.
 type guard struct {
 	*run
-	size, misfit          Vector
+	size, misfit, part    Vector
 	measureSize           program
-	measureMisfit         program
 	sizes, misfits, empty lanes
 }
 
@@ -27,13 +26,9 @@ type guardProgress struct {
 const notFinite = "the image is no longer finite"
 
 func newGuard(r *run) *guard {
-	g := &guard{run: r, size: r.scalar(), misfit: r.scalar()}
+	g := &guard{run: r, size: r.scalar(), misfit: r.scalar(), part: r.scalar()}
 	g.measureSize.reduce(r.be, g.size, backend.FoldMax, Abs(r.x))
-	y := r.y()
-	for _, b := range r.blocks {
-		g.measureMisfit.forward(b, backend.Plain, r.x, Set(y[b.index], g.weighted(b, Product)))
-	}
-	g.measureMisfit.then(r.blockSumSteps(g.misfit, func(b *block) Expr { return y[b.index] })...)
+	r.units() // while x holds the start
 	return g
 }
 
@@ -74,11 +69,22 @@ func (g *guard) check(p *progress) {
 
 // measure finds the misfits of x and of 0.
 func (g *guard) measure() {
-	g.measureMisfit.run()
-	g.read(g.misfit, &g.misfits)
-	g.read(g.sumBlocksNow(g.misfit, func(b *block) Expr {
-		return If(One, g.weighted(b, Zero), g.y()[b.index])
-	}), &g.empty)
+	g.sumOverBlocks(&g.misfits, func(b *block, y Vector) Expr {
+		b.Forward(backend.Plain, g.x, Set(y, g.weighted(b, Product)))
+		return y
+	})
+	g.sumOverBlocks(&g.empty, func(b *block, y Vector) Expr { return If(One, g.weighted(b, Zero), y) })
+}
+
+func (g *guard) sumOverBlocks(into *lanes, term func(b *block, scratch Vector) Expr) {
+	g.assignNow(g.misfit, Zero)
+	for _, b := range g.blocks {
+		y, release := g.borrowRows(b)
+		g.be.Reduce(g.part, backend.FoldSum, term(b, y))
+		g.assignNow(g.misfit, Add(g.misfit, g.part))
+		release()
+	}
+	g.read(g.misfit, into)
 }
 
 func (g *guard) judge(s *guardProgress, slice, iteration int) {

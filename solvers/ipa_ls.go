@@ -19,6 +19,6 @@ func prepareIPALS(m *model) func(*run) {
 			r.recordInteriorPoint(total, nil, r.traceStep(2, r.unknownsIn(temp), unweighted))
 		}
 	}
-	h := m.curvature(m.columns(), m.unknowns(), m.temp.allRows(), unweighted)
+	h := m.curvature(m.columns(), m.unknowns(), unweighted)
 	return func(r *run) { r.recordInteriorPoint(total, r.boundedStep(h), unweighted) }
 }

@@ -40,7 +40,7 @@ func prepareIPATAB(m *model) func(*run) {
 		if m.paperStep() {
 			r.recordInteriorPoint(total, nil, r.traceStep(4, r.unknownsIn(temp), curvature))
 		} else {
-			r.recordInteriorPoint(total, r.boundedStep(m.curvature(temp.columns(), r.unknownsIn(temp), r.y(), curvature)), unweighted)
+			r.recordInteriorPoint(total, r.boundedStep(m.curvature(temp.columns(), r.unknownsIn(temp), curvature)), unweighted)
 		}
 	}
 }

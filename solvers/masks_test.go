@@ -34,7 +34,7 @@ func TestMasksAreAsIfTheRowsAndColumnsWereEmpty(t *testing.T) {
 	rays := slices.Concat(everyButEach(a.Rows, 5), everyButEach(a.Rows, 7))
 	cells := slices.Concat(everyButEach(a.Cols, 4), everyButEach(a.Cols, 9))
 	eachMethod(t, func(t *testing.T, m solvers.Method) {
-		if m.Name == "tv" || m.Name == "remart" { // their steps depend on masked neighbours and entries
+		if m.Name == "tv" || m.Name == "pwls" || m.Name == "remart" { // their steps depend on masked neighbours and entries
 			return
 		}
 		be := goDouble(t)

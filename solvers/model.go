@@ -135,12 +135,15 @@ func (m *model) columnSums(of backend.Entries) Vector {
 }
 
 // curvature sets h to the largest, over the blocks, of |A|ᵀ W |A| 1. As a diagonal
-// matrix it is at least every block's AᵀW A. y is scratch.
-func (m *model) curvature(h, ones Vector, y []Vector, w func(*block) Expr) Vector {
+// matrix it is at least every block's AᵀW A. So it is with any
+// other positive v in place of ones, once it is divided by v.
+func (m *model) curvature(h, ones Vector, w func(*block) Expr) Vector {
 	var most Expr
 	for _, b := range m.blocks {
-		b.Forward(backend.Absolute, ones, Set(y[b.index], only(m.rayMask[b.index], Mul(Product, w(b)))))
-		b.Back(backend.Absolute, y[b.index], Set(h, Max(only(m.volumeMask, Product), most)))
+		y := b.NewRows(h.Width())
+		b.Forward(backend.Absolute, ones, Set(y, only(m.rayMask[b.index], Mul(Product, w(b)))))
+		b.Back(backend.Absolute, y, Set(h, Max(only(m.volumeMask, Product), most)))
+		m.be.Free(y)
 		most = h
 	}
 	return h

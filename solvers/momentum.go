@@ -1,7 +1,6 @@
 package solvers
 
 import (
-	"cmp"
 	"math"
 
 	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
@@ -24,31 +23,42 @@ func (r *run) recordMomentum(z, next, d Vector) {
 	r.recordAssign(Set(r.x, next), Set(z, Add(next, Mul(beta, move))))
 }
 
-// recordOrderedSubsets records a step for each block, with Kim and Fessler's optimised momentum:
+// subsetMomentum is Kim and Fessler's optimised momentum for steps in blocks:
 // z = x⁺ + β (x⁺ − x) + γ (x⁺ − z), where β = (t − 1) / t⁺, γ = t / t⁺ and t⁺ = ½ + √(¼ + t²).
-//
-// Momentum also piles up the differences between the blocks. So whenever a pass's
-// misfit has risen, t starts again from 1 and may grow only half as far, down to no momentum at all.
-func (r *run) recordOrderedSubsets(z Vector, next Expr) {
-	// Many blocks, or blocks of few views, differ more and bear less.
+type subsetMomentum struct {
+	*run
+	t, limit, previous, beta, gamma Vector
+}
+
+// bearableMomentum returns how far t may grow. Many blocks, or blocks of few views, differ more and bear less.
+func (r *run) bearableMomentum() float64 {
 	count := float64(len(r.blocks))
-	longest := Const(min(max(8*max(float64(r.distinct)/count, 1)/count, 1), 64))
-	x, y := r.x, r.y()
-	t, limit := r.keep(r.assignNow(r.scalar(), One)), r.keep(r.assignNow(r.scalar(), longest))
-	misfit, previous := r.scalar(), r.keep(r.assignNow(r.scalar(), Const(math.Inf(1))))
-	beta, gamma := r.scalar(), r.scalar()
-	grown := Min(Add(Const(0.5), Sqrt(Add(Const(0.25), Square(t)))), limit)
-	for i, b := range r.blocks {
-		r.recordAssign(Set(t, grown), Set(beta, Div(Sub(t, One), grown)), Set(gamma, If(Less(grown, limit), Div(t, grown), Zero)))
-		r.recordForward(b, z, Set(y[i], Mul(r.unmaskedResidual(b, Product), r.model.weight[i])))
-		r.recordBack(b, y[i], Set(x, next), Set(z, Add(next, Mul(beta, Sub(next, x)), Mul(gamma, Sub(next, z)))))
-	}
-	data, _ := r.units()
-	r.iteration.then(r.blockSumSteps(misfit, func(b *block) Expr {
-		weighted := data.of(y[b.index])
-		return Mul(weighted, Div(weighted, cmp.Or[Expr](r.model.weight[b.index], One)))
-	})...)
-	rose := Less(previous, misfit)
-	r.recordAssign(Set(previous, If(rose, Const(math.Inf(1)), misfit)), Set(t, If(rose, One, t)),
-		Set(limit, If(rose, Max(Mul(t, Const(0.5)), One), limit)))
+	return min(max(8*max(float64(r.distinct)/count, 1)/count, 1), 64)
+}
+
+func (r *run) newSubsetMomentum(limit float64) *subsetMomentum {
+	kept := func(value float64) Vector { return r.keep(r.assignNow(r.scalar(), Const(value))) }
+	return &subsetMomentum{r, kept(1), kept(limit), kept(math.Inf(1)), r.scalar(), r.scalar()}
+}
+
+// record records the factors of one step, and returns the assignments that take it, given x⁺.
+func (m *subsetMomentum) record(z Vector, next Expr) []Assign {
+	t := m.t
+	grown := Min(Add(Const(0.5), Sqrt(Add(Const(0.25), Square(t)))), m.limit)
+	m.recordAssign(Set(t, grown), Set(m.beta, Div(Sub(t, One), grown)), Set(m.gamma, If(Less(grown, m.limit), Div(t, grown), Zero)))
+	return []Assign{Set(m.x, next), Set(z, Add(next, Mul(m.beta, Sub(next, m.x)), Mul(m.gamma, Sub(next, z))))}
+}
+
+// recordRestart ends a pass. Momentum also piles up the differences between the blocks. So whenever the pass's
+// misfit has risen by more than a factor, t starts again from 1 and may grow only half as far, down to no momentum at all.
+func (m *subsetMomentum) recordRestart(misfit Vector, factor float64) {
+	rose := Less(Mul(m.previous, Const(factor)), misfit)
+	m.recordAssign(Set(m.previous, If(rose, Const(math.Inf(1)), misfit)), Set(m.t, If(rose, One, m.t)),
+		Set(m.limit, If(rose, Max(Mul(m.t, Const(0.5)), One), m.limit)))
+}
+
+// carryThroughHook moves z as far as a hook moves x, so that the momentum is kept.
+func (r *run) carryThroughHook(z Vector) {
+	r.beforeHook.assign(r.be, Set(z, Sub(z, r.x)))
+	r.afterHook.assign(r.be, Set(z, Add(z, r.x)))
 }

@@ -129,7 +129,7 @@ func (g *monitor) watchResidual() {
 	for _, b := range g.blocks {
 		g.after.forward(b, backend.Plain, g.x, Set(ax[b.index], Product))
 	}
-	square := g.scalar()
+	square, descent := g.scalar(), Add(gradient, g.damping(g.x, nil))
 	if relative || g.set.has(Discrepancy) {
 		g.after.then(g.blockSumSteps(square, squares)...)
 	}
@@ -141,11 +141,11 @@ func (g *monitor) watchResidual() {
 	}
 	if g.set.has(Normal) {
 		g.after.then(back(normal)...)
-		g.watchNorm(normalMetric, only(g.model.volumeMask, gradient), normalUnit, normalReference)
+		g.watchNorm(normalMetric, only(g.model.volumeMask, descent), normalUnit, normalReference)
 	}
 	if g.set.has(KKT) {
 		g.after.then(back(func(b *block) Expr { return g.slope(b, ax[b.index]) })...)
-		g.watchKKT(only(g.model.volumeMask, gradient))
+		g.watchKKT(only(g.model.volumeMask, descent))
 	}
 	if g.set.has(NCP) {
 		for _, b := range g.blocks {

@@ -8,7 +8,7 @@ import (
 // nquad first scales the rows to unit norm, which is to weight them by M = 1 / ‖a_i‖².
 var nquad = method{
 	Method:  Method{Name: "nquad", Summary: "quad with the rows scaled first; suits few views"},
-	options: start | gradientRules,
+	options: start | hook | gradientRules,
 	traits:  traits{conjugate: true, detectsConvergence: true},
 	blocks:  1,
 	steps:   16,

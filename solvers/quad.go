@@ -8,7 +8,7 @@ import (
 // quad scales the columns to unit norm, which is to precondition by D = 1 / ‖column j‖².
 var quad = method{
 	Method:  Method{Name: "quad", Summary: "cgls with the columns scaled to unit norm"},
-	options: start | gradientRules,
+	options: start | hook | gradientRules | damp,
 	traits:  traits{conjugate: true, detectsConvergence: true},
 	blocks:  1,
 	steps:   16,
@@ -17,6 +17,6 @@ var quad = method{
 
 func prepareQUAD(m *model) func(*run) {
 	copy(m.weight, m.rayMask)
-	d := m.assignNow(m.columns(), Div(One, m.columnSums(backend.Squared)))
+	d := m.assignNow(m.columns(), only(m.volumeMask, Div(One, Add(m.columnSums(backend.Squared), Const(m.set.Damp*m.set.Damp)))))
 	return func(r *run) { r.recordCG(d) }
 }

@@ -12,18 +12,22 @@ import (
 // run is one batch being solved. A method sets its start and records its iteration here.
 type run struct {
 	*scope
-	batch problem.Batch
-	model *model
+	batch      problem.Batch
+	model      *model
+	scanLevels *problem.Levels // nil if they are not known
 
 	x      Vector
 	mapped Vector   // room for x in the caller's variables, where those differ
 	b      []Vector // for each block; 0 on masked rays
 	lo, hi Expr     // nil where there is no bound; 0 on masked unknowns
+	anchor Vector   // the start, where damping pulls towards it; nil is 0
+	spare  Vector   // over the columns, and of no use after the last iteration; a method that assumes a bound has one
 	// atLeast and atMost are each block's interval, where that replaces b.
 	atLeast, atMost []Expr
 
 	firstPhase program // runs as often as the iteration will, before the first
 	iteration  program
+	beforeHook program
 	afterHook  program           // brings the method's state in line with a changed x
 	state      []Vector          // what one iteration hands to the next
 	blockOf    map[Vector]*block // for the state's vectors over rows
@@ -42,13 +46,17 @@ type run struct {
 	dataSize            lanes // the largest |b|, or the like for intervals
 	dataUnit, imageUnit *unit
 
-	floored     [backend.MaxWidth]int
-	nonNegative [backend.MaxWidth]bool // a lower bound of 0 was assumed
+	floored       [backend.MaxWidth]int
+	nonNegative   [backend.MaxWidth]bool // a lower bound of 0 was assumed
+	hidesNegative [backend.MaxWidth]bool // and hides a part that is truly negative
+	stalled       [backend.MaxWidth]bool // x is not optimal, though the method could go no further
+	misfit        lanes
+	smoothing     float64
 }
 
 // newRun loads a batch and records the method's iteration for it.
 func (s *solver) newRun(batch problem.Batch, width int) *run {
-	r := &run{scope: s.newScope(width), batch: batch, model: s.shared, blockOf: map[Vector]*block{}}
+	r := &run{scope: s.newScope(width), batch: batch, model: s.shared, scanLevels: s.sys.Levels, blockOf: map[Vector]*block{}}
 	r.data = func(b *block) Expr { return r.b[b.index] }
 	r.slope = func(b *block, ax Expr) Expr { return Mul(r.residual(b, ax), r.model.weight[b.index]) }
 	if batch.RayMask == nil {
@@ -122,6 +130,16 @@ func (r *run) y() []Vector {
 		r.scratch = r.allRows()
 	}
 	return r.scratch
+}
+
+// borrowRows returns a vector over one block's rows until release is called. A method that
+// has no other use for y thus holds one block's worth at a time.
+func (r *run) borrowRows(b *block) (y Vector, release func()) {
+	if r.scratch != nil {
+		return r.scratch[b.index], func() {}
+	}
+	y = b.NewRows(r.width)
+	return y, func() { r.be.Free(y) }
 }
 
 // A call whose name starts with "record" adds a step to the iteration, and a call on a program adds one to that.

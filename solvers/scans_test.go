@@ -37,7 +37,7 @@ func TestEveryMethodGivesAnImageByItsNameAlone(t *testing.T) {
 	})
 }
 
-func TestTheDefaultBeatsAHundredSIRTIterations(t *testing.T) {
+func TestFISTABeatsAHundredSIRTIterations(t *testing.T) {
 	be := backendtest.Open(t, "go", false)
 	for name, s := range map[string]scan{"full": parallelScan(t, 64, 90, 180), "few views": parallelScan(t, 64, 18, 180),
 		"limited angle": parallelScan(t, 64, 50, 100)} {
@@ -261,7 +261,7 @@ func (l *symmetryLog) NewOperator(m backend.Matrix, rows []int, o backend.Option
 	return op, err
 }
 
-func TestTheDefaultsBlocksKeepTheScansSymmetries(t *testing.T) {
+func TestFISTABlocksKeepTheScansSymmetries(t *testing.T) {
 	for _, s := range []scan{parallelScan(t, 16, 60, 180), parallelScan(t, 16, 61, 180), parallelScan(t, 16, 120, 360)} {
 		be := &symmetryLog{Backend: backendtest.Open(t, "go", false)}
 		solve(t, be, s.System, settings{Blocks: 1, Iterations: 1}, s.b)
@@ -273,7 +273,7 @@ func TestTheDefaultsBlocksKeepTheScansSymmetries(t *testing.T) {
 }
 
 // A tilt series is often taken from the middle outwards, on either side in turn.
-func TestTheDefaultDoesNotMindTheOrderOfViews(t *testing.T) {
+func TestFISTADoesNotMindTheOrderOfViews(t *testing.T) {
 	var sorted, alternating []string
 	for v := range 60 {
 		sorted = append(sorted, fmt.Sprint(2*v-58))
@@ -291,7 +291,7 @@ func TestTheDefaultDoesNotMindTheOrderOfViews(t *testing.T) {
 }
 
 // Blocks of v mod 8 would each see one direction of the first scan, and two narrow bunches of the second.
-func TestTheDefaultBearsScansThatComeBackToTheirDirections(t *testing.T) {
+func TestFISTABearsScansThatComeBackToTheirDirections(t *testing.T) {
 	var helix []string
 	for v := range 128 {
 		sin, cos := math.Sincos(2 * math.Pi * float64(v) / 16.03)

@@ -6,6 +6,7 @@ package solvers
 import (
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -18,7 +19,7 @@ import (
 // A list over the unknowns or over the rows holds one value for all, one value
 // for each, or one for each of every slice, slice after slice.
 type Settings struct {
-	// Method is a name from Methods. The default is fista for a scan or with
+	// Method is a name from Methods, in any case. The default is pwls for a scan, fista with
 	// bounds, cimmino or ce with their weights or intervals, and cgls otherwise.
 	Method string
 	// Iterations is the number of passes over all rows, or with Stop their limit.
@@ -40,9 +41,13 @@ type Settings struct {
 	Relax float64
 	// Step is the interior-point methods' rule for their step: "auto" (the default) or "paper".
 	Step string
-	// Weight is that of the total variation in tv, or of the 1-norm in bregman,
-	// relative to the data's scale.
+	// Weight is that of the total variation in tv, or of the 1-norm in bregman, relative to the data's
+	// scale. In pwls it scales the penalty that the noise asks for. 0 is the method's default.
 	Weight float64
+	// Unpenalised turns off the penalty of pwls, as a weight of 0 does on the command line.
+	Unpenalised bool
+	// Damp adds Damp² ‖x − Start‖² to the squared residual in cgls, lsqr, quad and fista, as SciPy's lsqr does.
+	Damp float64
 
 	// Min and Max bound the unknowns, and Start is the first iterate.
 	Min, Max, Start []float64
@@ -71,14 +76,18 @@ type Result struct {
 	Method     string
 	Iterations int // of the iterate that was returned
 	// Stop is why the run ended: "iterations", a rule's name, "converged" (to
-	// rounding), "drift" (simbi on inconsistent data) or "cancelled".
+	// rounding), "stalled" (by rounding, short of the optimum), "drift" (simbi on inconsistent data) or "cancelled".
 	Stop    string
 	Blocks  int
 	Relax   float64 // 0 where the method has none
 	Floored int     // negative data that were raised to a floor
-	// NonNegative says that x was kept at 0 or above though no Min was given, as fista
-	// and tv do on a scan. A Min of −Inf lifts that.
+	// NonNegative says that x was kept at 0 or above though no Min was given, as pwls,
+	// fista and tv do on a scan. A Min of −Inf lifts that.
 	NonNegative bool
+	// Misfit is the root mean square of b − Ax at the end of a scan's run, on the rays of one block.
+	Misfit float64
+	// Smoothing is the contrast that the penalty of pwls takes from a detail of one cell, in the image's unit.
+	Smoothing float64
 	// Residuals has ‖b − Ax‖ / ‖b‖ and Errors ‖x − truth‖ / ‖truth‖ after iterations
 	// 1, 2 and so on, if the settings ask for a history.
 	Residuals, Errors []float64
@@ -94,6 +103,9 @@ func (s Settings) Check() error {
 	}
 	if err := s.checkValues(); err != nil {
 		return err
+	}
+	if m.prepare == nil && !reflect.DeepEqual(s, Settings{Method: s.Method}) {
+		return usage.Errorf("%s does not iterate, and takes none of the iterative methods' settings", m.Name)
 	}
 	for _, o := range s.options() {
 		if o.given && !m.takes(o.option) {
@@ -124,6 +136,8 @@ func (s Settings) options() []givenOption {
 		{bounds, "bounds (--min, --max)", s.Min != nil || s.Max != nil},
 		{start, "--start", slices.ContainsFunc(s.Start, func(v float64) bool { return v != 0 })},
 		{weight, "--weight", s.Weight != 0},
+		{zeroWeight, "--weight 0", s.Unpenalised},
+		{damp, "--damp", s.Damp != 0},
 		{rowWeights, "--row-weights", s.RowWeights != nil},
 		{columnWeights, "--column-weights", s.ColumnWeights != nil},
 		{intervals, "--rhs-min and --rhs-max", s.hasIntervals()},
@@ -154,6 +168,10 @@ func (s Settings) checkValues() error {
 		return usage.Errorf("--relax is %g; it must be a positive number, or auto", s.Relax)
 	case s.Weight < 0 || !finite(s.Weight):
 		return usage.Errorf("--weight is %g; it must be a positive number", s.Weight)
+	case s.Unpenalised && s.Weight != 0:
+		return usage.Errorf("the penalty is turned off, and yet has a weight of %g; leave out one of them", s.Weight)
+	case s.Damp < 0 || !finite(s.Damp*s.Damp):
+		return usage.Errorf("--damp is %g; it must be a positive number, or 0", s.Damp)
 	case !slices.Contains([]string{"", "spread", "natural", "random"}, s.Order):
 		return usage.Errorf("unknown order %q; the orders are spread, natural and random", s.Order)
 	case !slices.Contains([]string{"", "auto", "paper"}, s.Step):

@@ -8,6 +8,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
+	"github.com/gpurecon/gpurecon/internal/compute/projector"
 )
 
 // Solver is a method made ready for one matrix on one backend.
@@ -73,6 +74,9 @@ func newSolver(be backend.Backend, sys problem.System, set Settings) (*solver, e
 	if err != nil {
 		return nil, err
 	}
+	if s.method.prepare == nil {
+		return nil, usage.Errorf("%s needs a scan and its geometry: use recon, or an iterative method such as cgls", s.method.Name)
+	}
 	s.set.Method = s.method.Name
 	if err := s.set.Check(); err != nil {
 		return nil, err
@@ -91,6 +95,9 @@ func (s *solver) fillDefaults() {
 	if s.method.momentum {
 		s.distinct = s.distinctViews()
 	}
+	if s.method.schedule != nil {
+		s.method.blocks, s.method.steps = s.method.schedule(s.distinct, s.sys.Started)
+	}
 	if s.set.Blocks == 0 {
 		s.set.Blocks = s.method.defaultBlocks(s.distinct, s.m)
 	}
@@ -101,7 +108,11 @@ func (s *solver) fillDefaults() {
 		}
 	}
 	if s.set.Iterations == 0 {
-		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks, slices.Max(s.sys.Grid[:]))
+		side := slices.Max(s.sys.Grid[:])
+		if s.method.penalised && s.sys.Started { // the start then has the fine detail, at any size
+			side = 0
+		}
+		s.set.Iterations = s.method.defaultIterations(s.set, s.scan(), s.set.Blocks, side)
 		s.untilConverged = !s.scan() && len(s.set.Stop) == 0 && s.set.Blocks == 1 && s.method.detectsConvergence
 		if s.scan() && len(s.set.Stop) == 0 && s.method.slowInLooseBounds && s.set.Step != "paper" {
 			s.set.Iterations *= mostSlowed
@@ -113,6 +124,8 @@ func (s *solver) fillDefaults() {
 func (s *solver) checkSystem() error {
 	const instead = "sart, smart and mlem with many --blocks take much the same steps there"
 	_, sequential := s.be.(backend.Sequential)
+	_, penalised := s.be.(backend.Penalised)
+	_, projected := s.sys.Matrix.(*projector.Projector)
 	_, estimating := s.be.(*dryBackend)
 	name, grid := s.method.Name, s.sys.Grid
 	switch {
@@ -130,7 +143,9 @@ func (s *solver) checkSystem() error {
 		s.set.Max != nil || s.set.Reduce):
 		return usage.Errorf("a preconditioner changes the variables, which bounds, signs, sparsity and --reduce do not survive; " +
 			"use it without them, with a method such as cgls, cimmino, ce or art")
-	case s.method.gridded && grid[0]*grid[1]*grid[2] != s.n:
+	case s.method.penalised && !penalised:
+		return fmt.Errorf("%s cannot run on %s, which has no penalty; use fista", name, s.info.Device)
+	case s.method.gridded && grid[0]*grid[1]*grid[2] != s.n, s.method.penalised && !(projected && s.scan()):
 		return usage.Errorf("%s needs to know which unknowns are neighbours, and a bare matrix does not say: "+
 			"use recon with a geometry, or bregman for a sparse solution", name)
 	}
@@ -142,7 +157,7 @@ func (s *solver) prepare(ctx context.Context) error {
 	for i, spans := range s.partition() {
 		b := &block{index: i, spans: spans}
 		var err error
-		b.Operator, err = s.be.NewOperator(s.sys.Matrix, b.rowList(s.m), s.sys.Options)
+		b.Operator, err = s.newOperator(b)
 		if err != nil {
 			return err
 		}
@@ -168,6 +183,17 @@ func (s *solver) prepare(ctx context.Context) error {
 		s.shared.build()
 	}
 	return s.wait()
+}
+
+func (s *solver) newOperator(b *block) (backend.Operator, error) {
+	if s.sys.OfViews == nil || !s.sys.Options.MatrixFree || b.rows() == s.m {
+		return s.be.NewOperator(s.sys.Matrix, b.rowList(s.m), s.sys.Options)
+	}
+	views := make([]int, len(b.spans))
+	for i, view := range b.spans {
+		views[i] = view.from / view.len()
+	}
+	return s.be.NewOperator(s.sys.OfViews(views), nil, s.sys.Options)
 }
 
 func (s *solver) findNegative() string {

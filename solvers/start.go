@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -26,6 +27,9 @@ func (r *run) loadStart() bool {
 // startClipped sets x to the start, or to 0, within the bounds. It reports whether a start was given.
 func (r *run) startClipped() bool {
 	given := r.loadStart()
+	if given && r.set.Damp != 0 {
+		r.anchor = r.assignNow(r.columns(), r.x)
+	}
 	if given || r.lo != nil || r.hi != nil {
 		r.assignNow(r.x, only(r.model.volumeMask, r.clip(r.x)))
 	}
@@ -72,4 +76,12 @@ func (r *run) checkStart(valid func(start, lo, hi float64) bool, want string) {
 			return
 		}
 	}
+}
+
+// damping returns minus the gradient of ½ damp² ‖x − start‖², times a factor, or nil if there is no damping.
+func (r *run) damping(x Vector, factor Expr) Expr {
+	if r.set.Damp == 0 {
+		return nil
+	}
+	return Mul(Sub(cmp.Or[Expr](r.anchor, Zero), x), Const(r.set.Damp*r.set.Damp), factor)
 }

@@ -20,7 +20,7 @@ const (
 // grid's longest side, so that one weight suits data of any scale and grids of any size.
 var tv = method{
 	Method:  Method{Name: "tv", Summary: "least squares with total variation, for few views, limited angles or much noise"},
-	options: bounds | start | weight,
+	options: bounds | start | hook | weight,
 	traits:  traits{gridded: true},
 	blocks:  1,
 	steps:   150,
@@ -28,7 +28,7 @@ var tv = method{
 }
 
 func prepareTV(m *model) func(*run) {
-	h := m.curvature(m.temp.columns(), m.unknowns(), m.temp.allRows(), unweighted)
+	h := m.curvature(m.temp.columns(), m.unknowns(), unweighted)
 	step := m.reduceNow(backend.FoldMax, h)
 	m.assignNow(step, Div(One, step))
 	side := float64(max(m.sys.Grid[0], m.sys.Grid[1], m.sys.Grid[2]))
@@ -37,6 +37,8 @@ func prepareTV(m *model) func(*run) {
 		r.startClipped()
 		a, x, y := r.blocks[0], r.x, r.y()[0]
 		z, v := r.keep(r.assignNow(r.columns(), x)), r.columns()
+		r.spare = v
+		r.carryThroughHook(z)
 		radius := r.dataScale(r.assignNow(y, r.residual(a, Zero)))
 		r.assignNow(radius, Mul(radius, step, Const(cmp.Or(m.set.Weight, defaultTVWeight)/math.Sqrt(side))))
 

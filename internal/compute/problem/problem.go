@@ -22,6 +22,13 @@ type System struct {
 	// Measured data may be negative by noise. Methods that cannot take such
 	// values raise them to a floor, where otherwise they would refuse them.
 	Measured bool
+	// Levels are those of the whole scan. With them, a run ends by measuring its misfit.
+	// Without, a method that needs them measures its own from each batch.
+	Levels *Levels
+	// Started says that each batch starts from its filtered back projection: near the solution, but noisy.
+	Started bool
+	// OfViews, if set, gives the matrix of some views, in that order. Matrix-free blocks are then made from it, with no list of rows.
+	OfViews func(views []int) backend.Matrix
 	// BlockSums makes smart divide by each block's own column sums, in place of
 	// c s_j. A few columns that some blocks miss then do not shorten every step.
 	BlockSums bool
@@ -68,8 +75,8 @@ type Batch struct {
 	// Iterate is called after each iteration. It costs nothing unless it calls read,
 	// which gives the current image; a slice that has stopped gives its result.
 	Iterate func(iteration int, read func(Sink) error) error
-	// Between may change x after each iteration but the last. Methods that keep
-	// search directions refuse it.
+	// Between may change x after each iteration but the last. Only simbi refuses it. Masked
+	// cells are then set to 0 again, and so are negative ones in a multiplicative method.
 	Between func(iteration int, x backend.Vector) error
 
 	// Save is given the solver's whole state after each iteration for which Due

@@ -25,7 +25,10 @@ var Method = Group{Title: "Method", Options: []Option{
 	{Names: "blocks subsets", Default: "the method's own", Usage: "split the views, or a bare matrix's rows, into `N` blocks",
 		Set: count(func(r *Request) *int { return &r.Scan.Settings.Blocks })},
 	{Names: "weight tv-weight", Set: setWeight,
-		Usage: "the `WEIGHT` of the total variation in tv, or of the 1-norm in bregman, relative to the data's scale"},
+		Usage: "the `WEIGHT` that scales the smoothing of pwls, where 0 turns it off; or that of the total variation in tv, " +
+			"or of the 1-norm in bregman"},
+	{Names: "damp", Usage: "add `DAMP`² ‖x − start‖² to the squared residual, as SciPy's lsqr does",
+		Set: number(func(r *Request) *float64 { return &r.Scan.Settings.Damp })},
 	list("min", "the lower bound: a `NUMBER|FILE`", func(l *iterate.Lists) *string { return &l.Min }),
 	list("max", "the upper bound: a `NUMBER|FILE`", func(l *iterate.Lists) *string { return &l.Max }),
 	list("start", "the first iterate: a `NUMBER|FILE`, or fbp for a scan", func(l *iterate.Lists) *string { return &l.Start }),
@@ -72,9 +75,11 @@ func setStop(r *Request, v Value) error {
 
 func setWeight(r *Request, v Value) (err error) {
 	set := &r.Scan.Settings
-	if set.Weight, err = v.number(); err == nil && set.Weight <= 0 {
-		return usage.Errorf("--weight is %g; it must be above 0 (fista is least squares without a penalty)", set.Weight)
+	set.Weight, err = v.number()
+	if err == nil && set.Weight < 0 {
+		return usage.Errorf("--weight is %g; it must be above 0, or for pwls 0", set.Weight)
 	}
+	set.Unpenalised = set.Weight == 0
 	return err
 }
 

@@ -85,6 +85,7 @@ func (f *filtering) reconstruct(ctx context.Context, in *run.Slab) (slab.Numbers
 	if masked {
 		f.bridgeMasked(slab.Numbers{Single: integrals}, in)
 	}
+	defer f.mendOutliers(integrals)()
 	x := slab.NewNumbers(in.Count*cells.Layout().Size(), false)
 	if err := f.Reconstruct(ctx, integrals, x.Single); err != nil {
 		return x, err

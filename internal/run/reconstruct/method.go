@@ -1,6 +1,7 @@
 package reconstruct
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -23,11 +24,24 @@ type method struct {
 	counts          bool // the method wants raw counts
 }
 
+// pwls is the default method.
+const pwls = "pwls"
+
+func (m method) penalised() bool { return m.Settings.Method == pwls }
+
 // chooseMethod refuses a wrong method, before the scan is read.
 func chooseMethod(r *run.Run, job Job) (method, error) {
-	name := job.Settings.Method
-	m := method{Options: job.Options, direct: IsDirect(name)}
-	m.filtered = m.direct || IsDirect(job.Lists.Start)
+	m := method{Options: job.Options}
+	named, known := solvers.Lookup(job.Settings.Method)
+	switch {
+	case known:
+		m.Settings.Method, m.counts, m.direct = named.Name, named.Counts, IsDirect(named.Name)
+	case job.Settings.Method != "":
+		return m, solvers.Settings{Method: job.Settings.Method}.Check()
+	case !r.FirstRelease() && suitsPWLS(job.Options):
+		m.Settings.Method = pwls
+	}
+	m.filtered = m.direct || IsDirect(job.Lists.Start) || m.penalised() && job.Lists.Start == "" && job.Settings.Start == nil
 	if !m.filtered && (job.Filter != "" || job.Cutoff != 0) {
 		return m, usage.Errorf("--filter and --cutoff belong to filtered back projection: give --method fbp or --start fbp")
 	}
@@ -37,19 +51,34 @@ func chooseMethod(r *run.Run, job Job) (method, error) {
 	if m.filtered {
 		m.Lists.Start = ""
 	}
-	methods := solvers.Methods()
-	i := slices.IndexFunc(methods, func(m solvers.Method) bool { return m.Name == name })
-	if i < 0 && name != "" {
-		return m, fmt.Errorf("%w, and %s", solvers.Settings{Method: name}.Check(), FBP)
-	}
-	m.counts = i >= 0 && methods[i].Counts
 	return m, nil
 }
 
+// suitsPWLS reports whether pwls can do what the options ask. If not, the solvers choose a method that can.
+// A rule on the residual asks for a method that regularises by stopping early.
+func suitsPWLS(o iterate.Options) bool {
+	set, lists := o.Settings, o.Lists
+	if set.Weight != 0 || set.Unpenalised {
+		return true
+	}
+	onResidual := func(s solvers.Stop) bool { return s.Rule != solvers.Step && s.Rule != solvers.Error }
+	set.Method, set.Stop = pwls, nil
+	return set.Check() == nil && !slices.ContainsFunc(o.Settings.Stop, onResidual) &&
+		lists.RowWeights == "" && lists.ColumnWeights == "" && lists.RHSMin == "" && lists.RHSMax == ""
+}
+
+// fitTo gives up the start that pwls takes unasked, where the scan has no filtered back projection.
+func (m method) fitTo(job Job, g geometry.Geometry) method {
+	if m.penalised() && g.Beam == geometry.Vectors && job.Lists.Start == "" && job.Filter == "" && job.Cutoff == 0 {
+		m.filtered = false
+	}
+	return m
+}
+
 // pose returns the problem that the method solves on every slab.
-func pose(_ context.Context, r *run.Run, job Job, m method, in *input, cells *grid.Grid) (*iterate.Problem, error) {
+func pose(ctx context.Context, r *run.Run, job Job, m method, in *input, cells *grid.Grid) (*iterate.Problem, error) {
 	p := &iterate.Problem{Options: m.Options, Rows: in.rows, Columns: in.columns(), Grid: cells, RayMask: in.rayMask,
-		System: problem.System{Matrix: cells.Projector, Views: in.geometry.Views(), Measured: true}}
+		System: problem.System{Matrix: cells.Projector, Views: in.geometry.Views(), Measured: true, Started: m.filtered}}
 	if incidentIsFlat(job, m) {
 		p.Lists.Incident = ""
 	}
@@ -70,6 +99,18 @@ func pose(_ context.Context, r *run.Run, job Job, m method, in *input, cells *gr
 	}
 	if cells.Samples() && set.Max != nil {
 		r.Note(fmt.Sprintf("the bounds apply to the blobs' coefficients; coefficients of 1 give an image of %.3g", cells.BlobSum()))
+	}
+	// A released checkpoint goes on with a bound for each slice.
+	if m.direct || set.RHSMin != nil || set.RHSMax != nil || r.FirstRelease() {
+		return p, nil
+	}
+	levels, err := measureLevels(ctx, r, m, in, cells.Projector)
+	if err != nil {
+		return nil, err
+	}
+	p.System.Levels = levels
+	if m.penalised() && !set.Unpenalised {
+		r.Report.Smoothing = &run.Smoothing{Weight: cmp.Or(set.Weight, 1), Noise: levels.Expected, Attenuation: levels.Attenuation}
 	}
 	return p, nil
 }

@@ -57,6 +57,7 @@ func Run(ctx context.Context, job Job, o run.Options) (*run.Report, error) {
 		if in.geometry, err = calibrate(ctx, r, job, in); err != nil {
 			return nil, err
 		}
+		m = m.fitTo(job, in.geometry)
 		cells, err := chooseGrid(ctx, r, job, m, in)
 		if err != nil {
 			return nil, err
