@@ -3,14 +3,17 @@ package hdf5
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -30,13 +33,6 @@ func must[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
-}
-
-// openHandles returns how many files, groups, datasets and attributes the library has open.
-func openHandles() (n int) {
-	const allFiles, allButTypes = 0x1f, 0x17
-	_ = do(func(l *library) { n = l.long("H5Fget_obj_count", allFiles, allButTypes) })
-	return n
 }
 
 func TestReadsEveryTypeAndStorage(t *testing.T) {
@@ -67,9 +63,7 @@ func TestReadsEveryTypeAndStorage(t *testing.T) {
 			}
 		})
 	}
-	if wg.Wait(); openHandles() != 0 {
-		t.Errorf("%d handles are left open", openHandles())
-	}
+	wg.Wait()
 }
 
 func TestRefusesWhatItCannotRead(t *testing.T) {
@@ -81,6 +75,7 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 		"bad/soft":       "link to /nothing",
 		"bad/self":       "/bad/self",
 		"bad/virtual":    "draws on frames in the file gone.h5",
+		"bad/short":      "cut short",
 		"bad/filter":     "filter 39999",
 		"bad/vast":       "promises 4000000000000 bytes",
 		"bad/empty":      "empty",
@@ -93,23 +88,6 @@ func TestRefusesWhatItCannotRead(t *testing.T) {
 		if _, err := OpenArray(kinds, name); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", name, err, want)
 		}
-	}
-	if openHandles() != 0 {
-		t.Errorf("%d handles are left open", openHandles())
-	}
-}
-
-func TestCompressedDataAreCachedThoughAlreadyOpen(t *testing.T) {
-	needLibrary(t)
-	f := must(Open(kinds))
-	defer f.Close()
-	early := must(f.Find("stored/gzip"))
-	d, size := must(f.Dataset("stored/gzip")), make([]int, 1)
-	err := do(func(l *library) {
-		l.status("H5Pget_chunk_cache", l.temporary("H5Dget_access_plist", d.object.handle), 0, uintptr(first(size)), 0)
-	})
-	if err != nil || size[0] < cacheBytes || len(must(early.Floats())) != 120 {
-		t.Errorf("the cache has %d bytes, %v", size[0], err)
 	}
 }
 
@@ -181,16 +159,131 @@ func TestWritesSlabsInAnyOrder(t *testing.T) {
 }
 
 func TestWithoutTheLibrary(t *testing.T) {
-	const absent = "no-such-libhdf5"
-	if os.Getenv(libraryVariable) == absent {
-		if _, err := List(kinds); !errors.Is(err, ErrNoLibrary) || !strings.Contains(err.Error(), absent) {
-			t.Errorf("got %v", err)
-		}
-		return
+	t.Setenv("GPURECON_HDF5", "no-such-libhdf5")
+	if _, err := List(kinds); !errors.Is(err, ErrNoLibrary) || !strings.Contains(err.Error(), "no-such-libhdf5") {
+		t.Errorf("got %v", err)
 	}
-	command := exec.Command(os.Args[0], "-test.run=^TestWithoutTheLibrary$")
-	command.Env = append(os.Environ(), libraryVariable+"="+absent)
-	if output, err := command.CombinedOutput(); err != nil {
-		t.Errorf("%v: %s", err, output)
+}
+
+func TestWithoutAHelper(t *testing.T) {
+	needLibrary(t)
+	t.Setenv(helperVariable, "none")
+	if values, err := array.Values(OpenArray(kinds, "stored/lzf")); err != nil || !slices.Equal(values, ramp(120)) {
+		t.Errorf("got %v, %v", values, err)
+	}
+	t.Setenv(helperVariable, "no-such-program")
+	if err := Available(); err == nil || !strings.Contains(err.Error(), helperVariable) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func ramp(n int) []float64 { return floats.Span(make([]float64, n), 0, float64(n-1)) }
+
+func TestVirtualDatasets(t *testing.T) {
+	needLibrary(t)
+	gap := ramp(120)
+	for i := range 30 {
+		gap[30+i] = 7
+	}
+	for name, want := range map[string][]float64{
+		"interleaved": ramp(120), "endless": ramp(120), "nested": gap, "gap": gap, "scalars": {2.5, 2.5, 2.5}, "modules": ramp(120),
+	} {
+		s, err := OpenArray(kinds, "virtual/"+name)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		whole := &array.Array{Shape: s.Info().Shape, Data: want}
+		last := len(whole.Shape) - 1
+		for _, box := range []array.Box{array.Whole(whole.Shape), array.Slab(whole.Shape, 0, 1, 3).With(last, 2, 3)} {
+			got, expected := make([]float64, box.Len()), make([]float64, box.Len())
+			if err := errors.Join(s.ReadFloat64(box, got), whole.ReadFloat64(box, expected)); err != nil || !slices.Equal(got, expected) {
+				t.Errorf("%s, %v: got %v, %v", name, box, got, err)
+			}
+		}
+		s.Close()
+	}
+}
+
+func TestMoreSourcesThanOpenFiles(t *testing.T) {
+	needLibrary(t)
+	if runtime.GOOS == "windows" {
+		t.Skip("skipped: it needs ulimit")
+	}
+	const frames = 60
+	dir := t.TempDir()
+	for i := range frames {
+		info := array.Info{Shape: []int{1, 2}}
+		sink := must(Create(filepath.Join(dir, fmt.Sprintf("%d.h5", i)), "", info))
+		if err := errors.Join(sink.WriteFloat64(array.Whole(info.Shape), ramp(2 * frames)[2*i:][:2]), sink.Close()); err != nil {
+			t.Fatal(err)
+		}
+	}
+	all, helper := filepath.Join(dir, "all.h5"), filepath.Join(dir, "helper")
+	script := fmt.Sprintf("#!/bin/sh\nulimit -n 20\nexec '%s'\n", must(os.Executable()))
+	if err := errors.Join(os.WriteFile(all, must(os.ReadFile(kinds)), 0o600), os.WriteFile(helper, []byte(script), 0o700)); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv(helperVariable, helper)
+	if got, err := array.Values(OpenArray(all, "virtual/numbered")); err != nil || !slices.Equal(got, ramp(2*frames)) {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestUnwrittenFrames(t *testing.T) {
+	needLibrary(t)
+	f := must(Open(kinds))
+	defer f.Close()
+	for name, want := range map[string][]int{
+		"cut/chunked": {5, 6, 7, 8}, "cut/contiguous": {5, 6, 7, 8}, "cut/hole": {2, 3}, "cut/never": {0, 1, 2}, "cut/virtual": {5, 6, 7, 8},
+		"virtual/gap": {1}, "virtual/nested": {1}, "cut/zeros": nil, "stored/gzip": nil, "types/f8": nil, "virtual/interleaved": nil,
+	} {
+		if got, err := must(f.Dataset(name)).Unwritten(0); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, %v", name, got, err)
+		}
+	}
+	if got := must(must(f.Dataset("cut/sinograms")).Unwritten(1)); !slices.Equal(got, []int{5, 6, 7, 8}) {
+		t.Errorf("along the second axis: got %v", got)
+	}
+}
+
+func TestMostlyEmptyMask(t *testing.T) {
+	needLibrary(t)
+	s := must(OpenArray(kinds, "stored/mask"))
+	defer s.Close()
+	got := make([]float32, 3)
+	if err := s.ReadFloat32(array.Box{Start: []int{7, 8, 8}, Count: []int{1, 1, 3}}, got); err != nil || !slices.Equal(got, []float32{0, 1, 0}) {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestGroupsNestedTooDeep(t *testing.T) {
+	needLibrary(t)
+	if _, err := OpenArray(kinds, "deep"); err == nil || !strings.Contains(err.Error(), "nest beyond the limit") {
+		t.Errorf("got %v", err)
+	}
+	if got, err := array.Values(OpenArray(kinds, "deep"+strings.Repeat("/g", 40)+"/data")); err != nil || !slices.Equal(got, ramp(3)) {
+		t.Errorf("by name: got %v, %v", got, err)
+	}
+}
+
+func TestPlugins(t *testing.T) {
+	needLibrary(t)
+	t.Setenv("HDF5_PLUGIN_PATH", filepath.Join(t.TempDir(), "absent")) // which hides the library's own folder from it
+	for name, debian := range map[string]string{"blosc": "hdf5-filter-plugin-blosc-serial", "lz4": "hdf5-filter-plugin", "bitshuffle": "bitshuffle"} {
+		t.Run(name, func(t *testing.T) {
+			t.Setenv("HDF5_PLUGIN_PRELOAD", "::") // no plug-ins
+			if _, err := OpenArray("testdata/plugins.h5", name); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "install "+debian+")") {
+				t.Errorf("without its plug-in: %v", err)
+			}
+			os.Unsetenv("HDF5_PLUGIN_PRELOAD")
+			got, err := array.Values(OpenArray("testdata/plugins.h5", name))
+			if errors.Is(err, ErrUnavailable) {
+				testenv.Missing(t, debian, err)
+			}
+			if err != nil || !slices.Equal(got, ramp(1200)) {
+				t.Errorf("got %v, %v", got, err)
+			}
+		})
 	}
 }

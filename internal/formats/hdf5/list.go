@@ -3,15 +3,11 @@ package hdf5
 import (
 	"errors"
 	"fmt"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	lib "github.com/gpurecon/gpurecon/internal/formats/hdf5/libhdf5"
 )
-
-// KindBroken is the kind of an item that cannot be opened.
-const KindBroken = "broken link"
 
 // List describes every dataset and broken link of a file.
 func List(path string) ([]array.Entry, error) {
@@ -24,42 +20,10 @@ func List(path string) ([]array.Entry, error) {
 }
 
 // Entries describes the datasets and broken links below a group, and on request notes each one's short value.
-func (o *Object) Entries(values bool) (entries []array.Entry, err error) {
-	err = o.Walk(func(path string, item *Object, err error) {
-		entry := array.Entry{Name: path}
-		if err == nil {
-			entry.Shape, entry.Kind, err = item.Describe()
-		}
-		var broken *BrokenLink
-		switch {
-		case errors.As(err, &broken):
-			entry.Kind, entry.Note = KindBroken, strings.TrimPrefix(broken.File+":"+broken.Target, ":")
-		case err != nil:
-			entry.Kind, entry.Note = KindBroken, err.Error()
-		case entry.Kind == KindGroup:
-			return
-		case values:
-			entry.Note = item.note(entry)
-		}
-		if entry.Kind == KindText {
-			entry.Shape = nil
-		}
-		entries = append(entries, entry)
-	})
-	return entries, err
-}
-
-// note returns a single value, with its unit.
-func (o *Object) note(entry array.Entry) string {
-	note := ""
-	if slices.ContainsFunc(entry.Shape, func(n int) bool { return n != 1 }) {
-		return o.TextAttribute("units")
-	} else if entry.Kind == KindText {
-		note, _ = o.Text()
-	} else if values, err := o.Floats(); err == nil {
-		note = strconv.FormatFloat(values[0], 'g', 8, 64)
-	}
-	return strings.TrimSpace(note + " " + o.TextAttribute("units"))
+// The only groups among them are those that lie too deep to be entered.
+func (o *Object) Entries(values bool) ([]array.Entry, error) {
+	r, err := o.ask(lib.Request{Op: lib.List, Values: values})
+	return r.Entries, err
 }
 
 // Main returns the path of the obvious array below a group: Data Exchange's, or
@@ -80,6 +44,10 @@ func (o *Object) Main() (string, error) {
 		if err != nil && entry.Kind == KindBroken && strings.HasSuffix(entry.Name, "/data") {
 			_, cause := o.Find(entry.Name)
 			return "", fmt.Errorf("%w. Also, %w", err, cause)
+		}
+		if entry.Kind == KindGroup && name == "" {
+			return "", fmt.Errorf("its groups nest beyond the limit of %d levels for a search; name the dataset, as in FILE:/group/data",
+				array.MaxNesting)
 		}
 	}
 	return name, err

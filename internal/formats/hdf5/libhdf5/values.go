@@ -1,7 +1,6 @@
-package hdf5
+package libhdf5
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
@@ -54,25 +53,6 @@ func (l *library) element(kind id) element {
 	return e
 }
 
-// shape returns a dataspace's sizes: none for a scalar, and a 0 if it is null.
-func (l *library) shape(space id) []int {
-	const null, mostAxes = 2, 32
-	if l.status("H5Sget_simple_extent_type", space) == null {
-		return []int{0}
-	}
-	sizes := make([]int, mostAxes)
-	return sizes[:l.status("H5Sget_simple_extent_dims", space, uintptr(first(sizes)), 0)]
-}
-
-// choose selects a box of a dataspace, and returns a space for it in memory.
-func (l *library) choose(space id, box array.Box) id {
-	if len(box.Count) == 0 {
-		return space
-	}
-	l.status("H5Sselect_hyperslab", space, 0, uintptr(first(box.Start)), 0, uintptr(first(box.Count)), 0)
-	return l.temporary("H5Screate_simple", uintptr(len(box.Count)), uintptr(first(box.Count)), 0)
-}
-
 // small is a few numbers or strings.
 type small struct {
 	numbers []float64
@@ -108,37 +88,25 @@ func (l *library) small(kind, space id, read func(as id, buffer []byte)) (s smal
 }
 
 // attribute returns nothing for one that is absent or cannot be read.
-func (o *Object) attribute(name string) (s small) {
-	err := do(func(l *library) {
-		a := l.temporary("H5Aopen", o.handle, uintptr(cString(name)), 0)
-		s = l.small(l.temporary("H5Aget_type", a), l.temporary("H5Aget_space", a), func(as id, buffer []byte) {
-			l.status("H5Aread", a, as, uintptr(first(buffer)))
-		})
+func (l *library) attribute(object id, name string) small {
+	if l.status("H5Aexists", object, uintptr(cString(name))) == 0 {
+		_ = l.recover()
+		return small{}
+	}
+	a := l.temporary("H5Aopen", object, uintptr(cString(name)), 0)
+	s := l.small(l.temporary("H5Aget_type", a), l.temporary("H5Aget_space", a), func(as id, buffer []byte) {
+		l.status("H5Aread", a, as, uintptr(first(buffer)))
 	})
-	if err != nil {
+	if l.recover() != nil {
 		return small{}
 	}
 	return s
 }
 
-// TextAttribute returns an attribute's strings, joined by colons, or "" if it has none.
-func (o *Object) TextAttribute(name string) string { return strings.Join(o.attribute(name).texts, ":") }
-
-// NumberAttribute returns an attribute's numbers, or nil if it has none.
-func (o *Object) NumberAttribute(name string) []float64 { return o.attribute(name).numbers }
-
-// Text returns a dataset's strings, joined by line breaks.
-func (o *Object) Text() (string, error) {
-	var s small
-	err := o.do(func(l *library) {
-		s = l.small(l.temporary("H5Dget_type", o.handle), l.temporary("H5Dget_space", o.handle), func(as id, buffer []byte) {
-			l.status("H5Dread", o.handle, as, 0, 0, 0, uintptr(first(buffer)))
-		})
-		if s.numbers != nil {
-			l.fail(errors.New("it holds numbers, not text"))
-		}
+func (l *library) smallDataset(dataset id) small {
+	return l.small(l.temporary("H5Dget_type", dataset), l.temporary("H5Dget_space", dataset), func(as id, buffer []byte) {
+		l.status("H5Dread", dataset, as, 0, 0, 0, uintptr(first(buffer)))
 	})
-	return strings.Join(s.texts, "\n"), err
 }
 
 // The kinds of item that are not numbers.
@@ -147,31 +115,26 @@ const (
 	KindText       = "text"
 	KindReferences = "references"
 	KindOther      = "other"
+	KindBroken     = "broken link" // it cannot be opened
 )
 
-// Describe returns the item's shape, and its element type's name or one of the kinds above.
-func (o *Object) Describe() (shape []int, kind string, err error) {
-	if o.Group {
-		return nil, KindGroup, nil
+// describe returns an item's shape, and its element type's name or one of the kinds above.
+func (l *library) describe(object id) (shape []int, kind string) {
+	switch l.status("H5Iget_type", object) {
+	case groupHandle:
+		return nil, KindGroup
+	case datasetHandle:
+		shape = l.shape(l.temporary("H5Dget_space", object))
+	default:
+		return nil, KindOther
 	}
-	kind = KindOther
-	err = o.do(func(l *library) {
-		const dataset = 5
-		if l.status("H5Iget_type", o.handle) != dataset {
-			return
-		}
-		shape = l.shape(l.temporary("H5Dget_space", o.handle))
-		switch e := l.element(l.temporary("H5Dget_type", o.handle)); {
-		case e.numeric():
-			kind = e.number.String()
-		case e.class == stringClass:
-			kind = KindText
-		case e.class == referenceClass:
-			kind = KindReferences
-		}
-	})
-	return shape, kind, err
+	switch e := l.element(l.temporary("H5Dget_type", object)); {
+	case e.numeric():
+		return shape, e.number.String()
+	case e.class == stringClass:
+		return shape, KindText
+	case e.class == referenceClass:
+		return shape, KindReferences
+	}
+	return shape, KindOther
 }
-
-// Floats reads a whole dataset of numbers.
-func (o *Object) Floats() ([]float64, error) { return array.Values(o.Array()) }

@@ -1,4 +1,4 @@
-package hdf5
+package libhdf5
 
 import "testing"
 

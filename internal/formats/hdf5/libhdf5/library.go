@@ -1,24 +1,18 @@
-// Package hdf5 reads and writes HDF5 files through the system's libhdf5, 1.10
-// or later, which it loads when first needed. Most builds of that library are
-// not thread-safe, so every call is made on one thread.
-package hdf5
+package libhdf5
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
 	"runtime"
 	"strings"
-	"sync"
 	"unsafe"
 
 	"github.com/ebitengine/purego"
 	"github.com/gpurecon/gpurecon/internal/base/dynlib"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
-
-// ErrNoLibrary is wrapped by every error on a machine without a usable libhdf5.
-var ErrNoLibrary = errors.New("reading and writing HDF5 needs libhdf5 1.10 or later")
 
 // libraryVariable names the environment variable that gives the library's path.
 const libraryVariable = "GPURECON_HDF5"
@@ -28,7 +22,8 @@ func libraryNames(system string) (names []string, remedy string) {
 	versions := []string{"320", "310", "200", "103", "102", "101", "100"}
 	switch system {
 	case "windows":
-		return []string{"hdf5.dll", "libhdf5.dll", "libhdf5-320.dll", "libhdf5-310.dll", "libhdf5-0.dll"}, "install HDF5 and put the folder of hdf5.dll on PATH"
+		return []string{"hdf5.dll", "libhdf5.dll", "libhdf5-320.dll", "libhdf5-310.dll", "libhdf5-0.dll"},
+			"install HDF5 and put the folder of hdf5.dll on PATH"
 	case "darwin":
 		for _, folder := range []string{"", "/opt/homebrew/lib/", "/usr/local/lib/", "/opt/local/lib/"} {
 			names = append(names, folder+"libhdf5.dylib")
@@ -53,49 +48,28 @@ type library struct {
 	*dynlib.Library
 	symbols map[string]uintptr
 	err     error
-	opened  []id    // closed when the request ends
-	walker  uintptr // the callback that reads the error stack
-	cause   string
+	opened  []id // closed when their scope ends
+
+	walker, linkTaker uintptr // the callbacks that read the error stack and a group
+	cause             string
+	taken             []namedLink
+	setChunkCache     func(access id, slots, bytes uintptr, preemption float64) int32
 }
 
-var start = sync.OnceValues(func() (chan<- func(*library), error) {
-	requests, ready := make(chan func(*library)), make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		l, err := load()
-		if ready <- err; err != nil {
-			return
-		}
-		for request := range requests {
-			request(l)
-		}
-	}()
-	return requests, <-ready
-})
+// scoped runs calls, and closes the temporary handles that they have opened.
+func (l *library) scoped(calls func()) {
+	before := len(l.opened)
+	calls()
+	for _, handle := range l.opened[before:] {
+		l.release(handle)
+	}
+	l.opened = l.opened[:before]
+}
 
-// Available returns nil if the library can be loaded, and otherwise why not.
-func Available() error {
-	_, err := start()
+// recover returns the error so far, and lets calls be made again.
+func (l *library) recover() (err error) {
+	err, l.err = l.err, nil
 	return err
-}
-
-// do runs a request on the library's thread, and returns its first error.
-func do(request func(l *library)) error {
-	requests, err := start()
-	if err != nil {
-		return err
-	}
-	done := make(chan error)
-	requests <- func(l *library) {
-		request(l)
-		err := l.err
-		for _, handle := range l.opened {
-			l.release(handle)
-		}
-		l.err, l.opened = nil, nil
-		done <- err
-	}
-	return <-done
 }
 
 func load() (*library, error) {
@@ -121,8 +95,9 @@ func load() (*library, error) {
 	if l.err != nil {
 		return nil, fmt.Errorf("%w, but %v: %s", ErrNoLibrary, l.err, remedy)
 	}
-	l.walker = purego.NewCallback(l.noteCause)
+	l.walker, l.linkTaker = purego.NewCallback(l.noteCause), purego.NewCallback(l.takeLink)
 	l.registerLZF()
+	l.findPlugins()
 	return l, nil
 }
 
@@ -162,6 +137,7 @@ func (l *library) raw(name string, args ...uintptr) uintptr {
 	if l.err != nil {
 		return 0
 	}
+	calls.Add(1)
 	result, _, _ := purego.SyscallN(address, args...)
 	return result
 }
@@ -180,7 +156,7 @@ func (l *library) long(name string, args ...uintptr) int {
 	return l.judge(name, int(l.raw(name, args...)))
 }
 
-// temporary calls a function that returns a handle, which lasts until the request ends.
+// temporary calls a function that returns a handle, which lasts until its scope ends.
 //
 //go:uintptrescapes
 func (l *library) temporary(name string, args ...uintptr) id {
@@ -210,8 +186,8 @@ func (l *library) name(function string, args ...uintptr) string {
 func (l *library) fill(call func(buffer []byte)) string {
 	buffer := make([]byte, 4096)
 	call(buffer)
-	text, _, _ := strings.Cut(string(buffer), "\x00")
-	return text
+	text, _, _ := bytes.Cut(buffer, []byte{0})
+	return string(text)
 }
 
 // judge turns a negative result into the error at the bottom of the library's stack.
@@ -253,7 +229,7 @@ func explain(cause string) error {
 		return errors.New(message)
 	}
 	if strings.Contains(cause, "signature not found") {
-		return errors.New("it is not an HDF5 file; check its ending, or copy it again")
+		return ErrNotHDF5
 	}
 	if strings.Contains(cause, "already open for write") {
 		return errors.New("it is still marked as being written: wait for the writer to finish, or run h5clear -s on it")
