@@ -113,10 +113,12 @@ func (rep *Report) page() report.Page {
 		convergence.Plots = []report.Plot{rep.convergence()}
 	}
 	return report.Page{Title: filepath.Base(rep.Input), Summary: rep.Summary(), Command: rep.Command, Warnings: rep.Warnings,
-		Sections: []report.Section{
-			{Title: "Slices", Panels: rep.sections.panels(rep.Slices)}, data, convergence,
-			{Title: "Geometry", Facts: rep.geometryFacts()}, {Title: "Run", Facts: append(rep.PlanFacts(), rep.timeFacts()...)},
-		}}
+		Sections: slices.Concat(
+			[]report.Section{{Title: "Slices", Panels: rep.sections.panels(rep.Slices)}},
+			rep.findings(),
+			[]report.Section{data, convergence,
+				{Title: "Geometry", Facts: rep.geometryFacts()}, {Title: "Run", Facts: append(rep.PlanFacts(), rep.timeFacts()...)}},
+		)}
 }
 
 // Summary tells in a line what was computed.
@@ -159,6 +161,8 @@ func (rep *Report) geometryFacts() (f facts) {
 	}
 	if g.Beam == geometry.Cone {
 		f[len(f)-1].Value += fmt.Sprintf(", row_spacing %.6g, center_row %.6g, tilt %.6g", d.RowSpacing, *d.CenterRow, *d.Tilt)
+	} else if d.Tilt != nil && *d.Tilt != 0 {
+		f[len(f)-1].Value += fmt.Sprintf(", tilt %.6g", *d.Tilt)
 	}
 	if g.SourceToAxis != 0 {
 		f.add("source", "%.6g to the axis, %.6g to the detector", g.SourceToAxis, g.SourceToDetector)

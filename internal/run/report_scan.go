@@ -1,16 +1,21 @@
 package run
 
 import (
+	"fmt"
+
+	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/run/report"
 	"github.com/gpurecon/gpurecon/internal/scan"
+	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 )
 
 // ScanReport is the part of a report that tells what was found in a scan, and what was corrected.
 type ScanReport struct {
-	Data        string        `json:"data,omitempty"`
-	Center      *Center       `json:"center_found,omitempty"`
-	Corrections *scan.Tally   `json:"corrections,omitempty"`
-	Findings    scan.Findings `json:"found,omitzero"`
+	Data        string              `json:"data,omitempty"`
+	Center      *Center             `json:"center_found,omitempty"`
+	Corrections *scan.Tally         `json:"corrections,omitempty"`
+	Findings    scan.Findings       `json:"found,omitzero"`
+	Cylinder    *calibrate.Cylinder `json:"fitted_cylinder,omitempty"`
 	// Comparisons show each correction's effect, for the HTML page.
 	Comparisons []scan.Comparison `json:"-"`
 
@@ -43,4 +48,44 @@ func (r *Run) summarizeScan(pieces []*Piece) {
 	for _, warning := range tally.Warnings() {
 		r.Warn(warning)
 	}
+}
+
+// findings returns the page's sections on what was found in a scan: a list, and a slice before and after each correction.
+func (rep *ScanReport) findings() []report.Section {
+	var f facts
+	found := rep.Findings
+	if c := rep.Center; c != nil {
+		f.add("centre", "column %g, give or take %.2g", c.Column, c.Uncertainty)
+	}
+	if found.LeftOut != nil {
+		f.add("views", "left out %s", units.Count(len(found.LeftOut), "blocked or blank view"))
+	}
+	for _, line := range found.Lines {
+		f.add(line.Name, "%s", line.Text)
+	}
+	if c := rep.Cylinder; c != nil {
+		f.add("volume mask", "a cylinder of radius %.4g around x = %.4g, y = %.4g", c.Radius, c.X, c.Y)
+	}
+	if found.Check != nil {
+		f.add("check", "%s", found.Check)
+	}
+	sections := []report.Section{{Title: "Found in the scan", Facts: f}}
+	if found.Shifts != nil {
+		series := []report.Series{{Name: "across the axis"}, {Name: "along it"}}
+		for _, shift := range found.Shifts {
+			series[0].Y, series[1].Y = append(series[0].Y, shift[0]), append(series[1].Y, shift[1])
+		}
+		sections[0].Plots = []report.Plot{{Title: "Shifts", XLabel: "view", YLabel: "pixels", Series: series}}
+	}
+	for _, c := range rep.Comparisons {
+		before := report.NewImage(c.Before.Side, c.Before.Side, c.Before.Pixels)
+		after := report.NewImage(c.After.Side, c.After.Side, c.After.Pixels)
+		sections = append(sections, report.Section{
+			Title:  "Correction: " + c.Name,
+			Text:   fmt.Sprintf("A small filtered back projection near detector row %d, in attenuation per column.", c.Row),
+			Facts:  []report.Fact{{Name: c.Name, Value: c.Text}},
+			Panels: []report.Panel{{Image: before, Label: "before"}, {Image: after, Label: "after"}},
+		})
+	}
+	return sections
 }

@@ -3,7 +3,6 @@ package scan
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
@@ -70,11 +69,7 @@ func (c *survey) check() error {
 	if c.Center != nil && c.Center.Doubt != "" {
 		c.hold("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Center.Column, c.Center.Doubt)
 	}
-	middle, err := c.middle()
-	if err == nil && !c.options.Padded {
-		c.checkWidth(middle)
-	}
-	return err
+	return nil
 }
 
 // checks reports whether the check can and may run. It needs a fan of true rays: none that a mask
@@ -96,10 +91,9 @@ func (c *survey) startOver() {
 
 // diagnose tries the likely causes of a misfit, and those faults that hardly show in it.
 func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
-	if misfit.Poor() || misfit.Faint() {
-		if c.axisIsHorizontal() {
-			return cause{swappedAxes, "the axis seems to lie along the detector's rows, and not its columns: " + c.otherAxes(0, 2, 1)}, nil
-		}
+	// A frame across the file's own order is slow to read.
+	if (c.options.File.Axes == "" || misfit.Poor()) && c.axisIsHorizontal() {
+		return cause{swappedAxes, "the axis seems to lie along the detector's rows, and not its columns: " + c.otherAxes(0, 2, 1)}, nil
 	}
 	if misfit.Poor() {
 		if found := c.tryAngles(b, misfit); found.name != "" {
@@ -128,13 +122,13 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 		return cause{"shifts", "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"}, nil
 	case misfit.Wrong():
 		return cause{"unknown", fmt.Sprintf("the geometry does not explain the data: %.0f%% of their edges fit no image, where the noise is %.0f%%; "+
-			"check the angles and their order, the centre and the distances, and whether the sample moved", 100*misfit.Residual, 100*misfit.Noise)}, nil
+			"check the angles and their order, the centre and the distances, and whether the sample moved or has metal in it", 100*misfit.Residual, 100*misfit.Noise)}, nil
 	}
 	return cause{}, c.ctx.Err()
 }
 
 // plainShifts is the least misfit for which shifts are worth a warning.
-const plainShifts = 0.1
+const plainShifts = 0.05
 
 // tryAngles tries the other direction, and a half turn for a whole one or the reverse.
 func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
@@ -269,36 +263,4 @@ func (c *survey) framesAreSinograms(misfit calibrate.Misfit) bool {
 	rays.Center = calibrate.FindCenter(frame, rays.Angles, rays.Focal).Column
 	m := calibrate.Measure(frame, rays)
 	return m.Explains(misfit) && m.Moving > moving*m.Residual // a view of a plain rod is a sound sinogram too
-}
-
-// checkWidth warns if the object's shadow passes the grid's in some view.
-func (c *survey) checkWidth(middle *band) {
-	g := c.g
-	_, ny, nx := g.Grid()
-	angles, at := c.rays(middle.taken).Angles, g.Volume.Middle()
-	voxel, needed, cut := g.Volume.Spacing, 0.0, false
-	for _, shadow := range calibrate.FindShadows(middle.Sinogram) {
-		for _, column := range []int{shadow.First, shadow.Last} {
-			angle, offset := angles[shadow.View], (float64(column)-c.center)*g.Detector.Spacing
-			if g.Beam != geometry.Parallel {
-				fan := math.Atan(offset / g.SourceToDetector)
-				angle, offset = angle-fan, g.SourceToAxis*math.Sin(fan)
-			}
-			sin, cos := math.Sincos(angle)
-			width, atEdge := 2*math.Abs(offset-at[0]*cos-at[1]*sin)/voxel, slices.Contains([]int{0, c.Columns - 1}, column)
-			if atEdge {
-				width *= 1.15 // and more, unseen
-			}
-			if width > 1.02*(float64(nx)*math.Abs(cos)+float64(ny)*math.Abs(sin))+2 {
-				needed, cut = max(needed, width), cut || atEdge
-			}
-		}
-	}
-	what := fmt.Sprintf("the object is about %.0f cells wide, and the grid only %d x %d", needed, ny, nx)
-	if cut {
-		what = "the object is wider than the detector, and than the grid"
-	}
-	if needed > 0 {
-		c.hold("%s, which gives iterative methods a bright rim: give --pad, or a larger --size", what)
-	}
 }

@@ -77,6 +77,9 @@ func (s *Scan) overrideFields() (err error) {
 
 // statedField opens a value, a file, or two files with a comma between them.
 func (s *Scan) statedField(flag, spec string, key float64) (fields []field, err error) {
+	if source := s.options.Arrays[spec]; source != nil {
+		return s.fieldOf(spec, s.likeData(source), beforeAll)
+	}
 	if value, err := text.ParseFloat(spec); err == nil {
 		return []field{{frames: frames{name: flag + " " + spec}, value: value, view: beforeAll}}, nil
 	}

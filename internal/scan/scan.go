@@ -34,6 +34,8 @@ type Options struct {
 	// BEFORE,AFTER: two files, taken before the first view and after the last.
 	// Flat may also be "air".
 	Flat, Dark string
+	// Arrays stand in for files: a Flat or Dark that is a key here is that array. Closing the scan leaves them open.
+	Arrays map[string]array.Source
 	// Data is Counts or Attenuation. By default data are counts if they have a flat or are integers.
 	Data string
 	// FirstView and EndView select the views [FirstView, EndView). An EndView of 0 is the end.
@@ -47,7 +49,7 @@ type Options struct {
 	// SkipViews holds ranges [from, to) of the file's views to leave out.
 	SkipViews [][2]int
 	Mending
-	// Padded says that the grid will be widened, so a wide object needs no warning.
+	// Padded has no effect.
 	Padded bool
 	// Warn receives each warning, as a sentence. It may be nil.
 	Warn func(string)

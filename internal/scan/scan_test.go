@@ -184,7 +184,8 @@ func TestWarnings(t *testing.T) {
 		o    Options
 	}{
 		{"", project(plain), with(), Options{}},
-		{"", counted(plain, 4000), with("detector.center", "20", "volume.size", "96"), Options{Flat: "air"}},
+		{"", counted(plain, 4000), with("detector.center", "31.5"), Options{Flat: "air"}},
+		{"stated as 28, but the data suggest 31.5", counted(plain, 4000), with("detector.center", "28"), Options{Flat: "air"}},
 		{"", project(with("volume.size", "32", "degrees", "0:180:24")), stated("degrees", "0:180"), Options{}},
 		{"looks like radians", project(plain), stated("degrees", "0:3.14159"), Options{}},
 		{"looks like degrees", project(plain), stated("radians", "0:180"), Options{}},
@@ -193,9 +194,7 @@ func TestWarnings(t *testing.T) {
 		{"taken from the air", counted(plain, 4000), with(), Options{}},
 		{"unsure, since the views cover only 58 degrees", counted(plain, 4000), with(), Options{EndView: 30}},
 		{"the data suggest 44.0", project(with("volume.size", "64", "detector.columns", "80", "detector.center", "44")), with(), Options{}},
-		{"the grid only 48 x 48", project(plain), with("volume.size", "48"), Options{}},
-		{"", project(plain), with("volume.size", "48"), Options{Padded: true}},
-		{"wider than the detector", project(with("volume.size", "64", "detector.columns", "40")), with(), Options{}},
+		{"", project(with("volume.size", "64", "detector.columns", "40")), with(), Options{}},
 		{"turns the other way", project(stated(append(beams["fan"], "volume.size", "96", "source_to_axis", "120")...)), stated(append(beams["fan"], "degrees", "0:-360", "source_to_axis", "120")...), Options{}},
 	} {
 		s := inMemory(t, c.data, c.o)

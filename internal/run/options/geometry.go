@@ -35,7 +35,7 @@ var Geometry = Group{Title: "Geometry (flags beat the file, which beats the inpu
 	key("detector.row_spacing", "row-spacing detector-row-spacing", "the rows' pitch, if that `LENGTH` differs"),
 	key("detector.center", "center centre detector-center", "the `COLUMN`, from 0, onto which the axis falls; auto finds it in the data"),
 	key("detector.center_row", "center-row centre-row detector-center-row", "the `ROW` that is level with a cone's source"),
-	key("detector.tilt", "tilt detector-tilt", "the turn of a cone's detector in its own plane, in `DEGREES`"),
+	{Names: "tilt detector-tilt", Set: setTilt, Usage: "the turn of the detector in its own plane, in `DEGREES`; auto finds it in a scan"},
 	key("source_to_axis", "source-to-axis sod", "the `LENGTH` from the source to the axis"),
 	key("source_to_detector", "source-to-detector sdd", "the `LENGTH` from the source to the detector"),
 	key("volume.size", "size volume-size", "the grid's `SIZE`: N, NY,NX or NZ,NY,NX"),

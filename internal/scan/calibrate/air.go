@@ -126,7 +126,10 @@ func calm(levels []float64, noise float64) []float64 {
 // angles are in radians.
 func AirIsOff(levels []float64, s correct.Sinogram, angles []float64) bool {
 	const plainly = 0.02 // in line integrals, which is 2% of the beam
-	darkest := 0.15      // air at its brightest; beyond that the edges are likely behind something
+	if profile := s.Profile(); s.Columns < leastColumns || span(profile) < 10*fixedNoise(profile) {
+		return false // with no shadow to compare it with, nothing shows that the edge is air
+	}
+	darkest := 0.15 // air at its brightest; beyond that the edges are likely behind something
 	if Coverage(angles) < HalfTurn {
 		darkest = plainly // a sheet that is tilted is level too, and thickens as a beam fades
 	}

@@ -23,15 +23,16 @@ const (
 	checkViews      = 112
 	checkIterations = 16
 	leastViews      = 12
+	leastColumns    = 32
 	leastBins       = 8
 )
 
 // The limits of a misfit.
 const (
-	soundResidual  = 0.04 // a sound scan may leave this much without any noise
-	wrongResidual  = 0.2  // no beam hardening or scatter leaves this much
-	cutOffResidual = 0.35 // nor what lies outside the field of view this much
-	clearlyBetter  = 0.55 // the share of the excess that the true cause may leave
+	soundResidual  = 0.025 // a sound scan may leave this much without any noise
+	wrongResidual  = 0.08  // no beam hardening or scatter leaves this much
+	cutOffResidual = 0.15  // nor what lies outside the field of view this much
+	clearlyBetter  = 0.55  // the share of the excess that the true cause may leave
 )
 
 // Measure fits a coarse slice to a sinogram. A sinogram that is too small to judge, or empty, has no misfit.
@@ -41,7 +42,7 @@ func Measure(s correct.Sinogram, rays Rays) Misfit { return measure(s, rays, fal
 func MeasureShifted(s correct.Sinogram, rays Rays) Misfit { return measure(s, rays, true) }
 
 func measure(s correct.Sinogram, rays Rays, shifted bool) Misfit {
-	if s.Views < leastViews || s.Columns < 2*leastBins {
+	if s.Views < leastViews || s.Columns < leastColumns {
 		return Misfit{}
 	}
 	few, rays := thin(s, rays, checkViews)
@@ -116,9 +117,6 @@ func (m Misfit) Wrong() bool {
 	}
 	return m.Residual > math.Hypot(2*m.Noise, wrongResidual)
 }
-
-// Faint reports whether the sinogram holds little but noise.
-func (m Misfit) Faint() bool { return m.Residual == 0 || m.Noise > 0.5 }
 
 // Explains reports whether m is so much less than another misfit of the same data that its rays are the right ones.
 func (m Misfit) Explains(other Misfit) bool {

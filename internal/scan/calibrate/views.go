@@ -13,7 +13,7 @@ import (
 // Only line integrals from counts have a scale by which to tell a blocked view.
 func FindBadViews(sinograms []correct.Sinogram, counts bool) (bad []int) {
 	views := sinograms[0].Views
-	if views < leastViews || sinograms[0].Columns < 2*leastBins {
+	if views < leastViews || sinograms[0].Columns < leastColumns {
 		return nil
 	}
 	// Each view's brightest part, its mean, and how much its parts differ.

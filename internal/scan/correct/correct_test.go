@@ -9,12 +9,33 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// integrals returns a scan's line integrals, which reach about 1.
-func integrals(k trial) Sinogram {
-	k.views, k.columns, k.step = 90, 128, 2
-	s, _, _, _ := k.scan(2)
+// trial describes a random object of ellipses. Lengths are shares of half the detector's width.
+type trial struct{ radius, offset, noise float64 }
+
+// scan returns its line integrals in 90 views of 128 columns, which reach 1.
+func (k trial) scan(seed uint64) Sinogram {
+	r := rand.New(rand.NewPCG(seed, 1))
+	between := func(low, high float64) float64 { return low + (high-low)*r.Float64() }
+	s, size, center := NewSinogram(90, 128), 64*k.radius, 63.5+48*k.offset
+	for i := range 13 {
+		x, y, a, b, density := between(-0.55, 0.55), between(-0.55, 0.55), between(0.02, 0.2), between(0.02, 0.2), between(-0.5, 2)
+		if i == 0 {
+			x, y, a, b, density = x/3, y/3, a+0.5, b+0.5, 1
+		}
+		for at := range s.Data {
+			sin, cos := math.Sincos(float64(at/s.Columns) * math.Pi / 90)
+			d, reach := (float64(at%s.Columns)-center)/size-x*cos-y*sin, a*a*cos*cos+b*b*sin*sin
+			s.Data[at] += density * a * b * math.Sqrt(max(0, reach-d*d)) / reach
+		}
+	}
+	top := floats.Max(s.Data)
+	for i := range s.Data {
+		s.Data[i] = s.Data[i]/top + k.noise*r.NormFloat64()
+	}
 	return s
 }
+
+func integrals(k trial) Sinogram { return k.scan(2) }
 
 // transmitted returns beam exp(−s).
 func transmitted(s Sinogram, beam float64) Sinogram {
@@ -50,7 +71,7 @@ func TestLogarithmFloorsAndCounts(t *testing.T) {
 
 func TestFieldsChangeLinearlyBetweenRuns(t *testing.T) {
 	s := NewSinogram(7, 1)
-	Fields{{1, []float64{10}}, {3, []float64{20}}, {5, []float64{0}}}.Fill(s)
+	Fields{{1, []float64{10}}, {3, []float64{20}}, {5, []float64{0}}}.Fill(s, []int{0, 1, 2, 3, 4, 5, 6})
 	if want := []float64{10, 10, 15, 20, 10, 0, 0}; !slices.Equal(s.Data, want) {
 		t.Errorf("got %v, want %v", s.Data, want)
 	}
@@ -77,6 +98,16 @@ func TestFlatFromAirFollowsTheBeam(t *testing.T) {
 	}
 	if FlatFromAir(open, counts, 5000); open.Data[0] != 5000 {
 		t.Errorf("a covered row has the flat %g", open.Data[0])
+	}
+}
+
+func TestViewsWithBothEdgesCoveredTakeTheRowsAir(t *testing.T) {
+	counts := transmitted(integrals(trial{radius: 0.7}), 1000)
+	floats.Scale(0.5, counts.Part(30, 45).Data)
+	open := NewSinogram(counts.Views, counts.Columns)
+	FlatFromAir(open, counts, 1000)
+	if low, high := floats.Min(open.Data), floats.Max(open.Data); low != 1000 || high != 1000 {
+		t.Errorf("the flat is from %g to %g, want 1000", low, high)
 	}
 }
 
@@ -121,7 +152,7 @@ func TestSoundDataAreLeftAlone(t *testing.T) {
 func TestRemoveStripes(t *testing.T) {
 	var before, after float64
 	for seed := range uint64(8) {
-		clean, _, _, _ := trial{views: 90, columns: 128, step: 2, radius: 0.8}.scan(seed)
+		clean := trial{radius: 0.8}.scan(seed)
 		s := clean.Clone()
 		for v := range s.Views {
 			for u, stripe := range map[int]float64{10: 0.05, 38: -0.03, 60: 0.04, 61: 0.04, 90: 0.02} {
@@ -129,38 +160,10 @@ func TestRemoveStripes(t *testing.T) {
 			}
 		}
 		before += floats.Distance(s.Data, clean.Data, 2)
-		RemoveStripes(s, 3)
+		rings(3).Correct(s)
 		after += floats.Distance(s.Data, clean.Data, 2)
 	}
 	if t.Logf("%.2f of the error is left", after/before); after > before/3 {
 		t.Fail()
-	}
-}
-
-func TestShadows(t *testing.T) {
-	s := integrals(trial{noise: 0.002, radius: 0.5})
-	for _, shadow := range FindShadows(s) {
-		if shadow.First < 25 || shadow.First > 60 || shadow.Last < 68 || shadow.Last > 103 {
-			t.Errorf("%+v", shadow)
-		}
-	}
-	if wide := FindShadows(integrals(trial{radius: 4})); len(wide) == 0 || wide[0].First != 0 || wide[0].Last != 127 {
-		t.Errorf("a wide object's shadows are %v", wide)
-	}
-}
-
-func TestLooks(t *testing.T) {
-	for _, radius := range []float64{0.3, 0.9, 3} {
-		s := integrals(trial{radius: radius, noise: 0.01})
-		counts := transmitted(s, 4000)
-		if LooksLikeCounts(s) || LooksLikeAttenuation(counts) || radius < 1 && !(LooksLikeCounts(counts) && LooksLikeAttenuation(s)) {
-			t.Errorf("radius %g: counts and attenuation are confused", radius)
-		}
-	}
-	for last, want := range map[float64][2]bool{math.Pi * degree: {true, false}, 30 * degree: {}, 2 * math.Pi: {}, 179: {false, true}} {
-		angles := floats.Span(make([]float64, 180), 0, last)
-		if got := [2]bool{LookLikeRadians(angles), LookLikeDegrees(angles)}; got != want {
-			t.Errorf("angles up to %g: %v", last, got)
-		}
 	}
 }

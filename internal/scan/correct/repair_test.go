@@ -3,6 +3,8 @@ package correct
 import (
 	"math"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 func TestMarkLone(t *testing.T) {
@@ -40,7 +42,7 @@ func TestOutlierInTwoViewsRunning(t *testing.T) {
 		s.Data[i] = 0.5
 	}
 	s.View(3)[7], s.View(4)[7] = 6, 6
-	if n := RemoveOutliers(s); n != 2 || span(s.Data) != 0 {
-		t.Errorf("%d outliers are replaced, and the values span %g", n, span(s.Data))
+	if n := RemoveOutliers(s); n != 2 || (floats.Max(s.Data)-floats.Min(s.Data)) != 0 {
+		t.Errorf("%d outliers are replaced, and the values span %g", n, (floats.Max(s.Data) - floats.Min(s.Data)))
 	}
 }
