@@ -32,7 +32,8 @@ func TestRefusals(t *testing.T) {
 		want     string
 	}{
 		{plain, settings{Method: "magic"}, good, true, `unknown method "magic"; the methods are pwls, fista`},
-		{plain, settings{Method: "cgls", Min: one(0)}, good, true, "cgls cannot honour bounds (--min, --max); methods that can: pwls, fista"},
+		{plain, settings{Method: "cgls", Min: one(0)}, good, true, "cgls cannot honour bounds (--min, --max); methods that can: " +
+			"pwls, fista"},
 		{plain, settings{Method: "mlem", Relax: 0.5}, good, true, "cannot honour --relax"},
 		{plain, settings{Method: "art", Blocks: 2}, good, true, "cannot honour --blocks"},
 		{plain, settings{Method: "sirt", RowWeights: good}, good, true, "methods that can: cimmino, ce"},

@@ -1,6 +1,7 @@
 package solvers
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -56,7 +57,8 @@ type run struct {
 
 // newRun loads a batch and records the method's iteration for it.
 func (s *solver) newRun(batch problem.Batch, width int) *run {
-	r := &run{scope: s.newScope(width), batch: batch, model: s.shared, scanLevels: s.sys.Levels, blockOf: map[Vector]*block{}}
+	r := &run{scope: s.newScope(width), batch: batch, model: s.shared, scanLevels: cmp.Or(batch.Levels, s.sys.Levels),
+		blockOf: map[Vector]*block{}}
 	r.data = func(b *block) Expr { return r.b[b.index] }
 	r.slope = func(b *block, ax Expr) Expr { return Mul(r.residual(b, ax), r.model.weight[b.index]) }
 	if batch.RayMask == nil {

@@ -126,6 +126,9 @@ func (s *solver) probedGain() (gain float64) {
 // rangeWarning tells of data so small beside the matrix that steps may have vanished. Those too large overflow, which is an error.
 func (r *run) rangeWarning(slice int) []string {
 	size := r.dataSize[slice]
+	if size > 0 && r.scanLevels != nil { // a slice of next to nothing does no harm to a scan that has more
+		size = max(size, r.scanLevels.Expected)
+	}
 	if size == 0 || size*min(r.gain, 1/(r.gain*r.gain)) > 1/r.widest() {
 		return nil
 	}

@@ -6,11 +6,13 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
+	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/solvers"
-	"gonum.org/v1/gonum/floats"
 )
 
 func scaled(v []float64, by float64) []float64 {
@@ -61,6 +63,10 @@ func TestUnitsChangeNeitherTheImageNorTheStop(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), "--precision double") {
 			t.Errorf("a matrix times %g: %v", by, err)
 		}
+	}
+	emptyRow := problem.System{Matrix: a, Levels: &problem.Levels{Expected: 0.01}}
+	if _, r := solve(t, be, emptyRow, solvers.Settings{Method: "cimmino"}, scaled(b, 1e-40)); r.Warnings != nil {
+		t.Errorf("an empty row of an ordinary scan gave the warnings %q", r.Warnings)
 	}
 	if _, r := solve(t, be, bare(a), solvers.Settings{Method: "cimmino"}, scaled(b, 1e-40)); len(r.Warnings) != 1 {
 		t.Errorf("data that underflow gave the warnings %q", r.Warnings)

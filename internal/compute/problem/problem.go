@@ -64,6 +64,8 @@ type Batch struct {
 	// Start replaces the settings' start by an estimate, such as a filtered back
 	// projection. Unlike theirs, it is moved into the method's domain if need be.
 	Start Source
+	// Levels replace the system's, for another scan of the same geometry. Preparing a solver does not depend on them.
+	Levels *Levels
 	// Incident replaces the settings' incident counts.
 	Incident Source
 	// RayMask and VolumeMask replace the system's. The weights are then built for this batch alone.

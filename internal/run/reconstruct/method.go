@@ -82,6 +82,13 @@ func pose(ctx context.Context, r *run.Run, job Job, m method, in *input, cells *
 	if incidentIsFlat(job, m) {
 		p.Lists.Incident = ""
 	}
+	if job.Lists.VolumeMask == FittedMask {
+		mask, err := fittedMask(ctx, r, in, cells)
+		if err != nil {
+			return nil, err
+		}
+		p.VolumeMask = mask
+	}
 	if err := p.Load(r); err != nil {
 		return nil, err
 	}
