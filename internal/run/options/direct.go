@@ -11,7 +11,7 @@ import (
 
 // Direct has the options of filtered back projection.
 var Direct = Group{Title: Method.Title, Options: []Option{
-	{Names: "filter", Default: fbp.Filters()[0], Usage: "the filter's `NAME` in fbp: " + strings.Join(fbp.Filters(), ", "),
+	{Names: "filter", Default: fbp.Filters()[0], Usage: "the filter's `NAME` in fbp and fourier: " + strings.Join(fbp.Filters(), ", "),
 		Set: text(func(r *Request) *string { return &r.Scan.Filter })},
 	{Names: "cutoff", Default: "1", Usage: "the filter's highest frequency, as a `SHARE` of the detector's",
 		Set: func(r *Request, v Value) (err error) {
@@ -25,4 +25,5 @@ var Direct = Group{Title: Method.Title, Options: []Option{
 // DirectMethods describes the methods that do not iterate.
 var DirectMethods = []solvers.Method{
 	{Name: reconstruct.FBP, Summary: "filtered back projection (FDK for a cone): one pass, for many views and little noise"},
+	{Name: reconstruct.Fourier, Summary: "fbp of a parallel beam by FFTs: much the same image, many times sooner on a CPU"},
 }

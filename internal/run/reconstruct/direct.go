@@ -3,22 +3,28 @@ package reconstruct
 import (
 	"context"
 	"reflect"
+	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/fbp"
+	"github.com/gpurecon/gpurecon/internal/compute/fourier"
 	"github.com/gpurecon/gpurecon/internal/run"
+	"github.com/gpurecon/gpurecon/internal/run/devices"
 	"github.com/gpurecon/gpurecon/internal/run/iterate"
 	"github.com/gpurecon/gpurecon/internal/run/slab"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
-// FBP is the name of filtered back projection, as a method or as the start.
-const FBP = "fbp"
+// The names of filtered back projection and of its form by FFTs, as a method or as the start.
+const (
+	FBP     = "fbp"
+	Fourier = "fourier"
+)
 
 // IsDirect reports whether a name is that of a method which does not iterate.
-func IsDirect(name string) bool { return name == FBP || name == "fdk" }
+func IsDirect(name string) bool { return name == FBP || name == "fdk" || name == Fourier }
 
 // checkDirect refuses what filtered back projection cannot honour.
 func checkDirect(r *run.Run, job Job) error {
@@ -35,10 +41,33 @@ func checkDirect(r *run.Run, job Job) error {
 		{!reflect.DeepEqual(set, solvers.Settings{Method: set.Method}), "the iterative methods' settings, such as --relax and --blocks"},
 	} {
 		if option.given {
-			return usage.Errorf("%s does not iterate, and cannot honour %s; leave that out, or use an iterative method with --start fbp", set.Method, option.flag)
+			return usage.Errorf("%s does not iterate, and cannot honour %s; leave that out, or use an iterative method with --start %[1]s",
+				set.Method, option.flag)
 		}
 	}
+	if strings.EqualFold(set.Method, Fourier) && !keepOnHost(&r.Devices) {
+		r.Note("fourier computes on the host's processor, and leaves the OpenCL device idle")
+	}
 	return nil
+}
+
+// keepOnHost chooses the Go backend, and reports whether it could: not if OpenCL was asked for.
+func keepOnHost(o *devices.Options) bool {
+	named := o.Device != "" && o.Device != "auto"
+	if o.Backend == "opencl" || o.Kernels == "gpu" || named {
+		return false
+	}
+	o.Backend = "go"
+	return true
+}
+
+// byFourier reports whether the method or the start is fourier. A start that nobody named is, where that is the faster.
+func (t *task) byFourier() bool {
+	if t.method.direct {
+		return t.method.Settings.Method == Fourier
+	}
+	start := t.job.Lists.Start
+	return start == Fourier || start == "" && fourier.Faster(t.problem.Grid.Projector)
 }
 
 func (t *task) filterOptions(width int) fbp.Options {
@@ -49,25 +78,49 @@ func (t *task) filterOptions(width int) fbp.Options {
 func (t *task) addFilterNeed(n *run.Need, info backend.Info, o backend.Options) error {
 	cells := t.problem.Grid
 	rows, cols := cells.Dims()
-	n.Vectors += fbp.Bytes(cells.Projector, info, o.Width)
 	if !t.method.direct || info.Double || t.in.rayMask.Given() { // it works on copies, in single precision
 		n.Held += 4 * int64(o.Width) * int64(rows+cols)
 	}
+	if t.byFourier() {
+		err := fourier.Check(cells.Geometry(), t.filterOptions(o.Width))
+		if err == nil {
+			n.Held += fourier.Bytes(cells.Projector)
+		}
+		return err
+	}
+	if bytes := fbp.Bytes(cells.Projector, info, o.Width); t.method.penalised() && !cells.Flat {
+		// A cone's filter keeps nothing on the backend, and of the vectors of pwls only one volume exists beside it.
+		n.Vectors = max(n.Vectors, bytes+int64(cols)*int64(info.RealBytes()))
+	} else {
+		n.Vectors += bytes
+	}
 	return t.filterOptions(o.Width).Check(t.in.geometry)
+}
+
+// reconstructor is fbp's or fourier's.
+type reconstructor interface {
+	Reconstruct(ctx context.Context, projections, volume []float32) error
+	Warnings() []string
+	Close()
 }
 
 // filtering is filtered back projection, made ready on one backend.
 type filtering struct {
 	*task
-	*fbp.Reconstructor
+	reconstructor
 }
 
-func (t *task) openFilter(be backend.Backend, o backend.Options) (*filtering, error) {
-	plan, err := fbp.New(be, t.problem.Grid.Projector, t.filterOptions(o.Width))
+func (t *task) openFilter(be backend.Backend, o backend.Options) (f *filtering, err error) {
+	f = &filtering{task: t}
+	if t.byFourier() {
+		f.reconstructor, err = fourier.New(t.problem.Grid.Projector, t.filterOptions(o.Width))
+	} else {
+		f.reconstructor, err = fbp.New(be, t.problem.Grid.Projector, t.filterOptions(o.Width))
+	}
 	if err != nil {
 		return nil, err
 	}
-	return &filtering{t, plan}, nil
+	return f, nil
 }
 
 // reconstruct returns a slab's filtered back projection, as the solver's unknowns, in single precision.
