@@ -200,6 +200,12 @@ func describeScan(c *cli.Context, w io.Writer, s *scan.Scan, stated geometry.Geo
 			line("centre", "%g, the detector's middle", center)
 		}
 	}
+	for _, found := range s.Findings.Lines {
+		line(found.Name, "%s", found.Text)
+	}
+	if s.Findings.Check != nil {
+		line("check", "%s", s.Findings.Check)
+	}
 	line("volume", "%s cells of %.6g%s", array.ShapeString(g.Volume.Size), g.Volume.Spacing, unit)
 	return nil
 }
