@@ -22,6 +22,7 @@ type Config struct {
 	Layout    string // "cpu" or "gpu"
 	Memory    int64  // bytes that the backend may use
 	MaxBuffer int64  // bytes in a buffer, if less than the device's limit
+	Wide      bool   // take the cpu layout's slots of 32 numbers even where the processor lacks AVX-512
 }
 
 type clBackend struct {
@@ -29,6 +30,10 @@ type clBackend struct {
 	device  *cl.Device
 	context *cl.Context
 	target  layout.Target
+	// straight gives each formula a kernel of its own. A CPU interprets them, as it takes half a second to compile one.
+	straight bool
+	core     source
+	profile  func(kernel string, seconds float64)
 
 	buffers  map[*cl.Buffer][]byte // with the host memory that one lives in
 	vectors  map[*vector]bool
@@ -38,7 +43,8 @@ type clBackend struct {
 	staging  staging
 	sums     matrixfree.Scratch // in which all matrix-free operators sum their products
 	scratch  map[string]*cl.Buffer
-	code     map[string]*cl.Buffer // of formulas
+	code     map[string]*cl.Buffer // of interpreted formulas
+	formulas map[string]*cl.Kernel // straight ones
 	tables   map[*layout.Columns]*columnTables
 	columns  layout.Cache
 	groups   map[string]int // work-group sizes that a trial has settled
@@ -70,7 +76,9 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 		maxBuffer = min(maxBuffer, c.MaxBuffer)
 	}
 	// A device that runs the cpu layout is the host's processor. llvmpipe would take minutes to compile wide slots.
-	wide := cpu.X86.HasAVX512F && !c.Double && !strings.Contains(d.Name, "llvmpipe")
+	wide := (c.Wide || cpu.X86.HasAVX512F) && !c.Double && !strings.Contains(d.Name, "llvmpipe")
+	gpu := c.Layout == "gpu"
+	straight := gpu && !nativeCPU(d)
 	context, err := cl.NewContext(d)
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", d.Name, err)
@@ -80,8 +88,8 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 			Backend: "opencl", Device: d.Name, Layout: c.Layout, Double: c.Double, Memory: memory, MaxBuffer: maxBuffer,
 			GPU: d.Type != cl.CPU && !d.UnifiedMemory,
 		}),
-		device: d, context: context,
-		target:  layout.Target{GPU: c.Layout == "gpu", Double: c.Double, Wide: wide, MaxBuffer: maxBuffer},
+		device: d, context: context, straight: straight, core: coreSource(gpu, straight), formulas: map[string]*cl.Kernel{},
+		target:  layout.Target{GPU: gpu, Double: c.Double, Wide: wide, MaxBuffer: maxBuffer},
 		buffers: map[*cl.Buffer][]byte{}, vectors: map[*vector]bool{}, closers: map[closer]bool{},
 		programs: map[string]*program{}, scratch: map[string]*cl.Buffer{}, code: map[string]*cl.Buffer{},
 		tables: map[*layout.Columns]*columnTables{}, groups: map[string]int{}, queue: newPacer(d),
@@ -97,9 +105,7 @@ func defaultLayout(d *cl.Device) string {
 	return "gpu"
 }
 
-func isPoCL(d *cl.Device) bool {
-	return strings.Contains(d.Platform.Version, "PoCL") || strings.Contains(d.Platform.Version, "pocl")
-}
+func isPoCL(d *cl.Device) bool { return d.Platform.PoCL() }
 
 // realBytes returns the size of one number.
 func (b *clBackend) realBytes() int64 { return int64(b.Info().RealBytes()) }
@@ -110,7 +116,8 @@ func (b *clBackend) failed(err error) bool {
 	case err == nil:
 		return false
 	case cl.OutOfMemory(err):
-		return b.Failed(fmt.Errorf("%s ran out of memory with %s in use; close other programs, or lower --memory: %w", b.device.Name, units.Bytes(b.Info().Used), err))
+		return b.Failed(fmt.Errorf("%s ran out of memory with %s in use; close other programs, or lower --memory: %w",
+			b.device.Name, units.Bytes(b.Info().Used), err))
 	}
 	return b.Failed(fmt.Errorf("%s: %w", b.device.Name, err))
 }

@@ -30,7 +30,7 @@ func TestProgramsAreCachedAndADamagedOneIsRebuilt(t *testing.T) {
 		dir := t.TempDir()
 		t.Setenv("GPURECON_CACHE", dir)
 		run := func() (path string, info os.FileInfo, content []byte) {
-			if err := conformance.Smoke.On(open(t, d, Config{})); err != nil {
+			if err := conformance.Smoke.On(open(t, d, Config{Layout: "cpu"})); err != nil {
 				t.Fatal(err)
 			}
 			files, _ := filepath.Glob(filepath.Join(dir, "program-*"))
@@ -65,7 +65,7 @@ func TestTheTrialOfGroupSizesIsRememberedAndChangesNoResult(t *testing.T) {
 		t.Fatalf("%v; the cache holds %v", err, files)
 	}
 	b = open(t, cltest.Device(t), Config{Layout: "gpu"})
-	b.trialGroupSize(b.coreKernel("slicedProduct1"), "1 true", func(int) { t.Error("the trial ran again") })
+	b.trialGroupSize(b.coreKernel("slicedProduct1"), "1 true 1048576", func(int) { t.Error("the trial ran again") })
 }
 
 func TestAWrongProductIsCaught(t *testing.T) {
@@ -81,5 +81,24 @@ func TestAWrongProductIsCaught(t *testing.T) {
 	}
 	if err := s.verify(layout.Totals{Sum: 7, AbsSum: 7}); err == nil || !strings.Contains(err.Error(), "wrong forward product") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheConformanceCasesReachTheWideKernels(t *testing.T) {
+	ran := map[string]bool{}
+	conformance.Run(func(maxBuffer int64) (backend.Backend, error) {
+		b := open(t, cltest.Device(t), Config{Layout: "cpu", Wide: true, MaxBuffer: maxBuffer})
+		b.Profile(func(kernel string, _ float64) { ran[kernel] = true })
+		return b, nil
+	}, "products: a", func(name string, err error) bool {
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+		return true
+	})
+	for _, kernel := range []string{"tiledForward32_4", "tiledBack32_4", "tiledForward32_1", "tiledBack32_1"} {
+		if !ran[kernel] {
+			t.Errorf("no case ran %s", kernel)
+		}
 	}
 }

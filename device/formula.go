@@ -11,28 +11,33 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/layout"
 )
 
-// coreSources holds the program of formulas and stored products, for the cpu and the gpu layout.
-var coreSources = func() [2]source {
-	var s source
-	for op, name := range []string{
-		expr.OpConst: "CONST", expr.OpLoad: "LOAD", expr.OpShared: "SHARED", expr.OpScalar: "SCALAR", expr.OpUniform: "UNIFORM",
-		expr.OpShift: "SHIFT", expr.OpInside: "INSIDE", expr.OpProduct: "PRODUCT", expr.OpStore: "STORE",
-		expr.OpAdd: "ADD", expr.OpSub: "SUB", expr.OpMul: "MUL", expr.OpDiv: "DIV", expr.OpMin: "MIN", expr.OpMax: "MAX",
-		expr.OpLess: "LESS", expr.OpAbs: "ABS", expr.OpSqrt: "SQRT", expr.OpExp: "EXP", expr.OpLog: "LOG", expr.OpIf: "IF",
-	} {
-		s = append(s, fmt.Sprint("OP_", name, " ", op))
-	}
-	s = append(s, fmt.Sprint("REGISTERS ", expr.MaxRegisters), fmt.Sprint("SLICE_HEIGHT ", layout.SliceHeight), "packed.cl", "formula.cl")
-	tiled := slices.Clone(s)
-	for _, kind := range [][2]int{{1, 4}, {8, 4}, {16, 4}, {32, 4}, {16, 1}, {32, 1}} {
-		tiled = append(tiled, fmt.Sprint("SIZE ", kind[0]), fmt.Sprint("INDICES ", kind[1]), "tiled.cl")
-	}
-	return [2]source{tiled, append(s, "SIZE 1", "sliced.cl", "SIZE 2", "sliced.cl", "SIZE 4", "sliced.cl")}
-}()
-
-func (b *clBackend) coreKernel(name string) *cl.Kernel {
-	return b.kernel(coreSources[flag(b.target.GPU)], name)
+// opNames are the kernels' names of the operations.
+var opNames = []string{
+	expr.OpConst: "CONST", expr.OpLoad: "LOAD", expr.OpShared: "SHARED", expr.OpScalar: "SCALAR", expr.OpUniform: "UNIFORM",
+	expr.OpShift: "SHIFT", expr.OpInside: "INSIDE", expr.OpProduct: "PRODUCT", expr.OpStore: "STORE",
+	expr.OpAdd: "ADD", expr.OpSub: "SUB", expr.OpMul: "MUL", expr.OpDiv: "DIV", expr.OpMin: "MIN", expr.OpMax: "MAX",
+	expr.OpLess: "LESS", expr.OpAbs: "ABS", expr.OpSqrt: "SQRT", expr.OpExp: "EXP", expr.OpLog: "LOG", expr.OpIf: "IF",
 }
+
+// coreSource returns the program of reductions and stored products, and of the interpreter where that is used.
+func coreSource(gpu, straight bool) source {
+	s := source{"lanes.cl", "operations.cl", "packed.cl", "fold.cl"}
+	if !straight {
+		for op, name := range opNames {
+			s = append(s, fmt.Sprint("OP_", name, " ", op))
+		}
+		s = append(s, fmt.Sprint("REGISTERS ", expr.MaxRegisters), "formula.cl")
+	}
+	if gpu {
+		return append(s, fmt.Sprint("SLICE_HEIGHT ", layout.SliceHeight), "SIZE 1", "sliced.cl", "SIZE 2", "sliced.cl", "SIZE 4", "sliced.cl")
+	}
+	for _, kind := range [][2]int{{1, 4}, {8, 4}, {16, 4}, {32, 4}, {16, 1}, {32, 1}} {
+		s = append(s, fmt.Sprint("SIZE ", kind[0]), fmt.Sprint("INDICES ", kind[1]), "tiled.cl")
+	}
+	return s
+}
+
+func (b *clBackend) coreKernel(name string) *cl.Kernel { return b.kernel(b.core, name) }
 
 // instruction is formula.cl's Instruction.
 type instruction struct {
@@ -83,7 +88,7 @@ func (b *clBackend) Reduce(to backend.Vector, how backend.Fold, e expr.Expr) {
 // the strips that each takes, and the partial results that each leaves.
 func (b *clBackend) formulaItems(n int, how backend.Fold) (items, rounds, partials int) {
 	strip, rounds, partials, multiple := 512, 8, 16, 1
-	if b.target.GPU {
+	if b.straight {
 		strip, partials, multiple = 4, 4, usualGroup
 		if how == noFold {
 			rounds = 1
@@ -107,59 +112,95 @@ func (b *clBackend) runFormula(p *expr.Program, how backend.Fold, product *packe
 	// A cancelled call assigns all its windows or none.
 	defer b.Watch(b.Context())
 	b.Watch(context.Background())
-	var constants [expr.MaxConsts]float64
-	copy(constants[:], p.Consts)
 	for first := 0; first < size; first += window {
 		n := min(window, size-first)
-		code, buffers := b.bind(p, first, n)
+		vectors, work := b.operands(p, first, n), int64(n*len(p.Code))
 		args := []any{
-			code, len(p.Code), b.reals(constants[:4]), b.reals(constants[4:8]), b.reals(constants[8:12]), b.reals(constants[12:]),
-			n, int64(first), log2(p.W), rounds, int(how), int(p.Result), partial, first / window * items,
+			n, int64(first), log2(p.W), rounds, int(how), partial, first / window * items,
 			product.buffer, product.table, product.table != nil, product.describe(),
 		}
-		for _, buffer := range buffers {
-			args = append(args, buffer)
+		if b.straight {
+			b.launch(b.straightKernel(p), items, work, append(args, b.straightOperands(p, vectors, first)...)...)
+		} else {
+			b.launchInGroups(b.coreKernel("formula"), items, 1, work, append(args, b.interpreterOperands(p, vectors)...)...)
 		}
-		b.launch(b.coreKernel("formula"), items, int64(n*len(p.Code)), args...)
 	}
 	return partial, partials
 }
 
-// bind returns a program's code and buffers for the n positions from first.
-func (b *clBackend) bind(p *expr.Program, first, n int) (*cl.Buffer, [expr.MaxVectors]*cl.Buffer) {
-	var buffers [expr.MaxVectors]*cl.Buffer
+// operand is where a formula finds one of its vectors: the buffer, and what is added to positions in it.
+type operand struct {
+	buffer *cl.Buffer
+	offset int
+}
+
+// operands returns a program's vectors for the n positions from first.
+func (b *clBackend) operands(p *expr.Program, first, n int) []operand {
+	vectors := make([]operand, len(p.Vectors))
+	for _, in := range p.Code {
+		var o operand
+		switch in.Op {
+		case expr.OpLoad, expr.OpStore:
+			o.buffer, o.offset = b.locate(b.own(p.Vectors[placeOf(in)]), first)
+		case expr.OpShared:
+			o.buffer, o.offset = b.locate(b.own(p.Vectors[in.A]), first/p.W)
+		case expr.OpScalar, expr.OpUniform:
+			o.buffer = b.whole(p.Vectors[in.A])
+		case expr.OpShift:
+			move := p.Moves[in.B]
+			o.buffer, o.offset = b.shifted(b.own(p.Vectors[in.A]), in.A, first, n, move.Step*move.Stride*p.W)
+		default:
+			continue
+		}
+		vectors[placeOf(in)] = o
+	}
+	return vectors
+}
+
+// placeOf returns which of a program's vectors an instruction reads or writes, if it has one.
+func placeOf(in expr.Instruction) uint8 {
+	if in.Op == expr.OpStore {
+		return in.B
+	}
+	return in.A
+}
+
+// leaving returns the period with which a move's positions repeat, and those [from, to) in it that leave the grid.
+func leaving(move expr.Move, width int) (period, from, to int64) {
+	face := int64(move.Stride * width)
+	period = face * int64(move.Extent)
+	if move.Step > 0 {
+		return period, period - face, period
+	}
+	return period, 0, face
+}
+
+// interpreterOperands returns the arguments of formula.cl that follow the window's.
+func (b *clBackend) interpreterOperands(p *expr.Program, vectors []operand) []any {
 	code := make([]instruction, len(p.Code))
 	for i, in := range p.Code {
 		code[i] = instruction{op: int32(in.Op), to: int32(in.To), a: int32(in.A), b: int32(in.B), c: int32(in.C)}
-		place, offset := in.A, 0
 		switch in.Op {
-		case expr.OpStore:
-			place = in.B
-			fallthrough
-		case expr.OpLoad:
-			buffers[place], offset = b.locate(b.own(p.Vectors[place]), first)
-		case expr.OpShared:
-			buffers[place], offset = b.locate(b.own(p.Vectors[place]), first/p.W)
-		case expr.OpScalar, expr.OpUniform:
-			buffers[place] = b.whole(p.Vectors[place])
-		case expr.OpShift:
-			move := p.Moves[in.B]
-			buffers[place], offset = b.shifted(b.own(p.Vectors[place]), place, first, n, move.Step*move.Stride*p.W)
+		case expr.OpLoad, expr.OpStore, expr.OpShared, expr.OpShift:
+			code[i].offset = int32(vectors[placeOf(in)].offset)
 		case expr.OpInside:
-			move := p.Moves[in.B]
-			face := int64(move.Stride * p.W)
-			code[i].period, code[i].leaveTo = face*int64(move.Extent), face
-			if move.Step > 0 {
-				code[i].leaveFrom, code[i].leaveTo = code[i].period-face, code[i].period
-			}
+			code[i].period, code[i].leaveFrom, code[i].leaveTo = leaving(p.Moves[in.B], p.W)
 		}
-		code[i].offset = int32(offset)
 	}
 	bytes := cl.Bytes(code)
 	if b.code[string(bytes)] == nil {
 		b.code[string(bytes)] = b.upload(bytes)
 	}
-	return b.code[string(bytes)], buffers
+	var constants [expr.MaxConsts]float64
+	copy(constants[:], p.Consts)
+	args := []any{b.code[string(bytes)], len(p.Code), int(p.Result)}
+	for four := range slices.Chunk(constants[:], 4) {
+		args = append(args, b.reals(four))
+	}
+	for _, v := range append(vectors, make([]operand, expr.MaxVectors-len(vectors))...) {
+		args = append(args, v.buffer)
+	}
+	return args
 }
 
 // shifted returns a buffer and an offset that show v moved by some positions,

@@ -2,9 +2,9 @@ package device
 
 import (
 	"fmt"
+	"math"
 	"math/bits"
 	"strconv"
-	"time"
 
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
 	"github.com/gpurecon/gpurecon/internal/compute/trace"
@@ -77,10 +77,20 @@ func (b *clBackend) launch(k *cl.Kernel, items int, work int64, args ...any) {
 }
 
 func (b *clBackend) launchInGroups(k *cl.Kernel, items, group int, work int64, args ...any) {
-	if b.setArgs(k, args...) && !b.failed(k.Launch(roundUp(items, group), group)) {
-		b.pace(k, work)
+	if !b.setArgs(k, args...) {
+		return
 	}
+	queue := func() { b.failed(k.Launch(roundUp(items, group), group)) }
+	if b.profile != nil && items > 0 {
+		b.profile(k.Name, b.timed(queue))
+		return
+	}
+	queue()
+	b.pace(k, work)
 }
+
+// Profile implements backend.Profiler.
+func (b *clBackend) Profile(note func(kernel string, seconds float64)) { b.profile = note }
 
 // trialGroupSize returns the fastest work-group size for a kernel, by timing
 // run with each. variant names what else the time depends on. The choice is
@@ -107,14 +117,11 @@ func (b *clBackend) trialGroupSize(k *cl.Kernel, variant string, run func(group 
 }
 
 func (b *clBackend) fastestGroup(k *cl.Kernel, run func(group int)) int {
-	best, least := b.groupSize(k), time.Duration(1<<62)
+	best, least := b.groupSize(k), math.Inf(1)
 	for group := 32; group <= min(512, b.groupLimit(k)); group *= 2 {
 		for range 3 { // the first run may compile
-			_ = b.Wait() // a failure sticks
-			start := time.Now()
-			run(group)
-			_ = b.Wait()
-			if took := time.Since(start); took < least {
+			took := b.timed(func() { run(group) })
+			if took < least {
 				best, least = group, took
 			}
 		}

@@ -1,7 +1,6 @@
 package device
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
@@ -16,9 +15,7 @@ import (
 type matrixFree struct {
 	*matrixfree.Block
 	b     *clBackend
-	free  *matrixfree.Scratch
 	table *cl.Buffer
-	width int
 }
 
 func (b *clBackend) newMatrixFree(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
@@ -26,76 +23,36 @@ func (b *clBackend) newMatrixFree(m backend.Matrix, rows []int, o backend.Option
 	if err != nil {
 		return nil, err
 	}
-	f := &matrixFree{Block: block, b: b, free: &b.sums, table: b.upload(b.reals(block.Table())), width: max(o.Width, 1)}
-	if b.Err() != nil {
-		return nil, b.Err()
-	}
-	b.closers[f] = true
-	f.free.Users++
-	return f, nil
+	return b.newSummed(block, o, &matrixFree{block, b, b.upload(b.reals(block.Table()))})
 }
 
-func (f *matrixFree) NewRows(width int) backend.Vector {
-	rows, _ := f.Dims()
-	return f.b.NewVector(rows, width)
-}
+func (f *matrixFree) bytes() int64 { return f.table.Size() }
+func (f *matrixFree) release()     { f.b.release(f.table) }
 
-func (f *matrixFree) Stats() backend.Stats { return f.Block.Stats(f.table.Size()) }
-
-func (f *matrixFree) Close() {
-	if b := f.b; b.closers[f] {
-		delete(b.closers, f)
-		b.release(f.table)
-		f.free.Leave(b)
-	}
-}
-
-func (f *matrixFree) Forward(of backend.Entries, x backend.Vector, assigns ...expr.Assign) {
-	if f.Smear {
-		f.b.Failed(matrixfree.ErrNoForward)
-	}
-	f.product(true, of, x, assigns)
-}
-
-func (f *matrixFree) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assign) {
-	f.product(false, of, y, assigns)
-}
-
-// product sums a product over each pair of the two vectors' buffers, and runs the assignments on it.
-func (f *matrixFree) product(forward bool, of backend.Entries, v backend.Vector, assigns []expr.Assign) {
+// add sums a product over each pair of the two vectors' buffers.
+func (f *matrixFree) add(forward bool, of backend.Entries, in, sum *vector) {
 	b := f.b
-	if !b.closers[f] {
-		b.Failed(errors.New("an operator is used after Close"))
-	}
-	in := b.own(v)
-	inputs, outputs := f.Sides(forward)
-	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, f.width)) {
+	if of == backend.Pattern && !f.Smear && b.takesTiles() {
+		b.Failed(f.patternOnHost(forward, in, sum))
 		return
 	}
-	b.Failed(f.free.Product(b, forward, expr.Shape{N: outputs, W: in.W}, assigns, func(sum backend.Vector) {
-		if of == backend.Pattern {
-			b.Failed(f.patternOnHost(forward, in, sum))
-			return
+	x, y := in, sum
+	if !forward {
+		x, y = y, x
+	}
+	for _, cells := range b.spans(x) {
+		for _, rays := range b.spans(y) {
+			(&pass{f, cells, rays, of, in.W}).run(forward)
 		}
-		x, y := in, b.own(sum)
-		if !forward {
-			x, y = y, x
-		}
-		for _, cells := range b.spans(x) {
-			for _, rays := range b.spans(y) {
-				(&pass{f, cells, rays, of, in.W}).run(forward)
-			}
-		}
-	}))
+	}
 }
 
-// patternOnHost runs a Pattern product on the Go backend. A Pattern counts the
-// faintest entry in full, so it needs double precision to find the entries that
-// a stored matrix has. Methods take such a product once, for their weights.
+// patternOnHost adds a Pattern product on the Go backend. Where the device is the
+// host's processor, that is faster than pattern.cl, whose items take a cell at a time.
 func (f *matrixFree) patternOnHost(forward bool, in, out backend.Vector) error {
 	host := fallback.New(fallback.Config{Double: f.b.target.Double})
 	defer host.Close()
-	op, err := host.NewOperator(f.Block, nil, backend.Options{MatrixFree: true, Width: f.width})
+	op, err := host.NewOperator(f.Block, nil, backend.Options{MatrixFree: true, Width: in.Width()})
 	if err != nil {
 		return err
 	}
@@ -108,7 +65,10 @@ func (f *matrixFree) patternOnHost(forward bool, in, out backend.Vector) error {
 	if err := copyVector(host, from, f.b, in); err != nil {
 		return err
 	}
-	product(backend.Pattern, from, expr.Set(to, expr.Product))
+	if err := copyVector(host, to, f.b, out); err != nil {
+		return err
+	}
+	product(backend.Pattern, from, expr.Set(to, expr.Add(to, expr.Product)))
 	return copyVector(f.b, out, host, to)
 }
 
@@ -165,14 +125,20 @@ func (b *clBackend) takesTiles() bool {
 func (p *pass) run(forward bool) {
 	rows, _ := p.Dims()
 	switch gpu := !p.b.takesTiles(); {
+	case p.of == backend.Pattern && !p.Smear:
+		p.pattern(forward)
+	case gpu && p.isStack() && forward:
+		p.forwardStack()
+	case gpu && p.isStack():
+		p.backStack()
 	case p.Smear && !gpu && p.rays.to-p.rays.from == rows:
 		p.smearLines()
 	case p.Smear:
-		p.byCell("smearCells", 1)
+		p.byCell(p.itemKernel("smearCells"), 1)
 	case gpu && forward:
-		p.byRay()
+		p.byRay(p.itemKernel("forwardRays"), 1)
 	case gpu:
-		p.byCell("backCells", 8*max(1, p.Density()))
+		p.byCell(p.itemKernel("backCells"), 8*max(1, p.Density()))
 	default:
 		for _, tiling := range p.Tilings(tileShape(p.Flat, p.width)) {
 			p.byTile(tiling, forward)
@@ -180,12 +146,18 @@ func (p *pass) run(forward bool) {
 	}
 }
 
-func (p *pass) kernel(file string, lanes int, name string) *cl.Kernel {
-	return p.b.kernel(source{
+// kernel returns a kernel of the parts that follow rays.cl, whose items take the given rays at once.
+func (p *pass) kernel(lanes int, name string, parts ...string) *cl.Kernel {
+	return p.b.kernel(append(source{
 		fmt.Sprint("WIDTH ", p.width), fmt.Sprint("FLAT ", flag(p.Flat)), fmt.Sprint("JOSEPH ", flag(p.Joseph)),
-		fmt.Sprint("LANES ", lanes), "rays.cl", file,
-	}, name)
+		fmt.Sprint("LANES ", lanes), "rays.cl",
+	}, parts...), name)
 }
+
+func (p *pass) itemKernel(name string) *cl.Kernel {
+	return p.kernel(1, name, "items.cl", "rays_gpu.cl")
+}
+func (p *pass) tileKernel(name string) *cl.Kernel { return p.kernel(16, name, "rays_cpu.cl") }
 
 // args returns the arguments that every kernel starts with, followed by more.
 func (p *pass) args(viewFrom, viewTo, from, to int, more ...any) []any {
@@ -218,39 +190,29 @@ const (
 	itemStepWork = 24
 )
 
-// itemSteps returns the steps that a launch of the gpu layout may take.
-func (p *pass) itemSteps() float64 {
-	if p.b.device.Type == cl.CPU {
-		return paceWork / itemStepWork
-	}
-	return 32 * paceWork / itemStepWork
-}
-
-// byRay gives an item to each ray.
-func (p *pass) byRay() {
-	k, steps := p.kernel("rays_gpu.cl", 1, "forwardRays"), max(p.Size[0], p.Size[1], p.Size[2])*(1+p.width/8)
-	p.inRuns(p.rays.from, p.rays.to, p.itemSteps()/float64(steps), func(from, to int) {
-		p.b.launch(k, to-from, int64((to-from)*steps*itemStepWork), p.args(0, 0, from, to)...)
+// byRay gives an item to each ray, for which a plane costs the given steps.
+func (p *pass) byRay(k *cl.Kernel, steps float64, more ...any) {
+	work := steps * float64(max(p.Size[0], p.Size[1], p.Size[2])*(1+p.width/8)*itemStepWork)
+	p.b.inLaunches(k, p.rays.from, p.rays.to, p.b.fillingItems(), work, func(from, to int) {
+		p.b.launch(k, to-from, int64(float64(to-from)*work), p.args(0, 0, from, to, more...)...)
 	})
 }
 
 // byCell gives an item to each cell, for which a view costs the given steps. A
 // launch takes few views, so that their projections stay in the cache.
-func (p *pass) byCell(name string, steps float64) {
-	k := p.kernel("rays_gpu.cl", 1, name)
-	steps += float64(p.width / 8)
+func (p *pass) byCell(k *cl.Kernel, steps float64, more ...any) {
 	first, end := p.views()
 	p.inRuns(first, end, 32, func(viewFrom, viewTo int) {
-		each := steps * float64(viewTo-viewFrom)
-		p.inRuns(p.cells.from, p.cells.to, p.itemSteps()/each, func(from, to int) {
-			p.b.launch(k, to-from, int64(float64(to-from)*each*itemStepWork), p.args(viewFrom, viewTo, from, to)...)
+		work := (steps + float64(p.width/8)) * float64((viewTo-viewFrom)*itemStepWork)
+		p.b.inLaunches(k, p.cells.from, p.cells.to, p.b.fillingItems(), work, func(from, to int) {
+			p.b.launch(k, to-from, int64(float64(to-from)*work), p.args(viewFrom, viewTo, from, to, more...)...)
 		})
 	})
 }
 
 // smearLines gives an item to each line of cells.
 func (p *pass) smearLines() {
-	k, nx := p.kernel("rays_cpu.cl", 16, "smearLines"), p.Size[0]
+	k, nx := p.tileKernel("smearLines"), p.Size[0]
 	p.inRuns(0, len(p.Views), 16, func(viewFrom, viewTo int) {
 		work := tileStepWork * nx * (viewTo - viewFrom)
 		p.inRuns(p.cells.from/nx, (p.cells.to-1)/nx+1, float64(p.cores())*paceWork/float64(work), func(from, to int) {
@@ -297,13 +259,13 @@ func (p *pass) byTile(t matrixfree.Tiling, forward bool) {
 		most := float64(workers) * paceWork / work
 		if forward {
 			teams, bands := p.Teams(viewTo-viewFrom, workers)
-			k := p.kernel("rays_cpu.cl", 16, "forwardTiles")
+			k := p.tileKernel("forwardTiles")
 			p.inRuns(0, t.Len(), most, func(from, to int) {
 				p.b.launch(k, teams*bands, int64(work)*int64(to-from), p.args(viewFrom, viewTo, from, to, shape, scratch, slots, bands)...)
 			})
 			return
 		}
-		k := p.kernel("rays_cpu.cl", 16, "backTiles")
+		k := p.tileKernel("backTiles")
 		p.inRuns(0, t.Len(), float64(roundUp(int(most)+1, workers)), func(from, to int) {
 			p.b.launch(k, min(workers, to-from), int64(work)*int64(to-from), p.args(viewFrom, viewTo, from, to, shape, scratch, slots)...)
 		})

@@ -125,16 +125,12 @@ func (b *clBackend) inLaunches(k *cl.Kernel, from, to, step int, work float64, l
 
 // fillingItems returns the items of a launch that keep every compute unit busy.
 func (b *clBackend) fillingItems() int {
-	const resident = 2048 // the most items that a compute unit of a GPU holds
-	if b.device.Type == cl.CPU {
-		return max(b.device.ComputeUnits, 1) * b.groupUnit()
+	items := 2048 // the most that a compute unit of a GPU holds
+	switch {
+	case !b.target.GPU:
+		items = 1
+	case b.device.Type == cl.CPU:
+		items = usualGroup
 	}
-	return b.device.ComputeUnits * resident
-}
-
-func (b *clBackend) groupUnit() int {
-	if b.target.GPU {
-		return usualGroup
-	}
-	return 1
+	return max(b.device.ComputeUnits, 1) * items
 }

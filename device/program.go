@@ -6,6 +6,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/cl/kernels"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
+	"github.com/gpurecon/gpurecon/internal/compute/layout"
 )
 
 // source lists the parts of a program, after common.cl. A part is the name of
@@ -14,6 +15,7 @@ type source []string
 
 // program is a built source, and the kernels taken from it so far.
 type program struct {
+	source  source
 	built   *cl.Program
 	kernels map[string]*cl.Kernel
 }
@@ -37,7 +39,7 @@ func (b *clBackend) kernel(s source, name string) *cl.Kernel {
 		if b.failed(err) {
 			return nil
 		}
-		p = &program{built, map[string]*cl.Kernel{}}
+		p = &program{s, built, map[string]*cl.Kernel{}}
 		b.programs[key] = p
 	}
 	if p.kernels[name] == nil {
@@ -62,10 +64,11 @@ func flag(set bool) int {
 // multiplicative methods drive empty pixels through them, at a hundred times the cost.
 const buildOptions = "-w -cl-std=CL1.2 -cl-denorms-are-zero"
 
-func (b *clBackend) build(s source) (*cl.Program, error) {
+// text returns a source as the compiler gets it. cpu is the device if that is a real CPU, else nil.
+func (s source) text(target layout.Target, cpu *cl.Device) (string, error) {
 	var text strings.Builder
 	fmt.Fprintf(&text, "#define DOUBLE %d\n#define GPU_LAYOUT %d\n#define NATIVE_CPU %d\n#define CLANG_BUILTINS %d\n",
-		flag(b.target.Double), flag(b.target.GPU), flag(nativeCPU(b.device)), flag(isPoCL(b.device) && nativeCPU(b.device)))
+		flag(target.Double), flag(target.GPU), flag(cpu != nil), flag(cpu != nil && isPoCL(cpu)))
 	for _, part := range append(source{"common.cl"}, s...) {
 		if !strings.HasSuffix(part, ".cl") {
 			fmt.Fprintf(&text, "#define %s\n", part)
@@ -73,21 +76,33 @@ func (b *clBackend) build(s source) (*cl.Program, error) {
 		}
 		file, err := kernels.Source(part)
 		if err != nil {
-			return nil, err
+			return "", err
 		}
 		text.WriteString(file)
 	}
+	return text.String(), nil
+}
+
+func (b *clBackend) build(s source) (*cl.Program, error) {
+	var cpu *cl.Device
+	if nativeCPU(b.device) {
+		cpu = b.device
+	}
+	text, err := s.text(b.target, cpu)
+	if err != nil {
+		return nil, err
+	}
 	// PoCL has a cache of its own, and would compile every kernel to make a binary.
 	if isPoCL(b.device) {
-		return b.context.Build(text.String(), buildOptions)
+		return b.context.Build(text, buildOptions)
 	}
-	entry := newCacheEntry(b.device, "program", buildOptions, text.String())
+	entry := newCacheEntry(b.device, "program", buildOptions, text)
 	if binary := entry.load(); binary != nil {
 		if p, err := b.context.BuildBinary(binary, buildOptions); err == nil {
 			return p, nil
 		}
 	}
-	p, err := b.context.Build(text.String(), buildOptions)
+	p, err := b.context.Build(text, buildOptions)
 	if err != nil {
 		return nil, err
 	}

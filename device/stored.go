@@ -15,13 +15,13 @@ import (
 // stored is a block of a matrix on the device. Its products pack their input,
 // multiply piece by piece in one of the two layouts, and run their formulas on the packed result.
 type stored struct {
-	b       *clBackend
-	plan    layout.Arrangement
-	rows    orderTables
-	columns *columnTables
-	pieces  pieces
-	buffers []*cl.Buffer // those of the pieces
-	stats   backend.Stats
+	b        *clBackend
+	arranged layout.Arrangement
+	rows     orderTables
+	columns  *columnTables
+	pieces   pieces
+	buffers  []*cl.Buffer // those of the pieces
+	stats    backend.Stats
 }
 
 // pieces is a layout's part of a stored operator.
@@ -47,28 +47,28 @@ func (b *clBackend) uploadOrder(o *layout.Order) orderTables {
 }
 
 func (b *clBackend) newStored(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
-	plan, err := layout.NewPlan(m, rows, o, b.target, &b.columns)
+	builder, err := layout.NewBuilder(m, rows, o, b.target, &b.columns)
 	if err != nil {
 		return nil, err
 	}
-	s := &stored{b: b, plan: plan.Arrangement, columns: b.tables[plan.Columns]}
+	s := &stored{b: b, arranged: builder.Arrangement, columns: b.tables[builder.Columns]}
 	if s.columns == nil {
-		s.columns = &columnTables{orderTables: b.uploadOrder(&plan.Columns.Order), tileStart: b.upload(cl.Bytes(plan.Columns.TileStart))}
-		b.tables[plan.Columns] = s.columns
+		s.columns = &columnTables{orderTables: b.uploadOrder(&builder.Columns.Order), tileStart: b.upload(cl.Bytes(builder.Columns.TileStart))}
+		b.tables[builder.Columns] = s.columns
 	}
 	s.columns.users++
-	s.rows, b.closers[s] = b.uploadOrder(&s.plan.Rows), true
+	s.rows, b.closers[s] = b.uploadOrder(&s.arranged.Rows), true
 	build := s.buildTiled
 	if b.target.GPU {
 		build = s.buildSliced
 	}
-	totals, err := build(plan)
+	totals, err := build(builder)
 	if err == nil {
 		var bytes int64
 		for _, buffer := range s.buffers {
 			bytes += buffer.Size()
 		}
-		s.stats = plan.Stats(totals, bytes)
+		s.stats = builder.Stats(totals, bytes)
 		err = s.verify(totals)
 	}
 	if err != nil {
@@ -114,7 +114,7 @@ func (s *stored) verify(want layout.Totals) error {
 	return nil
 }
 
-func (s *stored) NewRows(width int) backend.Vector { return s.b.NewVector(s.plan.Rows.Len, width) }
+func (s *stored) NewRows(width int) backend.Vector { return s.b.NewVector(s.arranged.Rows.Len, width) }
 
 func (s *stored) Stats() backend.Stats { return s.stats }
 
@@ -127,7 +127,7 @@ func (s *stored) Close() {
 	b.release(append(s.buffers, s.rows.source, s.rows.place)...)
 	if s.columns.users--; s.columns.users == 0 {
 		b.release(s.columns.source, s.columns.place, s.columns.tileStart)
-		delete(b.tables, s.plan.Columns)
+		delete(b.tables, s.arranged.Columns)
 	}
 }
 
@@ -140,12 +140,12 @@ func (s *stored) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assi
 }
 
 func (s *stored) product(forward bool, of backend.Entries, v backend.Vector, from, to orderTables, assigns []expr.Assign) {
-	b, lanes := s.b, s.plan.Lanes
+	b, lanes := s.b, s.arranged.Lanes
 	if !b.closers[s] {
 		b.Failed(errors.New("an operator is used after Close"))
 	}
 	vector := b.whole(v)
-	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, from.Len, s.plan.Width)) {
+	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, from.Len, s.arranged.Width)) {
 		return
 	}
 	if of == backend.Absolute && !s.stats.Negative {

@@ -21,16 +21,16 @@ type tiledPiece struct {
 	shareCount     int
 }
 
-func (s *stored) buildTiled(plan *layout.Plan) (layout.Totals, error) {
+func (s *stored) buildTiled(builder *layout.Builder) (layout.Totals, error) {
 	b := s.b
-	turns := []layout.Turns{*plan.Lanes.InPack(&plan.Forward), *plan.Lanes.InPack(&plan.Back)}
+	turns := []layout.Turns{*builder.Lanes.InPack(&builder.Forward), *builder.Lanes.InPack(&builder.Back)}
 	t := &tiledPieces{stored: s, turns: s.hold(b.upload(cl.Bytes(turns)))}
 	s.pieces = t
 	build := layout.BuildTiled[float32]
 	if b.target.Double {
 		build = layout.BuildTiled[float64]
 	}
-	return build(b.Context(), plan, func(piece *layout.Tiled) error {
+	return build(b.Context(), builder, func(piece *layout.Tiled) error {
 		shares := piece.Shares(b.device.ComputeUnits)
 		buffer := s.hold(b.adopt(piece.Memory))
 		piece.Memory = nil
@@ -44,9 +44,9 @@ func (t *tiledPieces) multiply(forward bool, of backend.Entries, in, out *packed
 	if !forward {
 		name, columns, rows = "tiledBack", out, in
 	}
-	lanes, tiles := t.plan.Lanes, t.plan.Columns.Tiles()
+	lanes, tiles := t.arranged.Lanes, t.arranged.Columns.Tiles()
 	passes := lanes.Passes(in.width)
-	k := t.b.coreKernel(fmt.Sprint(name, lanes.Size, "_", t.plan.StepIndices()))
+	k := t.b.coreKernel(fmt.Sprint(name, lanes.Size, "_", t.arranged.StepIndices()))
 	for _, p := range t.list {
 		sizes := ints(p.Cells.From, p.Heads.From, p.Index.From, p.Value.From, p.Chunks, tiles, lanes.Symmetries, passes, columns.order.Slots, rows.order.Slots)
 		items, args := tiles, []any{p.buffer, sizes, int(of), t.columns.tileStart, t.turns, columns.buffer, rows.buffer}

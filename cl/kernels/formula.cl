@@ -1,21 +1,15 @@
-// Element-wise formulas and reductions. One kernel runs every expr.Program, so
-// a run compiles it once, whatever its method. The host defines the OP_ numbers.
+// The interpreter of formulas, for a CPU; it follows lanes.cl and operations.cl. One kernel runs
+// every expr.Program, so a run compiles it once, whatever its method. The host defines the OP_ numbers.
 
-// An item runs each instruction on a strip of SPAN vectors. A CPU takes a long
-// strip to hide the dispatch. On a GPU, neighbouring items take neighbouring vectors.
+// An item runs each instruction on a long strip of SPAN vectors, to hide the dispatch.
 // Wide vectors are for real CPUs only: a compiler that scalarises them takes minutes.
-#if NATIVE_CPU && !GPU_LAYOUT
+#if NATIVE_CPU
 #define VEC 16
 #else
 #define VEC 4
 #endif
-#if GPU_LAYOUT
-#define SPAN 1
-#define PARTIALS 1
-#else
 #define SPAN (512 / VEC)
 #define PARTIALS (16 / VEC)
-#endif
 #define STRIP (VEC * SPAN)
 
 typedef PASTE(real, VEC) vec;
@@ -33,15 +27,6 @@ typedef union {
   real4 fours[STRIP / 4];
   real numbers[STRIP];
 } Register;
-
-#define FOLD_NONE (-1)
-#define FOLD_SUM 0
-#define FOLD_MAX 1
-
-// LARGER lets a NaN on either side through.
-#define LARGER(a, b) (((b) > (a)) | ((b) != (b)) ? (b) : (a))
-#define FOLD(how, a, b) ((how) == FOLD_SUM ? (a) + (b) : LARGER(a, b))
-#define FOLD_START(how) ((how) == FOLD_SUM ? (real)0 : (real)-INFINITY)
 
 // shifted loads numbers from position at, which may overhang either end of the n that exist.
 ALWAYS_INLINE void shifted(Register *to, int count, global const real *v, int at, int n) {
@@ -82,7 +67,7 @@ ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBi
   }
 }
 
-// Arguments are picked by comparisons: an array of them would live in slow memory on a GPU.
+// Arguments are picked by comparisons: Rusticl crashes on one that is indexed at run time.
 #define ONE_OF(i, a, b, c, d) ((i) == 0 ? (a) : (i) == 1 ? (b) : (i) == 2 ? (c) : (d))
 #define VECTOR(i) \
   ((i) < 4 ? ONE_OF(i, v0, v1, v2, v3) : (i) < 8 ? ONE_OF((i) - 4, v4, v5, v6, v7) : ONE_OF((i) - 8, v8, v9, v10, v11))
@@ -97,12 +82,9 @@ ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBi
   for (int i = 0; i < count * VEC; i++) to->numbers[i] = (value); \
   break
 
-// formula runs a program on n positions, which start at position first of the
-// whole vectors. Buffers are padded to 16 numbers. With a fold, each item
-// leaves PARTIALS vecs of partial results, whose numbers keep their slices' places.
-kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, real4 c2, real4 c3, int n, long first, int widthBits,
-                    int rounds, int how, int result, global vec *partial, int firstPartial,
-                    global const real *product, global const int *table, int hasTable, Lanes lanes,
+#define OPERATION(name) case OP_##name: EACH_VECTOR(DO_##name(vec, A, B, C))
+
+kernel void formula(WINDOW, constant Instruction *code, int length, int result, real4 c0, real4 c1, real4 c2, real4 c3,
                     global real *v0, global real *v1, global real *v2, global real *v3,
                     global real *v4, global real *v5, global real *v6, global real *v7,
                     global real *v8, global real *v9, global real *v10, global real *v11) {
@@ -110,11 +92,7 @@ kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, 
   vec total[PARTIALS];
   for (int p = 0; p < PARTIALS; p++) total[p] = (vec)FOLD_START(how);
   for (int round = 0; round < rounds; round++) {
-#if GPU_LAYOUT
-    const int at = (round * get_global_size(0) + get_global_id(0)) * STRIP, count = 1;
-#else
     const int at = (get_global_id(0) * rounds + round) * STRIP, count = min(SPAN, (n - at + 15) / 16 * PARTIALS);
-#endif
     if (at >= n) break;
     const int live = min(STRIP, n - at);
     for (constant Instruction *in = code; in < code + length; in++) {
@@ -139,18 +117,18 @@ kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, 
         case OP_STORE:
           for (int s = 0; s < count; s++) ((global vec *)(v + in->offset + at))[s] = A;
           break;
-        case OP_ADD: EACH_VECTOR(A + B);
-        case OP_SUB: EACH_VECTOR(A - B);
-        case OP_MUL: EACH_VECTOR(A * B);
-        case OP_DIV: EACH_VECTOR(B == (vec)0 ? (vec)0 : A / B);
-        case OP_MIN: EACH_VECTOR(B < A ? B : A);
-        case OP_MAX: EACH_VECTOR(B > A ? B : A);
-        case OP_LESS: EACH_VECTOR(A < B ? (vec)1 : (vec)0);
-        case OP_ABS: EACH_VECTOR(fabs(A));
-        case OP_SQRT: EACH_VECTOR(sqrt(A));
-        case OP_EXP: EACH_VECTOR(exp(A));
-        case OP_LOG: EACH_VECTOR(log(A));
-        case OP_IF: EACH_VECTOR(A > (vec)0 ? B : C);
+        OPERATION(ADD);
+        OPERATION(SUB);
+        OPERATION(MUL);
+        OPERATION(DIV);
+        OPERATION(MIN);
+        OPERATION(MAX);
+        OPERATION(LESS);
+        OPERATION(ABS);
+        OPERATION(SQRT);
+        OPERATION(EXP);
+        OPERATION(LOG);
+        OPERATION(IF);
       }
     }
     if (how != FOLD_NONE) {
@@ -163,16 +141,7 @@ kernel void formula(constant Instruction *code, int length, real4 c0, real4 c1, 
     }
   }
   if (how == FOLD_NONE) return;
-  for (int p = 0; p < PARTIALS; p++) partial[(firstPartial + get_global_id(0)) * PARTIALS + p] = total[p];
-}
-
-// fold is one level of a reduction's tree: out[j] folds in[j], in[j + outputs], and so on.
-kernel void fold(global real *restrict out, int outputs, global const real *restrict in, int inputs, int how) {
-  const int j = get_global_id(0);
-  if (j >= outputs) return;
-  real total = FOLD_START(how);
-  for (int i = j; i < inputs; i += outputs) total = FOLD(how, total, in[i]);
-  out[j] = total;
+  for (int p = 0; p < PARTIALS; p++) ((global vec *)partial)[(firstPartial + get_global_id(0)) * PARTIALS + p] = total[p];
 }
 
 #undef A

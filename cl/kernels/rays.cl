@@ -31,13 +31,13 @@ typedef PASTE(BITS, 16) mask;
 
 #define ALL(number) ((lane)((real)(number)))
 
-// Scan and View are the table of matrixfree.Block.
+// RaySet and View are the table of matrixfree.Block.
 typedef struct {
   real size[3], aspect[3], spacing;
   real rows, columns, row0, rowRest, column0, columnRest;
   real spread; // 1 if the rays diverge, else 0
   real levelSlope, onBorder, bias;
-} Scan;
+} RaySet;
 
 typedef struct {
   real point[3], u[3], v[3], direction[3];
@@ -45,7 +45,7 @@ typedef struct {
   real axes;      // bit a is set if axis a may be some ray's main axis
 } View;
 
-ALWAYS_INLINE __global const View *viewsOf(__global const Scan *scan) { return (__global const View *)(scan + 1); }
+ALWAYS_INLINE __global const View *viewsOf(__global const RaySet *scan) { return (__global const View *)(scan + 1); }
 
 // These compile to single instructions, where the built-in functions must mind NaNs.
 ALWAYS_INLINE lane lesser(lane a, lane b) { return a < b ? a : b; }
@@ -65,7 +65,7 @@ typedef struct {
 } Ray;
 
 // Functions fill in structs and do not return them, which Oclgrind cannot inline.
-ALWAYS_INLINE void setCourse(Course *to, __global const Scan *scan, lane place, lane mainPlace, lane slope, lane odd) {
+ALWAYS_INLINE void setCourse(Course *to, __global const RaySet *scan, lane place, lane mainPlace, lane slope, lane odd) {
   Course c = {place - mainPlace * slope + odd, slope, ALL(1)};
   mask level = fabs(slope) <= ALL(scan->levelSlope);
   c.slope = level ? ALL(0) : slope;
@@ -78,7 +78,7 @@ ALWAYS_INLINE void setCourse(Course *to, __global const Scan *scan, lane place, 
 }
 
 // aim finds the rays of a view's pixels.
-ALWAYS_INLINE void aim(Ray *ray, __global const Scan *scan, __global const View *view, int row, lane column) {
+ALWAYS_INLINE void aim(Ray *ray, __global const RaySet *scan, __global const View *view, int row, lane column) {
   lane c = (column - scan->column0) - scan->columnRest, at[3], d[3], odd[3], length = ALL(0);
   real r = (row - scan->row0) - scan->rowRest;
 #pragma unroll
@@ -150,7 +150,7 @@ ALWAYS_INLINE lane scaleOf(const Ray *ray, int squared) {
 
 // shadow returns the pixels (first column, last column, first row, last row)
 // whose rays may meet the box of the given centre and half widths.
-ALWAYS_INLINE int4 shadow(__global const Scan *scan, __global const View *view, const real centre[3], const real reach[3]) {
+ALWAYS_INLINE int4 shadow(__global const RaySet *scan, __global const View *view, const real centre[3], const real reach[3]) {
   real at[3], sway = 0, low[2], high[2];
   for (int i = 0; i < 3; i++) {
     at[i] = view->map[i][0] * centre[0] + view->map[i][1] * centre[1] + view->map[i][2] * centre[2] + view->map[i][3];
@@ -180,7 +180,7 @@ ALWAYS_INLINE int4 shadow(__global const Scan *scan, __global const View *view, 
 
 // interpolate finds the pixels around the image of a cell's centre, and their
 // weights in filtered back projection. The detector's outermost pixels are zero.
-ALWAYS_INLINE void interpolate(__global const Scan *scan, __global const View *view, lane x, real y, real z, lane *column, lane *row, lane share[CORNERS]) {
+ALWAYS_INLINE void interpolate(__global const RaySet *scan, __global const View *view, lane x, real y, real z, lane *column, lane *row, lane share[CORNERS]) {
   lane at[3], part[2], *pixel[2] = {column, row};
 #pragma unroll
   for (int i = 0; i < 3; i++)
@@ -208,5 +208,5 @@ ALWAYS_INLINE void interpolate(__global const Scan *scan, __global const View *v
 // of x to the rays [rayFrom, rayTo) of y. The two buffers begin at those elements.
 // It takes the views [viewFrom, viewTo), and the pieces of work [from, to).
 #define PRODUCT \
-  __global const Scan *restrict scan, __global batch *restrict x, long cellFrom, long cellTo, \
+  __global const RaySet *restrict scan, __global batch *restrict x, long cellFrom, long cellTo, \
   __global batch *restrict y, long rayFrom, long rayTo, int viewFrom, int viewTo, long from, long to, int squared

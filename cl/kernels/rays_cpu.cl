@@ -50,7 +50,7 @@ typedef struct {
 } Tile;
 
 // findTile finds tile number n. shape holds a whole tile's cells along its axes, then the main axis.
-OUT_OF_LINE void findTile(Tile *to, __global const Scan *scan, int4 shape, long n, __global slot *slots) {
+OUT_OF_LINE void findTile(Tile *to, __global const RaySet *scan, int4 shape, long n, __global slot *slots) {
   Tile t = {{shape.w, shape.w == 0 ? 1 : 0, shape.w == 2 ? 1 : 2}};
   int most[3] = {shape.x, shape.y, shape.z};
   long strides[3] = {1, (long)scan->size[0], (long)scan->size[0] * (long)scan->size[1]};
@@ -297,7 +297,7 @@ typedef struct {
 } Walk;
 
 // pixelsOf returns the pixels of a view that the walk takes through a tile, in shadow's form.
-ALWAYS_INLINE int4 pixelsOf(__global const Scan *scan, const Tile *t, const Walk *w, int v) {
+ALWAYS_INLINE int4 pixelsOf(__global const RaySet *scan, const Tile *t, const Walk *w, int v) {
   __global const View *view = viewsOf(scan) + v;
   if (v >= w->viewTo || !((int)view->axes >> t->axis[0] & 1))
     return (int4)(0, -1, 0, -1);
@@ -308,7 +308,7 @@ ALWAYS_INLINE int4 pixelsOf(__global const Scan *scan, const Tile *t, const Walk
 }
 
 // throughRow takes the rays of the columns [from, to) of a view's row through a tile.
-ALWAYS_INLINE void throughRow(__global const Scan *scan, const Tile *t, const Walk *w, __global batch *y, int v, int row, int from, int to, bool back) {
+ALWAYS_INLINE void throughRow(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y, int v, int row, int from, int to, bool back) {
   long first = (v * (long)scan->rows + row) * (long)scan->columns - w->rayFrom;
   from = (int)min(max(-first, (long)from), (long)to), to = (int)max(min(w->rayTo - w->rayFrom - first, (long)to), 0L);
   for (int column = from; column < to; column += 16) {
@@ -329,7 +329,7 @@ ALWAYS_INLINE void throughRow(__global const Scan *scan, const Tile *t, const Wa
 // together, a row or 16 wide rays at a time, and find them in the first-level cache.
 #define TOGETHER 8
 
-ALWAYS_INLINE void throughViews(__global const Scan *scan, const Tile *tile, const Walk *walk, __global batch *y, bool back) {
+ALWAYS_INLINE void throughViews(__global const RaySet *scan, const Tile *tile, const Walk *walk, __global batch *y, bool back) {
   Tile t = *tile; // copies, which no store to a slot can change
   Walk w = *walk;
   for (int first = w.viewFrom; first < w.viewTo; first += TOGETHER * w.viewStep) {
@@ -350,8 +350,8 @@ ALWAYS_INLINE void throughViews(__global const Scan *scan, const Tile *tile, con
   }
 }
 
-OUT_OF_LINE void forwardViews(__global const Scan *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, false); }
-OUT_OF_LINE void backViews(__global const Scan *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, true); }
+OUT_OF_LINE void forwardViews(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, false); }
+OUT_OF_LINE void backViews(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, true); }
 
 #define SLICES (WIDE ? 1 : WIDTH)
 

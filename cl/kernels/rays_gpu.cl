@@ -1,19 +1,10 @@
-// Matrix-free products for the gpu layout; they follow rays.cl. An item takes one
-// ray or one cell, with all the slices of its batch, and its neighbours take the next.
+// Matrix-free products of any scan, for the gpu layout; they follow rays.cl and items.cl. An
+// item takes one ray or one cell, with all the slices of its batch, and its neighbours take the next.
 
 // These pick one of three values for a ray's main axis, for p and for q.
 #define MAIN(ray, x, y, z) ((ray).alongZ ? (z) : (ray).alongY ? (y) : (x))
 #define ALONG_P(ray, x, y, z) MAIN(ray, y, x, x)
 #define ALONG_Q(ray, x, y, z) MAIN(ray, z, z, y)
-
-// narrow limits the planes, counted from the grid's centre, to those where a ray is near the grid.
-ALWAYS_INLINE real2 narrow(real2 planes, Course c, int size) {
-  real reach = size * (real)0.5f + 2;
-  if (c.slope == 0)
-    return fabs(c.middle) < reach ? planes : (real2)(1, 0);
-  real a = (-reach - c.middle) / c.slope, b = (reach - c.middle) / c.slope;
-  return (real2)(fmax(planes.x, fmin(a, b)), fmin(planes.y, fmax(a, b)));
-}
 
 // forwardRays takes the rays [from, to).
 __kernel void forwardRays(PRODUCT) {
@@ -48,27 +39,14 @@ __kernel void forwardRays(PRODUCT) {
   y[i - rayFrom] += sum * scaleOf(&ray, squared);
 }
 
-// locate gives a cell's centre, and returns the border below it along each axis, as a Course counts them.
-ALWAYS_INLINE real4 locate(__global const Scan *scan, long cell, real centre[3]) {
-  real below[3];
-#pragma unroll
-  for (int a = 0; a < 3; a++) {
-    int size = (int)scan->size[a], index = (int)(cell % size);
-    cell /= size;
-    centre[a] = index - (size - 1) * (real)0.5f;
-    below[a] = index - size / 2;
-  }
-  return (real4)(below[0], below[1], below[2], 0);
-}
-
 // weightOn returns a ray's entry in one cell's column.
-ALWAYS_INLINE real weightOn(const Ray *ray, const real centre[3], real4 below, int squared) {
+ALWAYS_INLINE real weightOn(const Ray *ray, real x, real y, real z, real belowX, real belowY, real belowZ, int squared) {
   real share[CORNERS], p, q;
-  weigh(ray, MAIN(*ray, centre[0], centre[1], centre[2]), squared, share, &p, &q);
-  p = (p - ROUNDER) - ALONG_P(*ray, below.x, below.y, below.z);
+  weigh(ray, MAIN(*ray, x, y, z), squared, share, &p, &q);
+  p = (p - ROUNDER) - ALONG_P(*ray, belowX, belowY, belowZ);
   real weight = p == 0 ? share[1] : p == 1 ? share[0] : 0;
 #if !FLAT
-  q = (q - ROUNDER) - ALONG_Q(*ray, below.x, below.y, below.z);
+  q = (q - ROUNDER) - ALONG_Q(*ray, belowX, belowY, belowZ);
   weight = q == 1 ? weight : q != 0 ? 0 : p == 0 ? share[3] : p == 1 ? share[2] : 0;
 #endif
   return weight * scaleOf(ray, squared);
@@ -84,19 +62,13 @@ __kernel void backCells(PRODUCT) {
   batch sum = 0;
   for (int v = viewFrom; v < viewTo; v++) {
     __global const View *view = viewsOf(scan) + v;
-    // Joseph's weights reach a whole cell across the main axis, and nothing along it.
-    int axes = (int)view->axes;
-    real reach[3];
-#pragma unroll
-    for (int a = 0; a < 3; a++)
-      reach[a] = !JOSEPH ? (real)0.5f : axes == 1 << a ? 0 : 1;
-    int4 pixels = shadow(scan, view, centre, reach);
+    int4 pixels = cellShadow(scan, view, centre);
     for (int row = FLAT ? 0 : pixels.z; row <= (FLAT ? 0 : pixels.w); row++) {
       long first = (v * (long)scan->rows + row) * (long)scan->columns - rayFrom;
       for (int column = pixels.x; column <= pixels.y; column++) {
         Ray ray;
         aim(&ray, scan, view, row, (real)column);
-        real weight = weightOn(&ray, centre, below, squared);
+        real weight = weightOn(&ray, centre[0], centre[1], centre[2], below.x, below.y, below.z, squared);
         if (weight > 0 && (ulong)(first + column) < (ulong)(rayTo - rayFrom))
           sum += weight * y[first + column];
       }

@@ -14,6 +14,7 @@ import (
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/lab/bench"
 	"github.com/gpurecon/gpurecon/internal/lab/metrics"
 	"github.com/gpurecon/gpurecon/internal/run/devices"
@@ -29,14 +30,17 @@ func init() {
 		&cli.BoolFlag{Name: "irregular", Usage: "move each angle by a random part of a step, so that the views are not symmetric"},
 		&cli.BoolFlag{Name: "no-bandwidth", Usage: "do not measure the memory's bandwidth"},
 		&cli.BoolFlag{Name: "json", Usage: "print JSON"},
+		&cli.StringFlag{Name: "report", TakesFile: true,
+			Usage: "also check each device and time its kernels on a slice, a stack and a cone, and write it all to a JSON `FILE`"},
 	}
 	register(&cli.Command{
-		Name:        "bench",
-		Usage:       "time every device against the Go backend",
-		UsageText:   "gpurecon bench [FLAGS]",
-		Description: "The scan is a phantom's: by default 512 x 512 pixels, 360 views and 512 columns.\n--backend opencl or go, or --device, times only that.",
-		Flags:       append(append(flags, backendFlags()...), geometryFlags()...),
-		Action:      runBench,
+		Name:      "bench",
+		Usage:     "time every device against the Go backend",
+		UsageText: "gpurecon bench [FLAGS]",
+		Description: "The scan is a phantom's: by default 512 x 512 pixels, 360 views and 512 columns.\n" +
+			"--backend opencl or go, or --device, times only that.",
+		Flags:  append(append(flags, backendFlags()...), geometryFlags()...),
+		Action: runBench,
 	})
 }
 
@@ -68,13 +72,19 @@ func runBench(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	if c.IsSet("report") {
+		if err := atomicfile.Check(c.String("report")); err != nil {
+			return err
+		}
+	}
 	var rows []benchRow
 	for _, target := range targets {
 		more, err := benchOne(c, target, scan, settings)
-		if err != nil && (len(targets) == 1 || usage.Is(err) || c.Context.Err() != nil) {
+		if err != nil && (len(targets) == 1 && !c.IsSet("report") || usage.Is(err) || c.Context.Err() != nil) {
 			return err
 		}
-		if rows = append(rows, more...); err != nil {
+		rows = append(rows, more...)
+		if err != nil {
 			rows = append(rows, benchRow{Backend: target.Backend, Device: cmp.Or(target.Device, "Go"), Error: err.Error()})
 		}
 	}
@@ -82,12 +92,19 @@ func runBench(c *cli.Context) error {
 	if err := printBench(c, scan, rows); err != nil {
 		return err
 	}
+	if c.IsSet("report") {
+		err = writeBenchReport(c, benchResult(scan, rows), scan, targets)
+	}
 	for _, r := range rows {
 		if r.Error != "" {
 			return fmt.Errorf("device %s: %s", r.Device, r.Error)
 		}
 	}
-	return nil
+	return err
+}
+
+func benchResult(scan *bench.Scan, rows []benchRow) map[string]any {
+	return map[string]any{"geometry": scan.Projector.Geometry(), "slices": scan.Slices, "results": rows}
 }
 
 func benchSettings(c *cli.Context) (list []solvers.Settings, err error) {
@@ -210,7 +227,7 @@ func compareWithGo(rows []benchRow) {
 func printBench(c *cli.Context, scan *bench.Scan, rows []benchRow) error {
 	g := scan.Projector.Geometry()
 	if c.Bool("json") {
-		return printJSON(c, map[string]any{"geometry": g, "slices": scan.Slices, "results": rows})
+		return printJSON(c, benchResult(scan, rows))
 	}
 	fmt.Fprintf(c.App.Writer, "%s beam, volume %v, projections %v, slices: %d\n\n", g.Beam, g.Volume.Size, g.ProjectionShape(), scan.Slices)
 	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)

@@ -3,12 +3,12 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/base/units"
-	"github.com/gpurecon/gpurecon/internal/compute/backend/conformance"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
 	"github.com/gpurecon/gpurecon/internal/run/devices"
 )
@@ -78,7 +78,8 @@ func describeDevice(w io.Writer, d devices.Device) {
 		precision = "single and double precision"
 	}
 	fmt.Fprintf(w, "%d: %s\n", d.Number, d.Name)
-	fmt.Fprintf(w, "   %s, %d compute units, %s of memory (%s in a buffer), %s\n", d.Type, d.ComputeUnits, units.Bytes(d.GlobalMemory), units.Bytes(d.MaxAllocation), precision)
+	fmt.Fprintf(w, "   %s, %d compute units, %s of memory (%s in a buffer), %s\n",
+		d.Type, d.ComputeUnits, units.Bytes(d.GlobalMemory), units.Bytes(d.MaxAllocation), precision)
 	fmt.Fprintf(w, "   %s, driver %s, %s, work-groups of %d\n", d.Platform.Name, d.Driver, strings.TrimSpace(d.CVersion), d.MaxWorkGroup)
 	switch {
 	case d.Unusable != "":
@@ -109,7 +110,11 @@ func describeMissing(w io.Writer, survey devices.Survey) {
 			return
 		}
 	}
-	fmt.Fprintf(w, "No usable GPU was found. To use one: %s.\n", devices.Advice())
+	if slices.ContainsFunc(survey.Idle, func(p *cl.Platform) bool { return p.Err != nil }) {
+		fmt.Fprintln(w, "No usable GPU was found.") // the cause stands above
+		return
+	}
+	fmt.Fprintf(w, "No usable GPU was found. To use one: %s.\n", survey.Advice())
 }
 
 // checkDevice runs the suite in each precision and layout, and returns the number of failures.
@@ -124,15 +129,12 @@ func checkDevice(c *cli.Context, d *cl.Device) (failed int) {
 			if absent || !wanted("precision", precision) || !wanted("kernels", layout) || c.Context.Err() != nil {
 				continue
 			}
-			ran, before := 0, failed
-			conformance.Run(devices.Options{Precision: precision, Kernels: layout}.Opener(d), "", func(name string, err error) bool {
-				if ran++; err != nil {
-					failed++
-					fmt.Fprintf(c.App.Writer, "   FAILED %s: %v\n", name, err)
-				}
-				return c.Context.Err() == nil
-			})
-			fmt.Fprintf(c.App.Writer, "   %s precision, %s layout: %d of %d cases passed\n", precision, layout, ran-(failed-before), ran)
+			result := devices.Options{Precision: precision, Kernels: layout}.Conform(c.Context, d)
+			for _, failure := range result.Failures {
+				fmt.Fprintf(c.App.Writer, "   FAILED %s\n", failure)
+			}
+			failed += len(result.Failures)
+			fmt.Fprintf(c.App.Writer, "   %s precision, %s layout: %d of %d cases passed\n", precision, layout, result.Passed, result.Cases)
 		}
 	}
 	return failed

@@ -1,6 +1,7 @@
 package cl
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -22,10 +23,13 @@ var (
 type Platform struct {
 	Name, Vendor, Version string
 	Devices               []*Device // may be empty
-	Err                   error     // a query that failed
+	Err                   error     // a query that failed, or why it has no device
 
 	id uintptr
 }
+
+// PoCL reports whether the driver is the Portable Computing Language.
+func (p *Platform) PoCL() bool { return strings.Contains(strings.ToLower(p.Version), "pocl") }
 
 // DeviceType is a kind of device.
 type DeviceType string
@@ -69,6 +73,7 @@ type Device struct {
 func Platforms() ([]*Platform, error) { return platforms() }
 
 var platforms = sync.OnceValues(func() ([]*Platform, error) {
+	noCache := preparePoCL()
 	if err := load(); err != nil {
 		return nil, err
 	}
@@ -77,6 +82,9 @@ var platforms = sync.OnceValues(func() ([]*Platform, error) {
 	list := make([]*Platform, len(ids))
 	for i, id := range ids {
 		list[i] = describePlatform(id)
+		if list[i].PoCL() && len(list[i].Devices) == 0 {
+			list[i].Err = cmp.Or(noCache, list[i].Err)
+		}
 	}
 	return list, err
 })

@@ -3,6 +3,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -57,16 +58,23 @@ type Timing struct {
 	Image []float32 `json:"-"` // the last slice
 }
 
-// observer is a backend that notes what its operators hold.
-type observer struct {
+// whole is a backend with the optional parts that solvers look for, which a wrapper must not hide.
+type whole interface {
 	backend.Backend
 	backend.Sequential
+	backend.Penalised
+	backend.Transfers32
+}
+
+// observer is a backend that notes what its operators hold.
+type observer struct {
+	whole
 	traffic    int64
 	symmetries int
 }
 
 func (o *observer) NewOperator(m backend.Matrix, rows []int, options backend.Options) (backend.Operator, error) {
-	op, err := o.Backend.NewOperator(m, rows, options)
+	op, err := o.whole.NewOperator(m, rows, options)
 	if err == nil && !options.MatrixFree {
 		o.traffic += op.Stats().Traffic
 		o.symmetries = max(o.symmetries, op.Stats().Symmetries)
@@ -95,9 +103,15 @@ func (s *Scan) complete(set solvers.Settings) (solvers.Settings, []float32) {
 
 // Time runs a method on every slice of the scan.
 func (s *Scan) Time(ctx context.Context, be backend.Backend, set solvers.Settings, matrixFree bool) (Timing, error) {
+	return s.time(ctx, be, set, matrixFree, func(int) {})
+}
+
+// time calls between before each iteration and after the last, with the number that are done.
+func (s *Scan) time(ctx context.Context, be backend.Backend, set solvers.Settings, matrixFree bool, between func(int)) (Timing, error) {
 	set, data := s.complete(set)
 	rows, cols := s.Projector.Dims()
-	system := problem.System{Matrix: s.Projector, Views: rows / s.Projector.RaysPerView(), Measured: true, Options: backend.Options{MatrixFree: matrixFree}}
+	system := problem.System{Matrix: s.Projector, Views: rows / s.Projector.RaysPerView(), Measured: true,
+		Options: backend.Options{MatrixFree: matrixFree}}
 	cost, err := solvers.Estimate(be.Info(), system, set)
 	if err != nil {
 		return Timing{}, err
@@ -108,8 +122,11 @@ func (s *Scan) Time(ctx context.Context, be backend.Backend, set solvers.Setting
 	}
 	system.Options.Width = width
 
-	sequential, _ := be.(backend.Sequential)
-	seen := &observer{Backend: be, Sequential: sequential}
+	all, ok := be.(whole)
+	if !ok {
+		return Timing{}, errors.New("only a single device or the Go backend can be timed")
+	}
+	seen := &observer{whole: all}
 	start := time.Now()
 	solver, err := solvers.Prepare(ctx, seen, system, set)
 	if err != nil {
@@ -130,6 +147,7 @@ func (s *Scan) Time(ctx context.Context, be backend.Backend, set solvers.Setting
 				} else if first == 0 {
 					t.SetupSeconds = time.Since(start).Seconds()
 				}
+				between(done)
 				t.DeviceBytes, start = be.Info().Used, time.Now()
 			},
 		})

@@ -3,7 +3,6 @@ package devices
 import (
 	"cmp"
 
-	"github.com/gpurecon/gpurecon/fallback"
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/layout"
@@ -40,7 +39,7 @@ func Estimate(m backend.Matrix, blocks [][]int, o backend.Options, info backend.
 	var shared int64
 	samples := min(sampledBlocks, len(blocks))
 	each := float64(len(blocks)) / float64(samples)
-	target := layout.Target{GPU: info.Layout == "gpu", Double: info.Double, Scalar: info.Backend == "go" && !fallback.Vectorised(info.Double)}
+	target := layout.Target{GPU: info.Layout == "gpu", Double: info.Double, Scalar: info.Backend == "go" && !layout.Vectorised(info.Double)}
 	estimates, errs := make([]layout.Estimate, samples), make([]error, samples)
 	parallel.For(samples, func(_, i int) {
 		// Block 0 is often more symmetric than the rest, so the sample starts at the end.

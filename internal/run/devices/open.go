@@ -1,4 +1,8 @@
-// Package devices opens the backends that the user's options ask for.
+// Package devices decides what computes: it lists the OpenCL devices, chooses among
+// them and the Go backend, and opens and checks those that the options ask for.
+//
+// It gives them no work. Package workers hands separate slabs to several backends,
+// package split makes several act as one, and package run is the job that uses them.
 package devices
 
 import (
@@ -14,6 +18,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/conformance"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
+	"github.com/gpurecon/gpurecon/internal/compute/layout"
 	"github.com/gpurecon/gpurecon/internal/compute/trace"
 )
 
@@ -163,7 +168,7 @@ func (o Options) openAuto(survey Survey) backend.Backend {
 // hundred megabytes to start, and gains only where the Go backend has no assembly to match it.
 func (o Options) openCLIsFaster() bool {
 	const worthStarting = 200e6
-	return o.Entries > worthStarting && (o.Memory == 0 || o.Memory >= 1<<30) && (o.MatrixFree || !fallback.Vectorised(o.double()))
+	return o.Entries > worthStarting && (o.Memory == 0 || o.Memory >= 1<<30) && (o.MatrixFree || !layout.Vectorised(o.double()))
 }
 
 // hostShare is the default limit for a backend in the host's memory.
@@ -200,8 +205,8 @@ func (o Options) openDevice(d *cl.Device) (backend.Backend, error) {
 	return be, nil
 }
 
-// Opener opens a device for the conformance suite. A nil device is the Go backend.
-func (o Options) Opener(d *cl.Device) conformance.Opener {
+// opener opens a device for the conformance suite. A nil device is the Go backend.
+func (o Options) opener(d *cl.Device) conformance.Opener {
 	return func(maxBuffer int64) (backend.Backend, error) {
 		if d == nil {
 			return fallback.New(fallback.Config{Double: o.double(), MaxBuffer: maxBuffer}), nil

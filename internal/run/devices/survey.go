@@ -41,16 +41,24 @@ func TakeSurvey() Survey {
 	return s
 }
 
-// Advice says what to install to get an OpenCL device.
-func Advice() string {
+// Advice says how to get an OpenCL device: mend a driver that has failed, or else install one.
+func (s Survey) Advice() string {
+	for _, p := range s.Idle {
+		if p.Err != nil {
+			return fmt.Sprintf("the driver %s is installed, but %v", p.Name, p.Err)
+		}
+	}
+	const gpus = "nvidia-opencl-icd (NVIDIA), intel-opencl-icd (Intel), mesa-opencl-icd with RUSTICL_ENABLE=radeonsi (AMD)"
 	switch runtime.GOOS {
 	case "darwin":
 		return "OpenCL is part of macOS, and needs no installation"
 	case "windows":
 		return "install the graphics driver from NVIDIA, AMD or Intel, which includes OpenCL"
 	}
-	return "on Debian or Ubuntu install ocl-icd-libopencl1 and a driver: nvidia-opencl-icd (NVIDIA), " +
-		"intel-opencl-icd (Intel), mesa-opencl-icd with RUSTICL_ENABLE=radeonsi (AMD), or pocl-opencl-icd (any CPU)"
+	if slices.ContainsFunc(s.Devices, func(d Device) bool { return d.Type == cl.CPU }) {
+		return "on Debian or Ubuntu install its driver: " + gpus
+	}
+	return "on Debian or Ubuntu install ocl-icd-libopencl1 and a driver: " + gpus + ", or pocl-opencl-icd (any CPU)"
 }
 
 // The kinds of device, the best last.
@@ -103,9 +111,9 @@ func (s Survey) choose(o Options) ([]Device, error) {
 	list := s.ranked(o.Turn)
 	switch {
 	case s.Err != nil:
-		return nil, fmt.Errorf("%w; %s; or use --backend go", s.Err, Advice())
+		return nil, fmt.Errorf("%w; %s; or use --backend go", s.Err, s.Advice())
 	case len(list) == 0:
-		return nil, fmt.Errorf("no usable OpenCL device was found ('gpurecon devices' tells more); %s; or use --backend go", Advice())
+		return nil, fmt.Errorf("no usable OpenCL device was found ('gpurecon devices' tells more); %s; or use --backend go", s.Advice())
 	case o.Device == "all":
 		return slices.DeleteFunc(s.Usable(), func(d Device) bool { return d.rank() == rankEmulated && list[0].rank() > rankEmulated }), nil
 	}

@@ -138,9 +138,9 @@ func (op *operator) Back(of backend.Entries, v backend.Vector, assigns ...expr.A
 		}
 	})
 	if b.parts[0].Info().Double {
-		sum(b, product, op.split, &b.exchange.doubles)
+		sum(b, product, op.split, &b.exchange.doubles, backend.Backend.Read, backend.Backend.Write)
 	} else {
-		sum(b, product, op.split, &b.exchange.singles)
+		sum(b, product, op.split, &b.exchange.singles, backend.Read32, backend.Write32)
 	}
 	if !b.idle() {
 		b.each(func(i int) { b.parts[i].Map(onPart(i, assigns, product)...) })
@@ -151,50 +151,44 @@ func (op *operator) Back(of backend.Entries, v backend.Vector, assigns ...expr.A
 type exchange struct {
 	singles []float32
 	doubles []float64
-	stages  [][]float64 // for each part, the values on their way in or out
 }
 
-// stageLength bounds the values in one transfer, since the contract moves them as float64.
-const stageLength = 1 << 18
+// stageLength bounds the values that a part gives in one transfer.
+const stageLength = 1 << 20
 
 // sum replaces every part's v by the total over the parts that hold a share of
 // s. The ranks add theirs in one all-reduce, in the backends' own precision.
-func sum[T float32 | float64](b *Backend, v *vector, s *split, buffer *[]T) {
+func sum[T float32 | float64](b *Backend, v *vector, s *split, buffer *[]T,
+	read func(backend.Backend, backend.Vector, int, []T) error, write func(backend.Backend, backend.Vector, int, []T)) {
 	n := v.N * v.W
-	*buffer = slices.Grow((*buffer)[:0], n)[:n]
-	total, stages := *buffer, b.stages(min(n, stageLength))
-	clear(total)
+	length := min(n, stageLength)
+	*buffer = slices.Grow((*buffer)[:0], n+length*(len(b.parts)-1))
+	total := (*buffer)[:n]
 	var err error
-	for at := 0; at < n && err == nil; at += stageLength {
-		piece := total[at:min(n, at+stageLength)]
+	for at := 0; at < n && err == nil; at += length {
+		piece := total[at:min(n, at+length)]
+		// The first part reads straight into the total, and each other into a stage behind it.
+		stage := func(i int) []T {
+			if i == 0 {
+				return piece
+			}
+			return (*buffer)[n+(i-1)*length : n+i*length][:len(piece)]
+		}
 		err = b.try(func(i int) error {
 			if !s.holds(i) {
+				clear(stage(i))
 				return nil
 			}
-			return b.parts[i].Read(v.parts[i], at, stages[i][:len(piece)])
+			return read(b.parts[i], v.parts[i], at, stage(i))
 		})
-		for i, stage := range stages {
-			if s.holds(i) {
-				for k, value := range stage[:len(piece)] {
-					piece[k] += T(value)
-				}
+		for i := 1; i < len(b.parts); i++ {
+			for k, value := range stage(i) {
+				piece[k] += value
 			}
 		}
 	}
 	b.err = mpi.Sum(b.world, total, err)
-	for at := 0; at < n && !b.idle(); at += stageLength {
-		stage := stages[0][:min(n-at, stageLength)]
-		for k := range stage {
-			stage[k] = float64(total[at+k])
-		}
-		b.Write(v, at, stage)
+	if !b.idle() {
+		b.each(func(i int) { write(b.parts[i], v.parts[i], 0, total) })
 	}
-}
-
-func (b *Backend) stages(length int) [][]float64 {
-	e := &b.exchange
-	if e.stages == nil || len(e.stages[0]) < length {
-		e.stages = slices.Collect(slices.Chunk(make([]float64, length*len(b.parts)), max(length, 1)))
-	}
-	return e.stages
 }

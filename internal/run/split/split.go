@@ -1,5 +1,7 @@
 // Package split makes several backends act as one, within a process and across
-// MPI ranks, for a problem whose unknowns are all coupled.
+// MPI ranks, for a problem whose unknowns are all coupled. Where the slices are
+// independent, package workers does better: it gives each backend slabs of its own.
+// Package devices opens the backends, and package run is the job that chooses between the two.
 //
 // Each backend, or part, holds a share of every operator's rows, and that share
 // of the vectors over them. Every other vector is copied on all the parts, which

@@ -46,7 +46,9 @@ func TestGo(t *testing.T) {
 func TestOpenCL(t *testing.T) {
 	t.Setenv("GPURECON_CACHE", t.TempDir())
 	cltest.Each(t, func(t *testing.T, d *cl.Device) {
-		for _, c := range []device.Config{{Layout: "cpu"}, {Layout: "gpu"}, {Layout: "cpu", Double: true}, {Layout: "gpu", Double: true}} {
+		for _, c := range []device.Config{
+			{Layout: "cpu", Wide: true}, {Layout: "gpu"}, {Layout: "cpu", Double: true}, {Layout: "gpu", Double: true},
+		} {
 			if c.Double && !d.Double {
 				if _, err := device.New(d, c); err == nil || !strings.Contains(err.Error(), "no double precision") {
 					t.Errorf("double precision on %s: %v", d.Name, err)

@@ -14,6 +14,7 @@ func init() {
 		Case{Name: "formulas: every operation", Run: operations},
 		Case{Name: "formulas: zeros, infinities and NaN", Run: specialValues},
 		Case{Name: "formulas: simultaneous assignments", Run: simultaneous},
+		Case{Name: "formulas: the most registers and constants", Run: largest},
 		Case{Name: "formulas: a cancelled context drops work", Run: cancelled},
 		Case{Name: "formulas: broadcasts and reductions", Run: func(c *Check) {
 			for _, s := range []expr.Shape{{N: 1, W: 1}, {N: 1, W: 4}, {N: 3, W: 2}, {N: 37, W: 8}, {N: 67, W: 16}, {N: 4999, W: 1}} {
@@ -87,6 +88,32 @@ func simultaneous(c *Check) {
 	c.Backend.Map(expr.Set(va, vb), expr.Set(vb, va))
 	c.Near("the first of a swap", c.Read(va), b, 0)
 	c.Near("the second of a swap", c.Read(vb), a, 0)
+}
+
+// largest reads every operand twice, with all the vectors alive in between.
+func largest(c *Check) {
+	const n, vectors = 21, expr.MaxVectors - 3 // the target and two registers for the sum take the rest
+	var operands []expr.Expr
+	var numbers [][]float64
+	for range vectors {
+		numbers = append(numbers, c.Numbers(n, 1, 2))
+		operands = append(operands, c.Vector(numbers[len(numbers)-1], 1))
+	}
+	want, sum := make([]float64, n), expr.Add(nil, operands...)
+	for i := range want {
+		for _, v := range numbers {
+			want[i] += v[i]
+		}
+	}
+	for k := range expr.MaxConsts {
+		sum = expr.Add(expr.Div(sum, operands[k%vectors]), expr.Const(k))
+		for i := range want {
+			want[i] = want[i]/numbers[k%vectors][i] + float64(k)
+		}
+	}
+	out := c.Vector(make([]float64, n), 1)
+	c.Backend.Map(expr.Set(out, sum))
+	c.Near("a long formula", c.Read(out), want, c.Tolerance())
 }
 
 func cancelled(c *Check) {

@@ -1,0 +1,3 @@
+package cl
+
+func preparePoCL() error { return nil }
