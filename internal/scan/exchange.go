@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -9,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/base/units"
+	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/hdf5"
 	"gonum.org/v1/gonum/floats"
@@ -23,11 +25,12 @@ type container struct {
 
 // openHDF5 reads NeXus if the file has image keys for the data, and otherwise
 // takes a dataset with whichever of Data Exchange's neighbours it has.
-func (s *Scan) openHDF5(file, name string) error {
+func (s *Scan) openHDF5(file, name string) (err error) {
 	c, err := s.container(file)
 	if err != nil {
 		return err
 	}
+	defer func() { err = cmp.Or(c.file.Err(), err) }() // optional items hide the library's failure
 	if !c.has("/exchange/data") {
 		if found, err := c.openNexus(name); found || err != nil {
 			return err
@@ -56,16 +59,31 @@ func (s *Scan) openHDF5Field(file, name string, key float64) (source array.Sourc
 	if err != nil {
 		return nil, nil, err
 	}
+	defer func() { err = cmp.Or(c.file.Err(), err) }()
+	var d *hdf5.Dataset
 	if own := map[float64]string{keyFlat: "/exchange/data_white", keyDark: "/exchange/data_dark"}[key]; name == "" && c.has(own) {
 		name = own
-	} else if source, index, err = c.keyedField(name, key); source != nil || err != nil {
-		return source, index, err
+	} else {
+		d, index, err = c.keyedField(name, key)
 	}
-	d, err := c.dataset(name)
+	if d == nil && err == nil {
+		d, err = c.dataset(name)
+	}
 	if err != nil {
 		return nil, nil, err
 	}
-	return s.likeData(d), nil, nil
+	source = s.likeData(d)
+	if shape := source.Info().Shape; index == nil && len(shape) == 3 && shape[0] <= maxViews {
+		index = upTo(shape[0])
+	}
+	kept, err := c.writtenField(d, index, key)
+	switch {
+	case len(kept) > 0:
+		index = kept
+	case index != nil && key == keyFlat:
+		err = cmp.Or(err, errors.New("none of its flats was written"))
+	}
+	return source, index, err
 }
 
 // dataset opens an array that lasts as long as the scan.
@@ -82,13 +100,23 @@ func (c container) ordered(d *hdf5.Dataset) (array.Source, error) {
 	if c.options.File.Axes != "" {
 		return c.reorder(d)
 	}
+	return array.Permute(d, c.axesOf(d)), nil
+}
+
+// axesOf returns the stored axes of view, row and column, or nil if no order is stated that fits.
+func (c container) axesOf(d *hdf5.Dataset) []int {
 	names := strings.Split(strings.ToLower(d.Object().TextAttribute("axes")), ":")
 	view := slices.IndexFunc(names, func(name string) bool { return strings.HasPrefix(name, "theta") })
 	axes := []int{view, slices.Index(names, "y"), slices.Index(names, "x")}
-	if len(names) != 3 || len(d.Info().Shape) != 3 || slices.Min(axes) < 0 {
-		return d, nil
+	if c.options.File.Axes != "" {
+		axes, _ = formats.ParseAxes(c.options.File.Axes)
+	} else if len(names) != 3 || slices.Min(axes) < 0 {
+		return nil
 	}
-	return array.Permute(d, axes), nil
+	if len(axes) != len(d.Info().Shape) {
+		return nil
+	}
+	return axes
 }
 
 func (c container) openExchange(name string) error {
@@ -101,6 +129,10 @@ func (c container) openExchange(name string) error {
 		err = c.setData(data, nil)
 	}
 	if err != nil {
+		return err
+	}
+	missing, err := c.unwritten(d)
+	if err = cmp.Or(err, c.checkWritten(d, missing)); err != nil {
 		return err
 	}
 	at := d.Object().Path
@@ -122,17 +154,17 @@ func (c container) openExchange(name string) error {
 		return nil
 	}
 	if c.options.Flat == "" {
-		c.flats, err = c.exchangeField(group, "white")
+		c.flats, err = c.exchangeField(group, "white", keyFlat)
 	}
 	if c.options.Dark == "" && err == nil {
-		c.darks, err = c.exchangeField(group, "dark")
+		c.darks, err = c.exchangeField(group, "dark", keyDark)
 	}
 	return err
 }
 
 // exchangeField opens data_white or data_dark, if it is there. Frames that
 // theta_white or theta_dark puts at different angles are different runs.
-func (c container) exchangeField(group, kind string) ([]field, error) {
+func (c container) exchangeField(group, kind string, key float64) ([]field, error) {
 	name := path.Join(group, "data_"+kind)
 	if item, err := c.file.Find(name); errors.Is(err, hdf5.ErrAbsent) {
 		return nil, nil
@@ -156,13 +188,19 @@ func (c container) exchangeField(group, kind string) ([]field, error) {
 	if err != nil {
 		return nil, err
 	}
+	count := len(all[0].index)
+	if all[0].source != nil {
+		if all[0].index, err = c.writtenField(d, all[0].index, key); err != nil || len(all[0].index) == 0 {
+			return nil, err
+		}
+	}
 	taken, theta := c.numbers(path.Join(group, "theta_"+kind)), c.numbers(path.Join(group, "theta"))
-	if len(taken) != len(all[0].index) || len(taken) < 2 || len(theta) != c.Stored.Shape[0] {
+	if len(taken) != count || len(taken) < 2 || len(theta) != c.Stored.Shape[0] {
 		return all, nil
 	}
-	views := make([]float64, len(taken))
-	for i, angle := range taken {
-		views[i] = float64(floats.NearestIdx(theta, angle))
+	var views []float64
+	for _, frame := range all[0].index {
+		views = append(views, float64(floats.NearestIdx(theta, taken[frame])))
 	}
 	if !slices.IsSorted(views) {
 		return all, nil

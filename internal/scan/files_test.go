@@ -159,12 +159,15 @@ func TestStatedFlatsAndAxes(t *testing.T) {
 
 func TestTiltSeries(t *testing.T) {
 	path := save(t, "series.mrc", ramp(func(_ int, p float64) float64 { return p }))
-	for text, want := range map[string]string{"\ufeff-50\r\n-30\r\n-10\r\n10\r\n30\r\n50\r\n": "", "1\n2\n": "has 2 angles, but", "none": "cannot be used"} {
+	for text, want := range map[string]string{
+		"\ufeff-50\r\n-30\r\n-10\r\n10\r\n30\r\n50\r\n": "", "1\n2\n": "has 2 angles, but", "none": "cannot be used",
+	} {
 		if err := os.WriteFile(strings.TrimSuffix(path, "mrc")+"tlt", []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
 		s := open(t, path, Options{})
-		if s.checkRamp(t, 0); want == "" && !slices.Equal(s.Metadata.Degrees, []float64{-50, -30, -10, 10, 30, 50}) || want != "" && !s.warned(want) {
+		if s.checkRamp(t, 0); want == "" && !slices.Equal(s.Metadata.Degrees, []float64{-50, -30, -10, 10, 30, 50}) ||
+			want != "" && !s.warned(want) {
 			t.Errorf("%q gives %v, %q", text, s.Metadata.Degrees, *s.warnings)
 		}
 	}
@@ -204,28 +207,33 @@ func TestMeasuredScans(t *testing.T) {
 	}{
 		{"tooth/tooth.h5", Options{}, stated(), 296, Tally{Values: 181 * 2 * 640}},
 		{"tooth/tooth.h5", Options{Bin: 2, Rings: 5}, stated(), 296, Tally{Values: 181 * 320}},
-		{"dls-tiff/tiffs", Options{Flat: data("dls-tiff/flat_00001.tiff"), Dark: data("dls-tiff/dark_00001.tiff")}, tiff, 85.8, Tally{Values: 91 * 135 * 160, Dead: 1}},
+		{"dls-tiff/tiffs", Options{Flat: data("dls-tiff/flat_00001.tiff"), Dark: data("dls-tiff/dark_00001.tiff")},
+			tiff, 85.8, Tally{Values: 91 * 135 * 160, Dead: 1}},
 		{"dls-tiff/tiffs/*.tiff", Options{Flat: "air"}, tiff, 85.8, Tally{Values: 91 * 135 * 160, Dead: 1}},
 		{"htc2022/htc2022_ta_full.mat", Options{}, stated("detector.center", "auto"), 279.5, Tally{Values: 721 * 560}},
 		{"htc2022/htc2022_07a_full.mat", Options{}, stated("detector.center", "auto"), 279.5, Tally{Values: 721 * 560}},
 	} {
 		s := open(t, data(c.name), c.o)
 		g := must(s.Resolve(t.Context(), c.g))
-		if _, tally := s.all(t); math.Abs(s.FileColumn(*g.Detector.Center)-c.center) > 0.5 || s.Center.Doubt != "" || s.Center.Reversed || tally != c.tally {
+		if _, tally := s.all(t); math.Abs(s.FileColumn(*g.Detector.Center)-c.center) > 0.5 ||
+			s.Center.Doubt != "" || s.Center.Reversed || tally != c.tally {
 			t.Errorf("%s: %+v, %+v", c.name, s.Center, tally)
 		}
 	}
 	for name, first := range map[string]float64{"htc2022_07a_limited.mat": 75, "ta_subsample73.mat": 299} {
 		s := open(t, data("htc2022/"+name), Options{})
 		g := must(s.Resolve(t.Context(), stated()))
-		got := []float64{g.SourceToAxis, g.SourceToDetector, g.Detector.Spacing, *g.Detector.Center, g.Volume.Spacing, g.Degrees[0], g.Degrees[60]}
-		if g.Beam != geometry.Fan || s.Counts || s.warned("") || !floats.EqualApprox(got, []float64{410.66, 553.74, 0.2, 279.5, 0.14832232, first, first + 30}, 1e-7) {
+		got := []float64{g.SourceToAxis, g.SourceToDetector, g.Detector.Spacing, *g.Detector.Center, g.Volume.Spacing,
+			g.Degrees[0], g.Degrees[60]}
+		if g.Beam != geometry.Fan || s.Counts || s.warned("") ||
+			!floats.EqualApprox(got, []float64{410.66, 553.74, 0.2, 279.5, 0.14832232, first, first + 30}, 1e-7) {
 			t.Errorf("%s: a %s beam with %v, %q", name, g.Beam, got, *s.warnings)
 		}
 	}
 	s := open(t, data("dls-nexus/k11-18014.nxs"), Options{})
 	values, _ := s.all(t)
-	if mean, angles := floats.Sum(values)/float64(len(values)), s.Metadata.Degrees; mean < 0.05 || mean > 0.5 || len(angles) != 3001 || math.Abs(angles[3000]-angles[0]-180) > 0.1 {
+	mean, angles := floats.Sum(values)/float64(len(values)), s.Metadata.Degrees
+	if mean < 0.05 || mean > 0.5 || len(angles) != 3001 || math.Abs(angles[3000]-angles[0]-180) > 0.1 {
 		t.Errorf("dls-nexus has the mean %g and %d angles", mean, len(angles))
 	}
 }

@@ -44,7 +44,8 @@ func (s *Scan) openMAT(file, name string) error {
 	} else if described {
 		data = viewsFirst(data, len(s.Metadata.Degrees))
 	}
-	if shape := data.Info().Shape; s.Metadata.Beam == geometry.Fan && len(shape) == 3 && shape[1] > 1 && strings.EqualFold(parameters{p}.text("geometryType"), "cone") {
+	shape := data.Info().Shape
+	if s.Metadata.Beam == geometry.Fan && len(shape) == 3 && shape[1] > 1 && strings.EqualFold(parameters{p}.text("geometryType"), "cone") {
 		s.Metadata.Beam = geometry.Cone
 	}
 	return s.setData(data, nil)

@@ -52,19 +52,18 @@ func (c container) findDetector(name string) (entries []array.Entry, _ detector,
 
 // keyedField returns a detector's frames that have a key, or if none has, its projections.
 // It returns nil if the file has no detector.
-func (c container) keyedField(name string, key float64) (array.Source, []int, error) {
+func (c container) keyedField(name string, key float64) (*hdf5.Dataset, []int, error) {
 	_, d, data, err := c.findDetector(name)
 	if data == nil {
 		return nil, nil, err
 	}
-	source := c.likeData(data)
-	keys, err := c.imageKeys(d, source.Info().Shape[0])
+	keys, err := c.imageKeys(d, c.likeData(data).Info().Shape[0])
 	if err != nil {
 		return nil, nil, err
 	}
 	for _, wanted := range []float64{key, keyProjection} {
 		if index, _ := floats.Find(nil, func(k float64) bool { return k == wanted }, keys, -1); len(index) > 0 {
-			return source, index, nil
+			return data, index, nil
 		}
 	}
 	return nil, nil, fmt.Errorf("%s marks no frame with the key %g: check that --flat and --dark are not swapped", d.keys, key)
@@ -145,24 +144,34 @@ func (c container) takeDetector(entries []array.Entry, d detector, dataset *hdf5
 	if err != nil {
 		return err
 	}
-	var views []int
-	index, before := map[float64][]int{}, map[float64][]float64{}
+	index := map[float64][]int{}
 	for frame, key := range keys {
-		index[key], before[key] = append(index[key], frame), append(before[key], float64(len(views))+beforeAll)
-		views = index[keyProjection]
+		index[key] = append(index[key], frame)
 	}
+	views := index[keyProjection]
 	if views == nil {
-		return fmt.Errorf("%s marks none of the %d frames as a projection; if these are flats or darks, give the file to --flat or --dark", d.keys, count)
+		return fmt.Errorf("%s marks none of the %d frames as a projection; if these are flats or darks, give the file to --flat or --dark",
+			d.keys, count)
 	}
 	if err := c.setData(data, views); err != nil {
 		return err
 	}
-	all := c.data
+	missing, err := c.unwritten(dataset)
+	if err = cmp.Or(err, c.checkWritten(dataset, missing)); err != nil {
+		return err
+	}
 	c.Layout = "NeXus, " + d.data
-	all.index = index[keyFlat]
-	c.flats = runs(all, before[keyFlat])
-	all.index = index[keyDark]
-	c.darks = runs(all, before[keyDark])
+	fields := func(key float64) []field {
+		all := c.data
+		all.index = c.written(dataset, index[key], missing, key)
+		var places []float64
+		for _, frame := range all.index {
+			before, _ := slices.BinarySearch(views, frame)
+			places = append(places, float64(before)+beforeAll)
+		}
+		return runs(all, places)
+	}
+	c.flats, c.darks = fields(keyFlat), fields(keyDark)
 	if name := c.rotation(entries, d, count); name != "" {
 		item, err := c.file.Find(name)
 		c.takeAngles(item, err, count, views)
@@ -182,7 +191,8 @@ func (c container) imageKeys(d detector, count int) ([]float64, error) {
 		return nil, err
 	}
 	if len(keys) != count {
-		return nil, fmt.Errorf("%s has %d keys, but %s has %d frames; the scan may have been cut short, or the order of the axes may be wrong", d.keys, len(keys), d.data, count)
+		return nil, fmt.Errorf("%s has %d keys, but %s has %d frames; the scan may have been cut short, or the order of the axes may be wrong",
+			d.keys, len(keys), d.data, count)
 	}
 	if floats.HasNaN(keys) {
 		return nil, errors.New(d.keys + " has NaN among its keys, which must be 0 for a projection, 1 for a flat and 2 for a dark")
@@ -205,7 +215,8 @@ func (c container) rotation(entries []array.Entry, d detector, count int) string
 	best, widest := "", 0.0
 	for group := path.Dir(d.data); ; group = path.Dir(group) {
 		for _, entry := range entries {
-			if within(entry.Name, group) && path.Base(entry.Name) == "rotation_angle" && (array.Len(entry.Shape) == count || entry.Kind == hdf5.KindBroken) {
+			fits := array.Len(entry.Shape) == count || entry.Kind == hdf5.KindBroken
+			if fits && within(entry.Name, group) && path.Base(entry.Name) == "rotation_angle" {
 				return entry.Name
 			}
 		}

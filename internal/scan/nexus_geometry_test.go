@@ -24,7 +24,8 @@ func TestNexusMeasures(t *testing.T) {
 		s := open(t, "testdata/measures.nx:"+entry, Options{})
 		g, notes := s.Metadata, strings.Join(s.Hints.Notes, "\n")
 		got := []float64{g.Detector.Spacing, g.SourceToAxis, g.SourceToDetector, s.Hints.Energy, s.Hints.Distance}
-		if !floats.EqualApprox(got, c.want[:], 1e-12) || s.Unit != c.unit || !floats.EqualApprox(g.Degrees, []float64{0, 30, 60, 90, 120, 150}, 1e-9) {
+		if !floats.EqualApprox(got, c.want[:], 1e-12) || s.Unit != c.unit ||
+			!floats.EqualApprox(g.Degrees, []float64{0, 30, 60, 90, 120, 150}, 1e-9) {
 			t.Errorf("%s gives %v %s at %v", entry, got, s.Unit, g.Degrees)
 		}
 		if s.warned(c.warning) != (c.warning != "") || !strings.Contains(notes, c.note) || s.warned("cubit") != (entry == "unknown") {

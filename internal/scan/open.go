@@ -117,5 +117,5 @@ func (s *Scan) likeData(source array.Source) array.Source {
 // Unreadable reports whether an error from Open means that data are missing or
 // damaged, and not merely that the file is no scan.
 func Unreadable(err error) bool {
-	return errors.Is(err, array.ErrTruncated) || errors.Is(err, hdf5.ErrUnavailable)
+	return errors.Is(err, array.ErrTruncated) || errors.Is(err, hdf5.ErrUnavailable) || errors.As(err, new(unreadable))
 }

@@ -25,7 +25,8 @@ func writeText(t *testing.T, path, content string) {
 func TestScannerFolder(t *testing.T) {
 	folder := t.TempDir()
 	settings := filepath.Join(folder, "a.pca")
-	writeText(t, settings, "[Geometry]\nFDD=200\nFOD=50\nVoxelSizeX=0.05\n[CT]\nNumberImages=6\nRotationSector=360\n[Image]\nDimX=8\nDimY=2\nFreeRay=9000")
+	writeText(t, settings, "[Geometry]\nFDD=200\nFOD=50\nVoxelSizeX=0.05\n[CT]\nNumberImages=6\nRotationSector=360\n"+
+		"[Image]\nDimX=8\nDimY=2\nFreeRay=9000")
 	counts := ramp(func(_ int, p float64) float64 { return 9000 * math.Exp(-p) })
 	for i := range 6 {
 		view := &array.Array{Shape: []int{2, 8}, Data: counts.Data[16*i:][:16]}

@@ -66,7 +66,8 @@ func readBruker(s *Settings) error {
 	}
 	s.optional("post-alignment", k.text("Reconstruction/Postalignment"), ", not used: the centre comes from the data")
 	if drift := beside(s.File, p.prefixes[0]+"_TS.csv"); drift != "" && k.text(in+"TS modified according to") == "" {
-		s.warnf("the drift in %s is not applied, since its signs are unconfirmed: let NRecon's thermal correction write it into the images", drift)
+		s.warnf("the drift in %s is not applied, since its signs are unconfirmed: let NRecon's thermal correction write it into the images",
+			drift)
 	}
 	return k.err
 }

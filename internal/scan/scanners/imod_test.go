@@ -15,7 +15,8 @@ func mrcFile(title string) string {
 }
 
 const (
-	mdocText = "PixelSpacing = 2.7|ImageFile = raw.mrc|ImageSize = 20 8||[T = SerialEM: a title]||[T =   Tilt axis angle = 90, binning = 1]||" +
+	mdocText = "PixelSpacing = 2.7|ImageFile = raw.mrc|ImageSize = 20 8||[T = SerialEM: a title]||" +
+		"[T =   Tilt axis angle = 90, binning = 1]||" +
 		"[ZValue = 0]|TiltAngle = 0.01|SubFramePath = D:\\frames\\||[ZValue = 1]|TiltAngle = 3||[ZValue = 2]|TiltAngle = -3|"
 	xfText = "0 1 -1 0 2 3|0 2 -2 0 0 0|0 1 -1 0 0 0|"
 )
@@ -35,8 +36,9 @@ func TestTiltSeries(t *testing.T) {
 		pitch         float64
 		warning       string
 	}{
-		"raw":                {files: tilts("a.st"), input: "a.st", degrees: refined, move: aligned},
-		"folder":             {files: tilts("a.mrc").with("a_ali.mrc", "").with("a.rec", "").with("a_rec.mrc", ""), degrees: refined, move: aligned},
+		"raw": {files: tilts("a.st"), input: "a.st", degrees: refined, move: aligned},
+		"folder": {files: tilts("a.mrc").with("a_ali.mrc", "").with("a.rec", "").with("a_rec.mrc", ""),
+			degrees: refined, move: aligned},
 		"by its .xf":         {files: tilts("a.st"), input: "a.xf", degrees: refined, move: aligned},
 		"aligned":            {files: tilts("a.ali"), input: "a.ali", degrees: refined},
 		"aligned, new names": {files: tilts("a_ali.mrc"), degrees: refined},

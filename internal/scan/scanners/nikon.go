@@ -112,7 +112,8 @@ func (s *Settings) placeNikonAxis(k nikonKeys, p series, wide, high float64) {
 	if rows := k.offset("DetectorOffsetY") / high; rows != 0 {
 		s.Geometry.Detector.CenterRow = new(middle(p.rows) - rows)
 		if math.Abs(rows) > 1 {
-			s.warnf("the sign of DetectorOffsetY in %s is unconfirmed: the source is taken to be level with row %.1f, and --center-row %.1f is the other reading",
+			s.warnf("the sign of DetectorOffsetY in %s is unconfirmed: "+
+				"the source is taken to be level with row %.1f, and --center-row %.1f is the other reading",
 				s.File, middle(p.rows)-rows, middle(p.rows)+rows)
 		}
 	}

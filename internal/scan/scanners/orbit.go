@@ -13,7 +13,7 @@ const (
 	// mostWander is the part of its distance or width by which the source or the detector may move in a circular scan.
 	mostWander = 0.05
 	// leastMove is the shift, in pixels, that is worth the blur of resampling a view.
-	leastMove = 0.1
+	leastMove = 0.25
 	// leastFacing is the cosine of the most by which a detector may be turned from the source.
 	leastFacing = 0.9
 )
@@ -98,24 +98,21 @@ func (s *Settings) takeOrbit(o orbit, file string) {
 	}
 }
 
-// placeDetector completes the geometry. Where a cone with a tilted detector cannot
-// describe the poses, it returns the maps from an upright detector to the real one.
-func (s *Settings) placeDetector(o orbit, rows, columns int) (moves [][8]float64) {
-	if largestMove(o.moves(rows, columns), rows, columns) >= leastMove {
-		o.tilt = 0
-		moves = o.moves(rows, columns)
-		s.notef("each view is resampled to an upright detector, by its place in %s", s.AnglesFrom)
-	}
+// placeDetector completes the geometry, whose detector is upright. It returns the maps
+// from that to the real one, unless the two are alike.
+func (s *Settings) placeDetector(o orbit, rows, columns int) [][8]float64 {
 	wide, high := o.width/float64(columns), o.height/float64(rows)
-	sin, cos := math.Sincos(o.tilt)
 	d := &s.Geometry.Detector
-	d.Center = new(middle(columns) - (o.across*cos+o.up*sin)/wide)
-	d.CenterRow = new(middle(rows) - (o.up*cos-o.across*sin)/high)
-	d.Tilt = new(o.tilt * 180 / math.Pi)
+	d.Center, d.CenterRow = new(middle(columns)-o.across/wide), new(middle(rows)-o.up/high)
 	if math.Abs(high-wide)*float64(rows) < leastMove*wide {
 		high = wide
 	}
 	s.setPitch(wide, high)
+	moves := o.moves(rows, columns)
+	if largestMove(moves, rows, columns) < leastMove {
+		return nil
+	}
+	s.notef("each view is resampled to an upright detector, by its place in %s", s.AnglesFrom)
 	return moves
 }
 
@@ -124,13 +121,12 @@ func (s *Settings) placeDetector(o orbit, rows, columns int) (moves [][8]float64
 func (o orbit) moves(rows, columns int) [][8]float64 {
 	moves := make([][8]float64, len(o.poses))
 	shrink := o.toAxis / o.toDetector
-	sin, cos := math.Sincos(o.tilt)
 	for i, p := range o.poses {
 		across, _ := axes(o.degrees[i])
 		onPlane := func(x, z float64) r3.Vec { return r3.Scale(shrink, r3.Add(r3.Scale(x, across), r3.Vec{Z: z})) }
 		wide, high := o.width/float64(columns), o.height/float64(rows)
 		// The ray to pixel (column, row) runs along column·perColumn + row·perRow + central.
-		perColumn, perRow, central := onPlane(wide*cos, wide*sin), onPlane(-high*sin, high*cos), r3.Sub(onPlane(o.across, o.up), p.source)
+		perColumn, perRow, central := onPlane(wide, 0), onPlane(0, high), r3.Sub(onPlane(o.across, o.up), p.source)
 		u, v, e := r3.Scale(1/float64(columns), p.width), r3.Scale(1/float64(rows), p.height), r3.Sub(p.center, p.source)
 		// By Cramer's rule, a ray d meets the detector at (d·(v×e), d·(e×u)) / d·(u×v).
 		column, row, normal := r3.Cross(v, e), r3.Cross(e, u), r3.Cross(u, v)

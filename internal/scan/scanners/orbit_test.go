@@ -43,8 +43,8 @@ func TestLeaningDetector(t *testing.T) {
 	r := rig{right: 7, up: -5, roll: 3, lean: 12, scale: 49}
 	s, d := open(t, rx().with("geom.csv", r.table()).write(t))
 	g := s.Geometry
-	if len(d.Moves) != 6 || *g.Detector.Tilt != 0 {
-		t.Fatalf("%d moves, and a tilt of %g", len(d.Moves), *g.Detector.Tilt)
+	if len(d.Moves) != 6 {
+		t.Fatalf("%d moves", len(d.Moves))
 	}
 	for i, m := range d.Moves {
 		for _, p := range []r3.Vec{{X: 9, Y: -26, Z: 3}, {X: -4, Y: -33, Z: -8}} {

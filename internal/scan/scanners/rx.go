@@ -41,7 +41,8 @@ func readRX(s *Settings) (err error) {
 	s.checkRXKind(k, table != "")
 	s.optional("voltage", k.text("conebeam.acquisitioninfo.xray/voltage"), " kV")
 	folder := filepath.Dir(s.File)
-	p := series{folders: []string{cmp.Or(beside(s.File, "Proj"), filepath.Join(folder, "Proj")), folder}, prefixes: []string{"img_"}, widths: []int{5}}
+	within := cmp.Or(beside(s.File, "Proj"), filepath.Join(folder, "Proj"))
+	p := series{folders: []string{within, folder}, prefixes: []string{"img_"}, widths: []int{5}}
 	if table != "" {
 		return s.takeRXTable(table, k, p)
 	}

@@ -99,7 +99,7 @@ func NotGeometry(path string) error {
 	if m == nil {
 		return nil
 	}
-	return usage.Errorf("%s is a file of %s, not a geometry file: give it, or its folder, in place of the projections and leave --geometry out",
+	return usage.Errorf("%s is a file of %s, not a geometry file: give it, or its folder, as the input, and leave --geometry out",
 		path, m.name)
 }
 
@@ -177,7 +177,8 @@ const (
 // refuse records the kind of scan, and what in the file shows it.
 func (s *Settings) refuse(kind, format string, args ...any) {
 	s.refusal = cmp.Or(s.refusal, fmt.Errorf("this is %s (%s), and only a single circular scan can be read from a scanner's settings; "+
-		"if you know each view's place, give the images as a pattern such as 'NAME*.tif', with a geometry file", kind, fmt.Sprintf(format, args...)))
+		"if you know each view's place, give the images as a pattern such as 'NAME*.tif', with a geometry file",
+		kind, fmt.Sprintf(format, args...)))
 }
 
 func (s *Settings) factf(name, format string, args ...any) {

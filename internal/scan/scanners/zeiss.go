@@ -155,7 +155,8 @@ func (s *Settings) zeissData(f txrm) (*Data, error) {
 		return nil, fmt.Errorf("the scan was stopped early: projections are missing after the first %.0f of %d", taken, f.views)
 	}
 	exposure := f.number("ImageInfo/ExpTimes", array.Float32)
-	views, err := f.stack("ImageInfo", f.views, exposure, func(i int) string { return fmt.Sprintf("ImageData%d/Image%d", i/imagesPerStorage+1, i+1) })
+	name := func(i int) string { return fmt.Sprintf("ImageData%d/Image%d", i/imagesPerStorage+1, i+1) }
+	views, err := f.stack("ImageInfo", f.views, exposure, name)
 	if err != nil {
 		return nil, err
 	}

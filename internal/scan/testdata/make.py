@@ -71,3 +71,13 @@ with h5py.File("measures.h5", "w", libver="latest") as f:
     f["exchange/data"] = integrals
     for name, value, unit in ("monochromator/energy", 30, "keV"), ("camera_motor_stack/setup/camera_distance", 7, "cm"):
         f.create_dataset("measurement/instrument/" + name, data=value).attrs["units"] = unit
+
+# Scans that were cut short after 4 views, with room for more flats than were taken.
+with h5py.File("cut.h5", "w", libver="latest") as f:
+    f.create_dataset("exchange/data", (2, 6, 8), "f8", chunks=(2, 1, 8))[:, :4] = counts(10000)[:4].transpose(1, 0, 2)
+    f["exchange/data"].attrs["axes"] = "y:theta:x"
+    f.create_dataset("exchange/data_white", (3, 2, 8), "f8", chunks=(1, 2, 8))[:1] = 10100
+    f["exchange/data_dark"] = 100 * frame
+with h5py.File("cut.nx", "w", libver="latest") as f:
+    f.create_dataset("entry/detector/data", (9, 2, 8), "f8")[:6] = np.concatenate([100 * frame, 10100 * frame, counts(10000)[:4]])
+    f["entry/detector/image_key"] = [2, 1, 0, 0, 0, 0, 0, 0, 1]

@@ -1,0 +1,24 @@
+package scan
+
+import (
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+func TestScanCutShort(t *testing.T) {
+	want := ramp(func(_ int, p float64) float64 { return p }).Data[:4*16]
+	for file, warning := range map[string]string{"testdata/cut.h5": "2 of the 3 flats", "testdata/cut.nx": "1 of the 2 flats"} {
+		for _, flat := range []string{"", file} {
+			s := open(t, file, Options{EndView: 4, Flat: flat})
+			if got, _ := s.all(t); !floats.EqualApprox(got, want, 1e-6) || !s.warned(warning) {
+				t.Errorf("%s gives %.3f, %q", file, got, *s.warnings)
+			}
+		}
+		_, err := Open(file, Options{})
+		if !Unreadable(err) || !strings.Contains(err.Error(), "2 of the 6 views") || !strings.Contains(err.Error(), "--views 0:4") {
+			t.Errorf("%s gives %v", file, err)
+		}
+	}
+}
