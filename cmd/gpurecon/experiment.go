@@ -16,41 +16,38 @@ import (
 	"github.com/gpurecon/gpurecon/recon"
 )
 
-var experimentCommand = &cli.Command{
-	Name:      "experiment",
-	Usage:     "repeat a paper's study, and print our figures beside the published ones",
-	UsageText: "gpurecon experiment STUDY [-o FOLDER] [FLAGS]",
-}
-
 func init() {
-	register(experimentCommand)
-	plain := func(study func(context.Context, experiment.Lab) (*experiment.Study, error)) studyFunc {
-		return func(c *cli.Context, lab experiment.Lab) (*experiment.Study, error) { return study(c.Context, lab) }
-	}
-	addStudy("petra", "Cimmino, extended and constrained, on a small image and on particles", plain(experiment.Petra),
-		&cli.BoolFlag{Name: "long", Usage: "run the 20 particles until the paper's rules stop them, which takes minutes"})
-	addStudy("gordon", "ART, QUAD and NQUAD, with many and few rays and at high and low contrast", plain(experiment.Gordon))
-	addStudy("byrne", "blocks, rescaled MART, ART's limit cycle, interior bounds and Poisson counts", plain(experiment.Byrne))
-	addStudy("weights", "optimal against equal weights in block-iterative methods", plain(experiment.Weights))
+	register(&cli.Command{
+		Name:      "experiment",
+		Usage:     "repeat a paper's study, and print our figures beside the published ones",
+		UsageText: "gpurecon experiment STUDY [-o FOLDER] [FLAGS]",
+		Subcommands: []*cli.Command{
+			studyCommand("petra", "Cimmino, extended and constrained, on a small image and on particles", experiment.Petra,
+				&cli.BoolFlag{Name: "long", Usage: "run the 20 particles until the paper's rules stop them, which takes minutes"}),
+			studyCommand("gordon", "ART, QUAD and NQUAD, with many and few rays and at high and low contrast", experiment.Gordon),
+			studyCommand("byrne", "blocks, rescaled MART, ART's limit cycle, interior bounds and Poisson counts", experiment.Byrne),
+			studyCommand("weights", "optimal against equal weights in block-iterative methods", experiment.Weights),
+			studyCommand("svh", "singular value homogenisation, on random matrices and on dose planning", experiment.SVH),
+		},
+	})
 }
 
-type studyFunc = func(*cli.Context, experiment.Lab) (*experiment.Study, error)
+type studyFunc = func(context.Context, experiment.Lab) (*experiment.Study, error)
 
-// addStudy adds the command "experiment NAME", with any flags of its own.
-func addStudy(name, about string, study studyFunc, flags ...cli.Flag) {
-	command := &cli.Command{
+// studyCommand returns the command "experiment NAME", with any flags of its own.
+func studyCommand(name, about string, study studyFunc, flags ...cli.Flag) *cli.Command {
+	return &cli.Command{
 		Name:      name,
 		Usage:     about,
 		UsageText: "gpurecon experiment " + name + " [-o FOLDER] [FLAGS]",
 		Flags: slices.Concat([]cli.Flag{
-			&cli.StringFlag{Name: "output", Aliases: []string{"o", "out"}, Value: "experiment-" + name, TakesFile: true, Usage: "the `FOLDER` for the pictures and results.json"},
+			&cli.StringFlag{Name: "output", Aliases: []string{"o", "out"}, Value: "experiment-" + name, TakesFile: true,
+				Usage: "the `FOLDER` for the pictures and results.json"},
 			&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "the `NUMBER` that decides the random draws"},
 			&cli.BoolFlag{Name: "small", Usage: "shrink the problems for a quick look; the published figures then do not apply"},
 		}, flags, backendFlags()),
 		Action: func(c *cli.Context) error { return runStudy(c, study) },
 	}
-	prepare(command)
-	experimentCommand.Subcommands = append(experimentCommand.Subcommands, command)
 }
 
 // studyRecord is results.json.
@@ -79,7 +76,7 @@ func runStudy(c *cli.Context, study studyFunc) error {
 	record, bar := studyRecord{Command: commandLine(c)}, newProgress(c, "running")
 	lab.Progress = func(method string, share float64) { bar.Set(share, method) }
 	lab.Ran = func(r *recon.Result) { record.Backend, record.Device = r.Backend, r.Device }
-	record.Study, err = study(c, lab)
+	record.Study, err = study(c.Context, lab)
 	bar.Close()
 	if err != nil {
 		return err

@@ -1,17 +1,15 @@
 package main
 
 import (
-	"cmp"
-	"math"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
-	"github.com/gpurecon/gpurecon/internal/compute/projector"
+	"github.com/gpurecon/gpurecon/internal/lab/simulate"
 )
 
 // phantomKinds holds the kinds that have flags and an action of their own.
@@ -48,10 +46,12 @@ func phantomFlags() []cli.Flag {
 	return []cli.Flag{
 		outputFlag("write the image or volume to `FILE`"),
 		&cli.StringFlag{Name: "projections", Aliases: []string{"sinogram"}, TakesFile: true, Usage: "write the projections to `FILE`"},
-		&cli.StringFlag{Name: "noise", Usage: "`KIND` of noise in the projections: gaussian=LEVEL or petra=LEVEL, with LEVEL the noise's norm over the data's, or poisson"},
+		&cli.StringFlag{Name: "noise",
+			Usage: "`KIND` of noise in the projections: gaussian=LEVEL or petra=LEVEL, with LEVEL the noise's norm over the data's, or poisson"},
 		&cli.StringFlag{Name: "data", Value: "attenuation", Usage: "`KIND` of projections: attenuation (line integrals) or counts"},
 		&cli.Float64Flag{Name: "incident", Value: 10000, Usage: "the mean `COUNT` of a ray that meets nothing"},
-		&cli.Float64Flag{Name: "scale", DefaultText: "1; where photons are counted, so that about a tenth pass the thickest part", Usage: "multiply the densities by `FACTOR`"},
+		&cli.Float64Flag{Name: "scale", DefaultText: "1; where photons are counted, so that about a tenth pass the thickest part",
+			Usage: "multiply the densities by `FACTOR`"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "the `NUMBER` that decides the noise and the particles' places"},
 		&cli.IntFlag{Name: "supersample", Value: 4, Usage: "a pixel is the mean of `N` points along each axis"},
 		&cli.IntFlag{Name: "particles", Value: 50, Usage: "the `NUMBER` of particles"},
@@ -61,7 +61,7 @@ func phantomFlags() []cli.Flag {
 }
 
 func runPhantom(c *cli.Context) error {
-	kind := "shepp-logan"
+	kind := simulate.Kinds[0]
 	if c.NArg() > 0 {
 		args, err := inputs(c, "KIND")
 		if err != nil {
@@ -73,14 +73,24 @@ func runPhantom(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if s.Scan, err = phantomScan(c); err != nil {
+	if kind != simulate.Particles && slices.Contains(simulate.Kinds, kind) && (c.IsSet("particles") || c.IsSet("radius")) {
+		return usage.Errorf("--particles and --radius go with 'gpurecon phantom particles'")
+	}
+	g, err := geometryFromFlags(c)
+	if err != nil {
 		return err
 	}
-	if s.Phantom, err = phantomOfKind(c, kind, phantom.GridOf(s.Scan.Geometry())); err != nil {
-		return err
-	}
-	s.Phantom = s.Phantom.Scaled(densityScale(c, s))
-	return writePhantom(c, s)
+	return simulate.Job{
+		Kind: kind, Particles: c.Int("particles"), Radius: c.Float64("radius"), Scale: c.Float64("scale"), Supersample: c.Int("supersample"),
+		Geometry: g, Simulation: s, Inputs: geometryFiles(c),
+		Image: c.String("output"), Projections: c.String("projections"), Double: c.String("precision") == "double",
+		Note: func(message string) { notef(c, "%s", message) },
+		Warn: func(message string) { warnf(c, "%s", message) },
+		Progress: func(stage string) (func(float64, string), func()) {
+			bar := newProgress(c, stage)
+			return bar.Set, bar.Close
+		},
+	}.Run(c.Context)
 }
 
 // simulationFromFlags checks the flags, and returns the noise and the kind of data that they ask for.
@@ -129,65 +139,4 @@ func parseNoise(c *cli.Context, s *phantom.Simulation) error {
 		return usage.Errorf("--noise %s: write gaussian=0.01, petra=0.05, or poisson with --incident COUNT", noise)
 	}
 	return nil
-}
-
-// phantomScan returns the scan that the flags describe. An image alone needs no angles.
-func phantomScan(c *cli.Context) (*projector.Projector, error) {
-	g, err := geometryFromFlags(c)
-	if err != nil {
-		return nil, err
-	}
-	if g.Detector.AutoCenter {
-		return nil, usage.Errorf("a phantom has no data to find the centre from: give --center a number, or leave it out")
-	}
-	if g.Volume.Size == nil && g.Detector.Columns == 0 {
-		g.Volume.Size = []int{256, 256}
-	}
-	if c.String("projections") == "" && g.Views() == 0 {
-		g = geometry.Geometry{Degrees: []float64{0}}.Over(g)
-	}
-	scan, err := projector.New(g)
-	if err != nil {
-		return nil, usage.Errorf("%w", err)
-	}
-	const largestPlane = 1 << 28
-	g = scan.Geometry()
-	_, ny, nx := g.Grid()
-	for _, plane := range [][2]int{{ny, nx}, {g.Detector.Rows, g.Detector.Columns}} {
-		if float64(plane[0])*float64(plane[1]) > largestPlane {
-			return nil, usage.Errorf("a slice or view of %d x %d has more than %d values; choose a smaller size", plane[0], plane[1], largestPlane)
-		}
-	}
-	return scan, nil
-}
-
-func phantomOfKind(c *cli.Context, kind string, grid phantom.Grid) (phantom.Phantom, error) {
-	const mostParticles = 1_000_000
-	fixed := map[string]func(phantom.Grid) phantom.Phantom{
-		"shepp-logan": phantom.SheppLogan, "low-contrast": phantom.LowContrast, "asymmetric": phantom.Asymmetric,
-	}
-	switch count := c.Int("particles"); {
-	case kind == "particles" && (count < 1 || count > mostParticles):
-		return nil, usage.Errorf("--particles is %d; it must be from 1 to %d", count, mostParticles)
-	case kind == "particles":
-		return phantom.Particles(grid, count, c.Float64("radius")*grid.DX, c.Uint64("seed"))
-	case fixed[kind] == nil:
-		kinds := append([]string{"shepp-logan", "low-contrast", "asymmetric", "particles"}, commandNames(phantomKinds)...)
-		return nil, usage.Errorf("unknown phantom %q; choose from %s", kind, strings.Join(kinds, ", "))
-	case c.IsSet("particles") || c.IsSet("radius"):
-		return nil, usage.Errorf("--particles and --radius go with 'gpurecon phantom particles'")
-	}
-	return fixed[kind](grid), nil
-}
-
-// densityScale returns --scale. No photon would pass a phantom of density 1 that
-// is hundreds of units thick, so for counts the default is a round number that lets some through.
-func densityScale(c *cli.Context, s phantom.Simulation) float64 {
-	if c.IsSet("scale") || !s.Counts && !s.Poisson {
-		return cmp.Or(c.Float64("scale"), 1)
-	}
-	wanted := math.Ln10 / cmp.Or(s.Phantom.Thickest(s.Scan), math.Ln10)
-	scale, _ := strconv.ParseFloat(strconv.FormatFloat(wanted, 'e', 0, 64), 64)
-	notef(c, "the densities are multiplied by %g to let photons through; --scale %[1]g gives the same image in another run", scale)
-	return scale
 }

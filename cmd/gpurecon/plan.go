@@ -1,20 +1,15 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
-	"math"
-	"runtime/debug"
 	"slices"
-	"time"
+	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
-	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/dose"
-	"github.com/gpurecon/gpurecon/internal/run/workers"
-	"github.com/gpurecon/gpurecon/internal/svh"
+	"github.com/gpurecon/gpurecon/internal/dose/planning"
 )
 
 func init() {
@@ -34,140 +29,78 @@ A mask has one value a voxel. Without one, the name is looked up in the cst of m
 		Flags: slices.Concat([]cli.Flag{
 			outputFlag("write the beam weights to `FILE`: .npy, .csv, .mtx or .h5"),
 			&cli.StringFlag{Name: "dose", TakesFile: true, Usage: "also write each voxel's dose to `FILE`"},
-			&cli.StringSliceFlag{Name: "dvh", TakesFile: true, Usage: "also write the dose-volume histogram to a .png, .svg or .csv `FILE`; repeatable"},
+			&cli.StringSliceFlag{Name: "dvh", TakesFile: true,
+				Usage: "also write the dose-volume histogram to a .png, .svg or .csv `FILE`; repeatable"},
 			reportFlag(),
+			&cli.StringFlag{Name: "aim", DefaultText: "course", Usage: "the `DOSE` to deliver: the whole course's, or one fraction's as in matRad"},
+			&cli.IntFlag{Name: "fractions", DefaultText: "matRad's pln.numOfFractions", Usage: "aim at one of `N` fractions"},
 			&cli.BoolFlag{Name: "allow-negative", Usage: "let weights be negative, which no machine delivers, and solve through SVH"},
-			rankFlag(""),
-			&cli.Float64Flag{Name: "tolerance", DefaultText: "1e-6, or 1e-4 in single precision", Usage: "stop when the objective is within this `SHARE` of the optimum"},
+			&cli.IntFlag{Name: "rank", DefaultText: "all, by a full SVD",
+				Usage: "treat only the `K` largest singular values, by a randomised SVD that keeps the matrix sparse"},
+			&cli.Float64Flag{Name: "tolerance", DefaultText: "1e-6, or 1e-4 in single precision",
+				Usage: "stop when the objective is within this `SHARE` of the optimum"},
 			&cli.IntFlag{Name: "iterations", Value: 300, Usage: "the most Newton `STEPS`"},
 		}, backendFlags()),
 		Action: runPlan,
 	})
 }
 
-// planReport is what --report writes.
-type planReport struct {
-	Version        int                `json:"version"`
-	Command        string             `json:"command"`
-	Method         string             `json:"method"`
-	Backend        string             `json:"backend"`
-	Device         string             `json:"device"`
-	Iterations     int                `json:"iterations"`
-	Products       int                `json:"products"`
-	Stop           string             `json:"stop"`
-	Objective      float64            `json:"objective"`
-	LowerBound     float64            `json:"lower_bound"`
-	Residual       float64            `json:"optimality_residual"`
-	Preconditioner *svh.Report        `json:"preconditioner,omitempty"`
-	Structures     []dose.Summary     `json:"structures"`
-	Warnings       []string           `json:"warnings"`
-	Geometry       any                `json:"geometry"` // a bare matrix has none
-	Seconds        map[string]float64 `json:"seconds"`
-
-	last time.Time
-}
-
-// lap gives the time since the last lap to a stage.
-func (r *planReport) lap(stage string) {
-	now := time.Now()
-	r.Seconds[stage], r.last = r.Seconds[stage]+now.Sub(r.last).Seconds(), now
-}
-
-func planOptions(c *cli.Context) (o dose.Options, err error) {
-	o = dose.Options{AllowNegative: c.Bool("allow-negative"), Tolerance: c.Float64("tolerance"), Iterations: c.Int("iterations")}
-	switch o.Rank, err = rankFromFlags(c); {
-	case err != nil:
-		return o, err
-	case o.Iterations < 1, c.IsSet("tolerance") && o.Tolerance == 0:
-		return o, usage.Errorf("--iterations and --tolerance must be positive")
-	case !slices.Contains([]string{"auto", "stored"}, c.String("operator")):
-		return o, usage.Errorf("--operator is %s, but a dose matrix is always stored: leave it out", c.String("operator"))
+func planJob(c *cli.Context) (j planning.Job, err error) {
+	args, err := inputs(c, "PLAN.yaml")
+	if err != nil {
+		return j, err
 	}
-	return o, cmp.Or(o.Check(), require(c, "output"))
+	j = planning.Job{
+		File: args[0], Aim: c.String("aim"), Fractions: c.Int("fractions"), Command: commandLine(c),
+		Weights: c.String("output"), Dose: c.String("dose"), Report: c.String("report"), Histograms: c.StringSlice("dvh"),
+		Options: dose.Options{
+			AllowNegative: c.Bool("allow-negative"), Rank: c.Int("rank"), Tolerance: c.Float64("tolerance"), Iterations: c.Int("iterations"),
+		},
+		Note: func(message string) { notef(c, "%s", message) },
+		Warn: func(message string) { warnf(c, "%s", message) },
+		Progress: func() (func(float64, string), func()) {
+			bar := newProgress(c, "optimising")
+			return bar.Set, bar.Close
+		},
+	}
+	switch o := j.Options; {
+	case c.IsSet("rank") && o.Rank < 1:
+		return j, usage.Errorf("--rank is %d; it must be positive, or left out for a full SVD", o.Rank)
+	case c.IsSet("fractions") && j.Fractions < 1:
+		return j, usage.Errorf("--fractions is %d; it must be positive", j.Fractions)
+	case o.Iterations < 1, c.IsSet("tolerance") && o.Tolerance == 0:
+		return j, usage.Errorf("--iterations and --tolerance must be positive")
+	case !slices.Contains([]string{"auto", "stored"}, c.String("operator")):
+		return j, usage.Errorf("--operator is %s, but a dose matrix is always stored: leave it out", c.String("operator"))
+	}
+	if j.Devices, err = backendOptions(c); err != nil {
+		return j, err
+	}
+	return j, require(c, "output")
 }
 
 func runPlan(c *cli.Context) error {
-	args, err := inputs(c, "PLAN.yaml")
+	j, err := planJob(c)
 	if err != nil {
 		return err
 	}
-	o, err := planOptions(c)
+	r, err := j.Run(c.Context)
 	if err != nil {
 		return err
 	}
-	engine, err := backendOptions(c)
-	if err != nil {
+	if r.Preconditioner != nil {
+		notef(c, "%v", r.Preconditioner)
+	}
+	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "structure\tvoxels\tmin\tmean\tmax\tD95\tpenalty")
+	for _, s := range r.Structures {
+		fmt.Fprintf(table, "%s\t%d\t%.5g\t%.5g\t%.5g\t%.5g\t%.6g\n", s.Name, s.Voxels, s.Min, s.Mean, s.Max, s.D95, s.Penalty)
+	}
+	fmt.Fprintf(table, "objective %.8g, optimality residual %.2g\n", r.Objective, r.Residual)
+	if err := table.Flush(); err != nil {
 		return err
 	}
-	file, err := dose.Parse(args[0])
-	if err != nil {
-		return err
-	}
-	if err := checkPlanOutputs(c, file.Inputs()); err != nil {
-		return err
-	}
-	report := &planReport{Version: 1, Command: commandLine(c), Method: "interior-point", Warnings: []string{}, Seconds: map[string]float64{}, last: time.Now()}
-	warn := func(message string) {
-		report.Warnings = append(report.Warnings, message)
-		warnf(c, "%s", message)
-	}
-	engine.Precision = cmp.Or(engine.Precision, "double")
-	devices, err := workers.Open(c.Context, engine)
-	if err != nil {
-		return err
-	}
-	defer devices.Close()
-	report.lap("setup")
-	p, err := loadPlan(c, file, warn)
-	if err != nil {
-		return err
-	}
-	report.lap("read")
-	be, ctx := devices.Coupled(c.Context)
-	c.Context = ctx
-	result, err := optimisePlan(c, be, p, o, report)
-	if result == nil {
-		return err
-	}
-	if err != nil {
-		return keepPartialPlan(c, result, err)
-	}
-	for _, message := range result.Warnings {
-		warn(message)
-	}
-	return writePlan(c, p, result, report)
-}
-
-// loadPlan reads the files, and gives back the memory that reading took.
-func loadPlan(c *cli.Context, file *dose.File, warn func(string)) (*dose.Plan, error) {
-	debug.SetGCPercent(20) // by default the heap would grow to twice the matrix
-	var p *dose.Plan
-	var err error
-	if stopped := svh.Interruptible(c.Context, func() { p, err = file.Load(warn) }); stopped != nil {
-		return nil, stopped
-	}
-	debug.FreeOSMemory()
-	return p, err
-}
-
-func optimisePlan(c *cli.Context, be backend.Backend, p *dose.Plan, o dose.Options, report *planReport) (*dose.Result, error) {
-	if o.AllowNegative && o.Rank == 0 && svh.CheckMemory(be.Info(), p.Matrix.Rows, p.Matrix.Cols, 0) == nil {
-		noteLongSVD(c, p.Matrix)
-	}
-	bar := newProgress(c, "optimising")
-	defer bar.Close()
-	o.Progress = func(iteration int, objective, residual float64) {
-		if iteration == 0 {
-			report.lap("setup")
-		}
-		share := math.Log(residual) / math.Log(cmp.Or(o.Tolerance, 1e-6))
-		bar.Set(min(1, max(0, share)), fmt.Sprintf("step %d, objective %.6g", iteration, objective))
-	}
-	r, err := dose.Optimise(c.Context, be, p, o)
-	if report.lap("iterate"); r != nil {
-		report.Backend, report.Device, report.Preconditioner = be.Info().Backend, be.Info().Device, r.SVH
-		report.Iterations, report.Products, report.Stop = r.Iterations, r.Products, r.Stop
-		report.Objective, report.LowerBound, report.Residual = r.Objective, r.LowerBound, r.Residual
-	}
-	return r, err
+	notef(c, "wrote %s: %d weights after %d steps in %.1f s on %s (%s); for research, not for treating patients",
+		j.Weights, r.Beamlets, r.Iterations, r.Seconds["setup"]+r.Seconds["iterate"], r.Backend, r.Device)
+	return nil
 }

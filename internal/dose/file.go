@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats"
+	"github.com/gpurecon/gpurecon/internal/formats/mat"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 	"github.com/gpurecon/gpurecon/internal/formats/yamlfile"
 )
@@ -127,13 +128,13 @@ func (f *File) Inputs() []string {
 	return inputs
 }
 
-// Load reads the matrix and the masks.
-func (f *File) Load(warn func(string)) (*Plan, error) {
-	matrix, err := formats.ReadMatrix(f.matrix, formats.Options{Warn: warn})
+// Load reads the matrix, in at most so many bytes unless that is 0, and the masks.
+func (f *File) Load(memory int64, warn func(string)) (*Plan, error) {
+	matrix, err := formats.ReadMatrix(f.matrix, formats.Options{Memory: memory, Warn: warn})
 	if err != nil {
 		return nil, err
 	}
-	l := &loader{File: f, plan: &Plan{Matrix: matrix}, warn: warn, tables: map[string]*table{}}
+	l := &loader{File: f, plan: &Plan{Matrix: matrix}, warn: warn, tables: map[string]*table{}, files: map[string]*mat.File{}}
 	defer l.close()
 	if f.goals != "" {
 		if err := l.addObjectives(); err != nil {
@@ -145,6 +146,7 @@ func (f *File) Load(warn func(string)) (*Plan, error) {
 			return nil, fmt.Errorf("%s: line %d: the structure %s: %w", f.path, e.line, e.Name, err)
 		}
 	}
+	l.readSettings()
 	if !slices.ContainsFunc(l.plan.Structures, func(s Structure) bool { return s.Weight > 0 }) {
 		return nil, fmt.Errorf("%s: no structure has a goal with a positive weight, so there is nothing to optimise", f.path)
 	}

@@ -31,7 +31,7 @@ func load(t *testing.T, yaml string) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	return f.Load(func(string) {})
+	return f.Load(0, func(string) {})
 }
 
 func TestPlanFile(t *testing.T) {
@@ -125,5 +125,21 @@ func TestSummariesAndHistogram(t *testing.T) {
 	levels, shares := p.Histogram(dose)
 	if got := shares[0]; got[0] != 100 || got[slices.Index(levels, 3)] != 95 || got[len(got)-1] != 0 {
 		t.Errorf("the histogram is %v at %v", got, levels)
+	}
+}
+
+func TestWhatMatRadWouldDoIsNamed(t *testing.T) {
+	p := must(load(t, fmt.Sprintf("matrix: %[1]s:dij.physicalDose\nstructures: %[1]s:cst", must(filepath.Abs("testdata/protons.mat")))))
+	want := []string{
+		"the objective DoseObjectives.matRad_EUD of Target",
+		"the robustness VWWC of the objective square overdosing of Cord",
+		"the biological model const_RBExD (pln.propOpt.bioOptimization)",
+		"the biological model of a constant RBE of 1.1 (dij.RBE)",
+	}
+	if p.MatRad.Fractions != 30 || !slices.Equal(p.MatRad.LeftOut, want) {
+		t.Errorf("got %+v", p.MatRad)
+	}
+	if p.Divide(30); fmt.Sprint(p.Structures) != "[{Target [0] [2] deviation 2 10} {Cord [1] [0.5] over 2 2}]" {
+		t.Errorf("one fraction has the goals %v", p.Structures)
 	}
 }

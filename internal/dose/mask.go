@@ -10,6 +10,8 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/formats/mat"
+	"github.com/gpurecon/gpurecon/internal/formats/text"
 )
 
 // loader reads what a plan file names.
@@ -18,11 +20,24 @@ type loader struct {
 	plan   *Plan
 	warn   func(string)
 	tables map[string]*table // by path
+	files  map[string]*mat.File
+}
+
+// open returns a MAT file that stays open until the loader is closed.
+func (l *loader) open(path string) (*mat.File, error) {
+	if l.files[path] == nil {
+		file, err := mat.Open(path)
+		if err != nil {
+			return nil, text.Named(path, err)
+		}
+		l.files[path] = file
+	}
+	return l.files[path], nil
 }
 
 func (l *loader) close() {
-	for _, t := range l.tables {
-		t.file.Close()
+	for _, file := range l.files {
+		file.Close()
 	}
 }
 
@@ -42,7 +57,8 @@ func (l *loader) add(e entry) (err error) {
 		return err
 	}
 	if len(e.Voxels) == 0 {
-		return fmt.Errorf("its mask %s is empty; mark its voxels with values other than 0, or remove the structure", cmp.Or(e.mask, l.table))
+		return fmt.Errorf("its mask %s is empty; mark its voxels with values other than 0, or remove the structure",
+			cmp.Or(e.mask, l.table))
 	}
 	if e.doseFile != "" {
 		values, _, err := l.readVoxels(e.doseFile)
@@ -73,7 +89,9 @@ func (l *loader) maskVoxels(spec string) (voxels []int, err error) {
 		l.warn(fmt.Sprintf("%s has several values besides 0; every voxel that is not 0 counts alike", spec))
 	}
 	if slices.Max(shape) < len(values) && (formats.Detect(spec) == formats.MAT) != (formats.Detect(l.matrix) == formats.MAT) {
-		l.warn(fmt.Sprintf("%s is %s, and only one of it and the matrix is a MAT file; a MAT array's voxels count along its first axis fastest, and any other's along its last, so check that this is the matrix's order", spec, array.ShapeString(shape)))
+		l.warn(fmt.Sprintf("%s is %s, and only one of it and the matrix is a MAT file; "+
+			"a MAT array's voxels count along its first axis fastest, and any other's along its last, so check that this is the matrix's order",
+			spec, array.ShapeString(shape)))
 	}
 	return voxels, nil
 }
@@ -88,7 +106,8 @@ func (l *loader) readVoxels(spec string) (values []float64, shape []int, err err
 	defer source.Close()
 	info, rows := source.Info(), l.plan.Matrix.Rows
 	if info.Len() != rows {
-		return nil, nil, fmt.Errorf("%s has %d values, but the matrix %s has %d rows: give one value for each voxel", spec, info.Len(), l.matrix, rows)
+		return nil, nil, fmt.Errorf("%s has %d values, but the matrix %s has %d rows: give one value for each voxel",
+			spec, info.Len(), l.matrix, rows)
 	}
 	ordered := source
 	if formats.Detect(spec) == formats.MAT {

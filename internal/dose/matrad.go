@@ -44,9 +44,10 @@ func (l *loader) openTable(spec string) (_ *table, err error) {
 		return t, nil
 	}
 	t := &table{path: path, ctVoxels: l.plan.Matrix.Rows}
-	if t.file, err = mat.Open(path); err != nil {
-		return nil, text.Named(path, err)
+	if t.file, err = l.open(path); err != nil {
+		return nil, err
 	}
+	l.isMatRad()
 	l.tables[path] = t
 	cst, err := t.file.Find("cst")
 	if err != nil {
@@ -59,20 +60,18 @@ func (l *loader) openTable(spec string) (_ *table, err error) {
 		}
 		t.names = append(t.names, name)
 	}
-	t.matchGrids(l.matrix)
+	grids := t.file
+	if matrix, _ := formats.Split(l.matrix); formats.Detect(matrix) == formats.MAT {
+		if grids, err = l.open(matrix); err != nil {
+			return nil, err
+		}
+	}
+	t.matchGrids(grids)
 	return t, nil
 }
 
 // matchGrids reads the CT and dose grids that lie beside the matrix in dij, if they are there.
-func (t *table) matchGrids(matrix string) {
-	path, _ := formats.Split(matrix)
-	file := t.file
-	if path != t.path && formats.Detect(path) == formats.MAT {
-		if other, err := mat.Open(path); err == nil {
-			defer other.Close()
-			file = other
-		}
-	}
+func (t *table) matchGrids(file *mat.File) {
 	nearest, stride := []int{0}, 1
 	for _, axis := range []string{"y", "x", "z"} { // MATLAB's order, fastest first
 		ct, _ := floatsAt(file.Value, "dij.ctGrid."+axis)
@@ -113,7 +112,8 @@ func (l *loader) tableVoxels(spec, name string) ([]int, error) {
 		row = slices.IndexFunc(t.names, func(s string) bool { return strings.EqualFold(s, name) })
 	}
 	if row < 0 {
-		return nil, fmt.Errorf("the cst of %s has no structure of that name, only %s; use one of these, or give a mask", t.path, strings.Join(t.names, ", "))
+		return nil, fmt.Errorf("the cst of %s has no structure of that name, only %s; use one of these, or give a mask",
+			t.path, strings.Join(t.names, ", "))
 	}
 	return t.voxels(fmt.Sprintf("cst{%d,4}", row+1))
 }
@@ -133,7 +133,9 @@ func (t *table) voxels(expression string) (rows []int, err error) {
 	}
 	for _, i := range indices {
 		if !(i >= 1 && i <= float64(t.ctVoxels)) || i != math.Trunc(i) {
-			return nil, fmt.Errorf("%s:%s has the voxel %v, but the matrix has voxels 1 to %d; the structures and the matrix must be of one case, on one grid or with dij.ctGrid and dij.doseGrid", t.path, expression, i, t.ctVoxels)
+			return nil, fmt.Errorf("%s:%s has the voxel %v, but the matrix has voxels 1 to %d; "+
+				"the structures and the matrix must be of one case, on one grid or with dij.ctGrid and dij.doseGrid",
+				t.path, expression, i, t.ctVoxels)
 		}
 		rows = append(rows, int(i)-1)
 	}
@@ -150,7 +152,11 @@ func (t *table) voxels(expression string) (rows []int, err error) {
 	return inside, nil
 }
 
-var matRadGoals = map[string]Goal{"SquaredDeviation": Deviation, "SquaredOverdosing": Over, "SquaredUnderdosing": Under}
+// matRadGoals has the objectives' classes, and their types in older files.
+var matRadGoals = map[string]Goal{
+	"SquaredDeviation": Deviation, "SquaredOverdosing": Over, "SquaredUnderdosing": Under,
+	"square deviation": Deviation, "square overdosing": Over, "square underdosing": Under,
+}
 
 // addObjectives takes the structures from the table, with the nearest of our goals to each of its objectives.
 func (l *loader) addObjectives() error {
@@ -158,7 +164,8 @@ func (l *loader) addObjectives() error {
 	if err != nil {
 		return err
 	}
-	l.warn(fmt.Sprintf("%s: each objective of cst becomes the root of itself, and overlap priorities are not applied, so the plan will differ from matRad's", t.path))
+	l.warn(fmt.Sprintf("%s: each objective of cst becomes the root of itself, and overlap priorities are not applied, "+
+		"so the plan will differ from matRad's", t.path))
 	for row, name := range t.names {
 		voxels, err := t.voxels(fmt.Sprintf("cst{%d,4}", row+1))
 		if err != nil {
@@ -168,7 +175,7 @@ func (l *loader) addObjectives() error {
 			l.warn(fmt.Sprintf("%s: the structure %s has no voxels, and is left out", t.path, name))
 			continue
 		}
-		structures, err := t.objectives(row+1, Structure{Name: name, Voxels: voxels, Dose: []float64{0}, Goal: Over, Power: 2})
+		structures, err := l.objectives(t, row+1, Structure{Name: name, Voxels: voxels, Dose: []float64{0}, Goal: Over, Power: 2})
 		if err != nil {
 			return fmt.Errorf("%s: the structure %s: %w; list the structures with their goals in %s instead", t.path, name, err, l.path)
 		}
@@ -177,31 +184,51 @@ func (l *loader) addObjectives() error {
 	return nil
 }
 
-// objectives returns s once for each of a row's objectives, penalty·mean(e²), or as it is if there is none.
-func (t *table) objectives(row int, s Structure) (all []Structure, err error) {
+// objectives returns s once for each of a row's objectives, penalty·mean(e²), or as it is if it has none of those.
+func (l *loader) objectives(t *table, row int, bare Structure) (all []Structure, err error) {
 	list, err := t.file.Find(fmt.Sprintf("cst{%d,6}", row))
-	if err != nil || list.Len() == 0 {
-		return []Structure{s}, nil
-	}
-	for k := 1; k <= list.Len(); k++ {
+	for k := 1; err == nil && k <= list.Len(); k++ {
 		objective, err := list.Index(k)
 		if err != nil {
 			return nil, err
 		}
-		class, err := textAt(objective, "className")
+		s, err := l.objective(t, objective, bare)
 		if err != nil {
 			return nil, err
 		}
-		if s.Goal = matRadGoals[strings.TrimPrefix(class, "DoseObjectives.matRad_")]; s.Goal == "" {
-			return nil, fmt.Errorf("its objective %s has no counterpart here", class)
-		}
-		dose, _ := floatsAt(objective, "parameters")
-		penalty, _ := floatsAt(objective, "penalty")
-		if len(dose) != 1 || len(penalty) != 1 || !(penalty[0] >= 0) {
-			return nil, fmt.Errorf("its objective %s lacks a dose or a penalty", class)
-		}
-		s.Dose, s.Weight = dose, math.Sqrt(penalty[0]/float64(len(s.Voxels)))
-		all = append(all, s)
+		all = append(all, s...)
+	}
+	if all == nil {
+		return []Structure{bare}, nil
 	}
 	return all, nil
+}
+
+// objective returns s with one objective's goal, or nothing if that has no counterpart here.
+func (l *loader) objective(t *table, objective *mat.Value, s Structure) ([]Structure, error) {
+	classKey, doseKey := "className", "parameters"
+	if slices.Contains(objective.Fields, "type") && !slices.Contains(objective.Fields, classKey) {
+		classKey, doseKey = "type", "dose"
+	}
+	class, err := textAt(objective, classKey)
+	if err != nil {
+		return nil, err
+	}
+	what := fmt.Sprintf("the objective %s of %s", class, s.Name)
+	if s.Goal = matRadGoals[strings.TrimPrefix(class, "DoseObjectives.matRad_")]; s.Goal == "" {
+		l.leaveOut(t.path, what, "only squared deviations, overdoses and underdoses have a counterpart here")
+		return nil, nil
+	}
+	for _, key := range []string{"robustness", "quantity"} {
+		if name, _ := textAt(objective, key); !isPhysical(name) {
+			l.leaveOut(t.path, fmt.Sprintf("the %s %s of %s", key, name, what), "it is applied to the matrix's own dose")
+		}
+	}
+	dose, _ := floatsAt(objective, doseKey)
+	penalty, _ := floatsAt(objective, "penalty")
+	if len(dose) != 1 || len(penalty) != 1 || !(penalty[0] >= 0) {
+		return nil, fmt.Errorf("its objective %s lacks a dose or a penalty", class)
+	}
+	s.Dose, s.Weight = dose, math.Sqrt(penalty[0]/float64(len(s.Voxels)))
+	return []Structure{s}, nil
 }

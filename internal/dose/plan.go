@@ -37,6 +37,7 @@ type Structure struct {
 type Plan struct {
 	Matrix     *sparse.CSR // the dose to each voxel from a unit of each beamlet
 	Structures []Structure
+	MatRad     *MatRad // nil unless its files are matRad's
 }
 
 func (s *Structure) prescribed(k int) float64 { return s.Dose[min(k, len(s.Dose)-1)] }

@@ -47,8 +47,15 @@ func fits(info backend.Info, host, device float64) (need, have string, ok bool) 
 	return show(host), units.Bytes(hostmem.Total()), host <= float64(hostmem.Total())
 }
 
-// Minutes returns roughly how long a full SVD takes on two cores.
-func Minutes(rows, cols int) float64 {
+// minutes returns roughly how long a full SVD takes on two cores.
+func minutes(rows, cols int) float64 {
 	long, short := float64(max(rows, cols)), float64(min(rows, cols))
 	return (4*long + 16*short) * short * short / 2e9 / 60
+}
+
+// NoteIfLong tells of a full SVD that will take long, since it shows no progress.
+func NoteIfLong(m backend.Matrix, rank int, note func(string)) {
+	if wait := minutes(m.Dims()); rank == 0 && wait > 1 {
+		note(fmt.Sprintf("the full SVD will take roughly %.0f min; --rank K is much quicker", wait))
+	}
 }

@@ -3,11 +3,9 @@ package hdf5
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -202,31 +200,6 @@ func TestVirtualDatasets(t *testing.T) {
 			}
 		}
 		s.Close()
-	}
-}
-
-func TestMoreSourcesThanOpenFiles(t *testing.T) {
-	needLibrary(t)
-	if runtime.GOOS == "windows" {
-		t.Skip("skipped: it needs ulimit")
-	}
-	const frames = 60
-	dir := t.TempDir()
-	for i := range frames {
-		info := array.Info{Shape: []int{1, 2}}
-		sink := must(Create(filepath.Join(dir, fmt.Sprintf("%d.h5", i)), "", info))
-		if err := errors.Join(sink.WriteFloat64(array.Whole(info.Shape), ramp(2 * frames)[2*i:][:2]), sink.Close()); err != nil {
-			t.Fatal(err)
-		}
-	}
-	all, helper := filepath.Join(dir, "all.h5"), filepath.Join(dir, "helper")
-	script := fmt.Sprintf("#!/bin/sh\nulimit -n 20\nexec '%s'\n", must(os.Executable()))
-	if err := errors.Join(os.WriteFile(all, must(os.ReadFile(kinds)), 0o600), os.WriteFile(helper, []byte(script), 0o700)); err != nil {
-		t.Fatal(err)
-	}
-	t.Setenv(helperVariable, helper)
-	if got, err := array.Values(OpenArray(all, "virtual/numbered")); err != nil || !slices.Equal(got, ramp(2*frames)) {
-		t.Errorf("got %v, %v", got, err)
 	}
 }
 

@@ -15,30 +15,52 @@ import (
 
 var smallLab = Lab{Compute: recon.Options{Backend: "go"}, Seed: 1, Small: true}
 
+// wantFindings checks that a study's findings hold, given a phrase from each in turn. One after "not: " need not hold.
+func wantFindings(t *testing.T, study *Study, phrases ...string) {
+	t.Helper()
+	for _, part := range study.Parts {
+		for _, f := range part.Findings {
+			if len(phrases) == 0 || !strings.Contains(f.Claim, strings.TrimPrefix(phrases[0], "not: ")) {
+				t.Fatalf("%s: the finding %q is not the next of %q", part.Title, f.Claim, phrases)
+			}
+			if !f.Holds && !strings.HasPrefix(phrases[0], "not: ") {
+				t.Errorf("%s: this no longer holds: %s\n%q", part.Title, f.Claim, part.Rows)
+			}
+			phrases = phrases[1:]
+		}
+	}
+	if len(phrases) > 0 {
+		t.Errorf("the study lacks the findings %q", phrases)
+	}
+}
+
 func TestTheFindingsHoldAtSmallSize(t *testing.T) {
 	for name, c := range map[string]struct {
 		run      func(context.Context, Lab) (*Study, error)
-		findings int
-	}{"petra": {Petra, 8}, "byrne": {Byrne, 9}, "weights": {Weights, 6}} {
+		findings []string
+	}{
+		"petra": {Petra, []string{
+			"every figure is the published one", "CE leaves a smaller residual than C", "the bounds lower the error",
+			"C and CE find the particles", "C's error is many times CE's",
+			"CC and CCE are slow", "least 1-norm comes nearer", "CCE has a smaller error and residual than CC",
+		}},
+		"byrne": {Byrne, []string{
+			"smart needs an order of magnitude fewer", "ipa-ls needs an order of magnitude fewer", "rescaling the rows speeds MART up",
+			"ART ends in a cycle", "double ART goes to the least-squares solution", "clipping piles pixels on a bound",
+			"no iteration of ipa-tab raises KL", "blocks bring it further", "strictly between the bounds",
+		}},
+		"weights": {Weights, []string{
+			"optimal weights converge faster", "no iteration of SeqBI moves away", "optimal weights within the blocks converge faster",
+			"between the blocks are faster again", "no iteration of SimBI moves away", "the iteration is still stable",
+		}},
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			study, err := c.run(t.Context(), smallLab)
 			if err != nil {
 				t.Fatal(err)
 			}
-			held := 0
-			for _, part := range study.Parts {
-				for _, f := range part.Findings {
-					if f.Holds {
-						held++
-					}
-				}
-			}
-			if held != c.findings {
-				var text strings.Builder
-				err := study.Print(&text)
-				t.Errorf("%d of %d findings hold (%v):\n%s", held, c.findings, err, &text)
-			}
+			wantFindings(t, study, c.findings...)
 		})
 	}
 }

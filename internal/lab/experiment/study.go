@@ -1,5 +1,5 @@
 // Package experiment repeats the studies of the papers that the methods come
-// from, through the public API, and sets our figures beside the published ones.
+// from, and sets our figures beside the published ones.
 package experiment
 
 import (

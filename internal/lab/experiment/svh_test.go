@@ -1,7 +1,6 @@
 package experiment
 
 import (
-	"strings"
 	"testing"
 )
 
@@ -10,12 +9,9 @@ func TestSVHHelpsInEveryPart(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var text strings.Builder
-	if err := study.Print(&text); err != nil {
-		t.Fatal(err)
-	}
-	// With the paper's relaxation, Cimmino takes somewhat more than its 10 iterations.
-	if got := text.String(); strings.Count(got, "agrees:") < 7 || !strings.Contains(got, "99.38, 100.61") {
-		t.Error(got)
-	}
+	wantFindings(t, study,
+		"99.38, 100.61", "is many times quicker with SVH",
+		"Without SVH, both methods slow down", "Kaczmarz needs no more than about 10",
+		"not: So does Cimmino", // with the paper's relaxation it takes somewhat more than 10 iterations
+		"both still converge quickly", "SVH ends at an objective at least as low", "Without SVH the optimiser is many times slower")
 }

@@ -21,10 +21,9 @@ func homogeniser(r *run.Run, rank int) *iterate.Preconditioner {
 		Estimate: func(info backend.Info, system problem.System, set solvers.Settings) (problem.Cost, error) {
 			return svh.Estimate(info, system, set, rank)
 		},
-		Prepare: func(ctx context.Context, be backend.Backend, system problem.System, set solvers.Settings) (solvers.Solver, any, []string, error) {
-			if minutes := svh.Minutes(system.Matrix.Dims()); rank == 0 && minutes > 1 { // it shows no progress
-				r.Note(fmt.Sprintf("the full SVD will take roughly %.0f min; --rank K is much quicker", minutes))
-			}
+		Prepare: func(ctx context.Context, be backend.Backend, system problem.System, set solvers.Settings,
+		) (solvers.Solver, any, []string, error) {
+			svh.NoteIfLong(system.Matrix, rank, r.Note)
 			solver, err := svh.Prepare(ctx, be, system, set, rank)
 			if err != nil {
 				return nil, nil, nil, err

@@ -1,4 +1,4 @@
-package main
+package planning
 
 import (
 	"encoding/csv"
@@ -9,9 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
-
-	"github.com/urfave/cli/v2"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/dose"
@@ -23,15 +20,17 @@ import (
 
 func isCSV(path string) bool { return strings.EqualFold(filepath.Ext(path), ".csv") }
 
-func checkPlanOutputs(c *cli.Context, inputs []string) error {
+func (j Job) checkOutputs(inputs []string) error {
 	var all []string
-	for _, flag := range []string{"output", "dose", "report", "dvh"} {
-		specs := []string{c.String(flag)}
-		if flag == "dvh" || !c.IsSet(flag) {
-			specs = c.StringSlice(flag)
-		}
-		for _, spec := range specs {
-			if err := checkPlanOutput(flag, spec, inputs); err != nil {
+	for _, output := range []struct {
+		flag  string
+		specs []string
+	}{{"output", []string{j.Weights}}, {"dose", []string{j.Dose}}, {"report", []string{j.Report}}, {"dvh", j.Histograms}} {
+		for _, spec := range output.specs {
+			if spec == "" && (output.flag == "dose" || output.flag == "report") {
+				continue
+			}
+			if err := checkOutput(output.flag, spec, inputs); err != nil {
 				return err
 			}
 			path := formats.Place(spec)
@@ -44,7 +43,7 @@ func checkPlanOutputs(c *cli.Context, inputs []string) error {
 	return nil
 }
 
-func checkPlanOutput(flag, spec string, inputs []string) error {
+func checkOutput(flag, spec string, inputs []string) error {
 	switch {
 	case flag == "dvh" && !isCSV(spec) && report.CheckPlotPath(spec) != nil:
 		return usage.Errorf("--dvh %s: end it in .png, .svg or .csv", spec)
@@ -63,53 +62,38 @@ func writeList(spec string, values []float64) error {
 	return formats.Write(spec, &array.Array{Shape: []int{len(values)}, Data: values})
 }
 
-// keepPartialPlan saves the best weights of an interrupted run.
-func keepPartialPlan(c *cli.Context, r *dose.Result, cause error) error {
-	if r.Iterations == 0 {
+// keepPartial saves the best weights of an interrupted run.
+func (r running) keepPartial(result *dose.Result, cause error) error {
+	if result.Iterations == 0 {
 		return cause
 	}
-	path := formats.PartialName(c.String("output"))
-	if err := writeList(path, r.Weights); err != nil {
+	path := formats.PartialName(r.Weights)
+	if err := writeList(path, result.Weights); err != nil {
 		return errors.Join(cause, err)
 	}
-	warnf(c, "kept the best weights so far in %s: objective %.6g, optimality residual %.2g", path, r.Objective, r.Residual)
+	r.Warn(fmt.Sprintf("kept the best weights so far in %s: objective %.6g, optimality residual %.2g", path, result.Objective, result.Residual))
 	return cause
 }
 
-func writePlan(c *cli.Context, p *dose.Plan, r *dose.Result, record *planReport) error {
-	if err := writeList(c.String("output"), r.Weights); err != nil {
+func (r running) write(p *dose.Plan, result *dose.Result) error {
+	if err := writeList(r.Weights, result.Weights); err != nil {
 		return err
 	}
-	if c.IsSet("dose") {
-		if err := writeList(c.String("dose"), r.Dose); err != nil {
+	if r.Dose != "" {
+		if err := writeList(r.Dose, result.Dose); err != nil {
 			return err
 		}
 	}
-	for _, path := range c.StringSlice("dvh") {
-		if err := atomicfile.Write(path, func(w io.Writer) error { return writeHistogram(w, path, p, r.Dose) }); err != nil {
+	for _, path := range r.Histograms {
+		if err := atomicfile.Write(path, func(w io.Writer) error { return writeHistogram(w, path, p, result.Dose) }); err != nil {
 			return err
 		}
 	}
-	record.Structures = p.Summaries(r.Dose)
-	record.lap("write")
-	if err := writeReport(c, record); err != nil {
-		return err
+	r.report.Structures = p.Summaries(result.Dose)
+	if r.report.lap("write"); r.Report == "" {
+		return nil
 	}
-	if r.SVH != nil {
-		notef(c, "%v", r.SVH)
-	}
-	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "structure\tvoxels\tmin\tmean\tmax\tD95\tpenalty")
-	for _, s := range record.Structures {
-		fmt.Fprintf(table, "%s\t%d\t%.5g\t%.5g\t%.5g\t%.5g\t%.6g\n", s.Name, s.Voxels, s.Min, s.Mean, s.Max, s.D95, s.Penalty)
-	}
-	fmt.Fprintf(table, "objective %.8g, optimality residual %.2g\n", r.Objective, r.Residual)
-	if err := table.Flush(); err != nil {
-		return err
-	}
-	notef(c, "wrote %s: %d weights after %d steps in %.1f s on %s (%s); for research, not for treating patients",
-		c.String("output"), len(r.Weights), r.Iterations, record.Seconds["setup"]+record.Seconds["iterate"], record.Backend, record.Device)
-	return nil
+	return atomicfile.WriteJSON(r.Report, r.report)
 }
 
 // writeHistogram writes the dose-volume histogram as a table or a plot, by the path's ending.
