@@ -150,7 +150,7 @@ func TestOnEveryBackend(t *testing.T) {
 
 func phantomPlan(p Phantom, targetPower, cordPower float64) *Plan {
 	target, cord, margin, body := p.Regions()
-	return &Plan{p.Matrix(), []Structure{
+	return &Plan{Matrix: p.Matrix(), Structures: []Structure{
 		{"target", target, []float64{60}, Deviation, targetPower, 1},
 		{"cord", cord, []float64{20}, Over, cordPower, 0.5},
 		{"body", append(margin, body...), []float64{30}, Over, 2, 0.2},

@@ -105,6 +105,20 @@ func TestDamagedFiles(t *testing.T) {
 	}
 }
 
+func TestDamagedSizeOfChunk(t *testing.T) {
+	needLibrary(t)
+	chunk := func(sizes ...int32) []byte { return array.Append(nil, sizes, array.Int32) }
+	for _, wrong := range [][]byte{chunk(40, 5, 6), chunk(2, 5, 60)} {
+		path := filepath.Join(t.TempDir(), "a.h5")
+		if err := os.WriteFile(path, bytes.Replace(must(os.ReadFile("testdata/old.h5")), chunk(2, 5, 6), wrong, 1), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := OpenArray(path, ""); !errors.Is(err, array.ErrTruncated) {
+			t.Errorf("%v: %v", wrong, err)
+		}
+	}
+}
+
 func TestSmallValuesAndListing(t *testing.T) {
 	needLibrary(t)
 	f := must(Open(kinds))

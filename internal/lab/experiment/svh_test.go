@@ -10,7 +10,7 @@ func TestSVHHelpsInEveryPart(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantFindings(t, study,
-		"99.38, 100.61", "is many times quicker with SVH",
+		"has 99.4 and 100.6", "is many times quicker with SVH",
 		"Without SVH, both methods slow down", "Kaczmarz needs no more than about 10",
 		"not: So does Cimmino", // with the paper's relaxation it takes somewhat more than 10 iterations
 		"both still converge quickly", "SVH ends at an objective at least as low", "Without SVH the optimiser is many times slower")

@@ -49,6 +49,7 @@ type dataset struct {
 	Layout
 	layout   int
 	unusual  bool
+	chunks   int       // that are stored, or 0 if the library cannot count them
 	mappings []mapping // of a virtual dataset
 	held     []id      // by the mappings, at all depths
 }
@@ -116,14 +117,42 @@ func (l *library) storage(d *dataset, handle, properties id) {
 		chunk := make([]int, len(d.Shape)+1)
 		l.status("H5Pget_chunk", properties, uintptr(len(chunk)), uintptr(first(chunk)))
 		d.Chunk, d.Compressed, free = chunk[:len(d.Shape)], l.checkFilters(properties), freeChunkedBytes
-		if len(d.Chunk) == 0 || array.CheckShape(d.Chunk) != nil {
-			l.fail(fmt.Errorf("its chunks are %s: %w", array.ShapeString(d.Chunk), array.ErrTruncated))
+		if !l.chunksAgree(handle, d) {
+			l.fail(fmt.Errorf("chunks of %s do not fit its data: %w", array.ShapeString(d.Chunk), array.ErrTruncated))
 		}
 	}
 	d.Stored = int64(l.raw("H5Dget_storage_size", handle))
 	if size := d.bytes(); size > free {
 		l.fail(array.CheckExpansion(size, d.Stored))
 	}
+}
+
+// chunksAgree looks for signs of a damaged size of chunk. The library would take it, and read past the end of each.
+func (l *library) chunksAgree(handle id, d *dataset) bool {
+	if len(d.Chunk) == 0 || array.CheckShape(d.Chunk) != nil {
+		return false
+	}
+	space, most, stored := l.temporary("H5Dget_space", handle), make([]int, len(d.Shape)), make([]int, 1)
+	l.status("H5Sget_simple_extent_dims", space, 0, uintptr(first(most)))
+	for k := 1; k < len(most); k++ { // a first axis that starts empty escapes the library's own check
+		if most[k] != unlimited && d.Chunk[k] > most[k] {
+			return false
+		}
+	}
+	if l.symbol("H5Dget_num_chunks") != 0 {
+		l.status("H5Dget_num_chunks", handle, space, uintptr(first(stored)))
+	}
+	d.chunks = stored[0]
+	return d.chunks <= array.Len(d.grid())
+}
+
+// grid returns the number of chunks along each axis.
+func (d *dataset) grid() []int {
+	grid := make([]int, len(d.Shape))
+	for k, size := range d.Chunk {
+		grid[k] = (d.Shape[k] + size - 1) / size
+	}
+	return grid
 }
 
 func (d *dataset) bytes() int64 { return int64(array.Len(d.Shape)) * int64(d.Type.Size()) }
@@ -227,16 +256,10 @@ func (s *session) missingFrames(handle id, d *dataset, axis int) (missing []int)
 
 // markChunks marks the frames that some stored chunk reaches into.
 func (l *library) markChunks(handle id, d *dataset, axis int, written []bool) {
-	grid, stored := make([]int, len(d.Shape)), make([]int, 1)
-	for k, size := range d.Chunk {
-		grid[k] = (d.Shape[k] + size - 1) / size
-	}
-	if l.symbol("H5Dget_num_chunks") != 0 {
-		l.status("H5Dget_num_chunks", handle, l.temporary("H5Dget_space", handle), uintptr(first(stored)))
-	}
-	all := stored[0] >= array.Len(grid)
+	grid := d.grid()
+	all := d.chunks == array.Len(grid)
 	if !all && array.Len(grid) > maxChunks {
-		l.fail(fmt.Errorf("only %d of its %d chunks were written", stored[0], array.Len(grid)))
+		l.fail(fmt.Errorf("only %d of its %d chunks were written", d.chunks, array.Len(grid)))
 	}
 	for layer := 0; layer < grid[axis] && l.err == nil; layer++ {
 		if all || l.anyChunk(handle, d, array.Slab(grid, axis, layer, layer+1)) {
