@@ -2,6 +2,7 @@ package run
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/run/report"
@@ -16,6 +17,7 @@ type ScanReport struct {
 	Corrections *scan.Tally         `json:"corrections,omitempty"`
 	Findings    scan.Findings       `json:"found,omitzero"`
 	Cylinder    *calibrate.Cylinder `json:"fitted_cylinder,omitempty"`
+	Fit         *Fit                `json:"misfit,omitempty"`
 	// Comparisons show each correction's effect, for the HTML page.
 	Comparisons []scan.Comparison `json:"-"`
 
@@ -31,7 +33,51 @@ type Center struct {
 
 // Misfit is what a slab's image leaves of its data unexplained.
 type Misfit struct {
-	Squares float64
+	Squares         float64 // the sum over its slices of a ray's mean square
+	Slices          int
+	Noise, Expected float64 // of a ray, in the whole scan
+}
+
+// Fit sets a run's misfit beside the noise.
+type Fit struct {
+	// Of is "image", for the root mean square of b − Ax in line integrals. A method that never
+	// projects its image has "check": the share of the data's edges that the check's slice leaves.
+	Of     string  `json:"of"`
+	Misfit float64 `json:"misfit"`
+	Noise  float64 `json:"noise"`
+	// Ratio is the misfit over what a right image would leave: the noise, or on clean data what the cells' size causes.
+	Ratio float64 `json:"ratio"`
+}
+
+func (f Fit) String() string {
+	const suspect = 3
+	line := fmt.Sprintf("the image leaves a misfit of %.2g in a ray, where the noise is %.2g", f.Misfit, f.Noise)
+	if f.Of == "check" {
+		line = scan.Check{Misfit: f.Misfit, Noise: f.Noise}.String()
+	}
+	line += fmt.Sprintf(": %.1f times what a right image would", f.Ratio)
+	if f.Ratio > suspect {
+		line += "; the residual in --report FILE.html shows where"
+	}
+	return line
+}
+
+// fit returns the run's misfit, or nil if nothing has measured it.
+func (rep *ScanReport) fit(pieces []*Piece) *Fit {
+	var all Misfit
+	for _, p := range pieces {
+		if m := p.Misfit; m.Slices > 0 {
+			all = Misfit{all.Squares + m.Squares, all.Slices + m.Slices, m.Noise, m.Expected}
+		}
+	}
+	misfit := math.Sqrt(all.Squares / float64(all.Slices))
+	switch check := rep.Findings.Check; {
+	case misfit > 0 && misfit/all.Expected <= math.MaxFloat64:
+		return &Fit{"image", misfit, all.Noise, misfit / all.Expected}
+	case check != nil && check.Misfit > 0:
+		return &Fit{"check", check.Misfit, check.Noise, calibrate.Misfit{Residual: check.Misfit, Noise: check.Noise}.Ratio()}
+	}
+	return nil
 }
 
 func (r *Run) summarizeScan(pieces []*Piece) {
@@ -47,6 +93,10 @@ func (r *Run) summarizeScan(pieces []*Piece) {
 	}
 	for _, warning := range tally.Warnings() {
 		r.Warn(warning)
+	}
+	r.Report.Fit = r.Report.fit(pieces)
+	if r.Report.Fit != nil {
+		r.Note(r.Report.Fit.String())
 	}
 }
 
@@ -68,6 +118,9 @@ func (rep *ScanReport) findings() []report.Section {
 	}
 	if found.Check != nil {
 		f.add("check", "%s", found.Check)
+	}
+	if rep.Fit != nil && rep.Fit.Of == "image" {
+		f.add("misfit", "%s", rep.Fit)
 	}
 	sections := []report.Section{{Title: "Found in the scan", Facts: f}}
 	if found.Shifts != nil {

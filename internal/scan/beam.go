@@ -80,12 +80,12 @@ func (c *survey) levelAir() error {
 	if c.Air {
 		leniency = 4
 	}
-	levels := calibrate.FindAir(sinograms(bands), leniency)
+	air := calibrate.FindAir(sinograms(bands), leniency)
 	// A wide object may still leave air above or below.
 	for _, height := range []float64{0.04, 0.96} {
-		if rows := r.detector().Rows; levels == nil && rows > 4*bandRows {
+		if rows := r.detector().Rows; air == nil && rows > 4*bandRows {
 			if b, err := c.band(r, height*float64(rows-1), false); err == nil {
-				levels = calibrate.FindAir(append(sinograms(bands), b.Sinogram), leniency)
+				air = calibrate.FindAir(append(sinograms(bands), b.Sinogram), leniency)
 			}
 		}
 	}
@@ -94,17 +94,17 @@ func (c *survey) levelAir() error {
 		angles = c.rays(r.taken).Angles
 	}
 	switch {
-	case levels == nil && c.Air:
+	case air == nil && c.Air:
 		return cmp.Or(c.ctx.Err(), usage.Errorf("--air needs air at an edge of the detector, and %s shows none: leave it out", c.Name))
-	case levels == nil, !c.Air && !calibrate.AirIsOff(levels, bands[0].Sinogram, angles):
+	case air == nil, !c.Air && !air.IsOff(bands[0].Sinogram, angles):
 		return nil
 	}
 	table := make([]float64, c.Stored.Shape[0])
 	for i, v := range r.taken {
-		table[v] = levels[i]
+		table[v] = air.Levels[i]
 	}
 	c.use(c.current.with(func(s *correct.Settings) { s.Air = table }))
-	low, high := floats.Min(levels), floats.Max(levels)
+	low, high := floats.Min(air.Levels), floats.Max(air.Levels)
 	c.Findings.Air = &[2]float64{low, high}
 	if c.Air {
 		c.mended("air", "levelled each view by its air, which read from %.3g to %.3g", low, high)

@@ -95,12 +95,12 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	if (c.options.File.Axes == "" || misfit.Poor()) && c.axisIsHorizontal() {
 		return cause{swappedAxes, "the axis seems to lie along the detector's rows, and not its columns: " + c.otherAxes(0, 2, 1)}, nil
 	}
-	if misfit.Poor() {
+	center := c.centerOf(b)
+	if misfit.Poor() || misfit.Residual > 0 && center.Doubt != "" {
 		if found := c.tryAngles(b, misfit); found.name != "" {
 			return found, c.ctx.Err()
 		}
 	}
-	center := c.centerOf(b)
 	if center.Reversed {
 		return cause{wrongAngles, "opposite rays agree far better if the scan turns the other way: " + c.remedy(-1)}, nil
 	}
@@ -111,14 +111,12 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	switch rays := c.rays(b.taken); {
 	case found.name != "" || err != nil:
 		return found, err
-	case calibrate.LacksRays(b.Sinogram, rays):
+	case (c.Center == nil || c.Center.Doubt == "") && calibrate.LacksRays(b.Sinogram, rays):
 		return cause{"coverage", fmt.Sprintf("the axis lies near the detector's edge, which needs a full turn, but the views cover %.0f degrees: "+
 			"what lies further from the axis than that edge is not measured from all sides, and will be wrong", calibrate.Coverage(rays.Angles))}, nil
-	case !misfit.Poor():
-		return cause{}, nil
-	case misfit.Wrong() && c.framesAreSinograms(misfit):
+	case (misfit.Wrong() || misfit.Still()) && c.framesAreSinograms(misfit):
 		return cause{swappedAxes, "each frame of the file looks like a sinogram, and not like a view: " + c.otherAxes(1, 0, 2)}, nil
-	case !c.Align && misfit.Ratio() > 1 && calibrate.MeasureShifted(b.Sinogram, rays).Explains(misfit) && misfit.Residual > plainShifts:
+	case !c.Align && misfit.Shaky() && calibrate.MeasureShifted(b.Sinogram, rays).Explains(misfit):
 		return cause{"shifts", "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"}, nil
 	case misfit.Wrong():
 		return cause{"unknown", fmt.Sprintf("the geometry does not explain the data: %.0f%% of their edges fit no image, where the noise is %.0f%%; "+
@@ -126,9 +124,6 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	}
 	return cause{}, c.ctx.Err()
 }
-
-// plainShifts is the least misfit for which shifts are worth a warning.
-const plainShifts = 0.05
 
 // tryAngles tries the other direction, and a half turn for a whole one or the reverse.
 func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
@@ -141,7 +136,7 @@ func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
 	switch turn := (floats.Max(c.degrees) - floats.Min(c.degrees)) / 180; {
 	case math.Abs(turn-1) < near:
 		trials = append(trials, trial{2, "covers a whole turn, and not a half"})
-	case math.Abs(turn/2-1) < near:
+	case math.Abs(turn/2-1) < near && !calibrate.Closes(b.Sinogram): // half a turn has few rays twice, and so fits much
 		trials = append(trials, trial{0.5, "covers half a turn, and not a whole"})
 	}
 	if c.focal() > 0 {
@@ -173,8 +168,8 @@ func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
 
 // checkAxis tells if the data plainly disagree with a tilt or a centre that did not come from them.
 func (c *survey) checkAxis(center calibrate.Center) (cause, error) {
-	if !c.findsTilt() && c.Rows >= leastTiltRows && c.halfTurn() {
-		axis, err := c.measureAxis(false)
+	if !c.findsTilt() {
+		axis, err := c.plainAxis()
 		if err != nil {
 			return cause{}, err
 		}
@@ -247,7 +242,7 @@ func (c *survey) axisIsHorizontal() bool {
 
 // framesAreSinograms reports whether the middle frame is a sound sinogram, with the stated range of angles down its rows.
 func (c *survey) framesAreSinograms(misfit calibrate.Misfit) bool {
-	const side, moving = 256, 4
+	const side, moving = 256, 6
 	rows, columns := c.stored()
 	step := evenStep(c.degrees)
 	if min(rows, columns) < leastFrame || step == 0 {
@@ -262,5 +257,6 @@ func (c *survey) framesAreSinograms(misfit calibrate.Misfit) bool {
 	rays.Angles = radians(floats.Span(make([]float64, frame.Views), 0, step*float64(frame.Views-1)))
 	rays.Center = calibrate.FindCenter(frame, rays.Angles, rays.Focal).Column
 	m := calibrate.Measure(frame, rays)
-	return m.Explains(misfit) && m.Moving > moving*m.Residual // a view of a plain rod is a sound sinogram too
+	// A view of plain rods is a sound sinogram too, but a still one.
+	return !m.Still() && m.Residual > 0 && m.Moving > moving*m.Residual && (m.Explains(misfit) || !m.Poor() && m.Moving > 1.5*misfit.Moving)
 }

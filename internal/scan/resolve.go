@@ -5,11 +5,12 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
-	"gonum.org/v1/gonum/floats"
 )
 
 // Resolve lays a stated geometry over the file's own, and returns the resolved geometry of what Read then gives.
@@ -55,10 +56,11 @@ type survey struct {
 	stated geometry.Geometry // that over the file's own
 	g      geometry.Geometry // as first fitted: its angles, centre and tilt are superseded by those below
 
-	degrees  []float64    // of all the file's views
-	center   float64      // in binned columns
-	tilt     float64      // that the views are resampled for
-	shifts   [][2]float64 // of all the file's views, in binned columns and rows, or nil
+	degrees  []float64           // of all the file's views
+	center   float64             // in binned columns
+	tilt     float64             // that the views are resampled for
+	shifts   [][2]float64        // of all the file's views, in binned columns and rows, or nil
+	drags    map[float64]float64 // of the bands around some rows
 	bands    map[bandKey]*band
 	warnings []string // held back, since a later finding may void them
 }
@@ -173,6 +175,7 @@ type band struct {
 	correct.Sinogram
 	row    float64 // their middle
 	taken  []int
+	rise   correct.Sinogram  // their change from one row to the next, if that was asked for
 	center *calibrate.Center // once it is found, for the present angles
 }
 
@@ -205,7 +208,7 @@ func (c *survey) band(r *reader, row float64, keep bool) (*band, error) {
 	if b := c.bands[bandKey{r, from}]; b != nil {
 		return b, nil
 	}
-	b, err := r.readBand(c.ctx, row)
+	b, err := r.readBand(c.ctx, row, false)
 	if err == nil && keep {
 		for key := range c.bands {
 			if key.reader != r {
@@ -246,7 +249,7 @@ func (r *reader) bandAround(row float64) (from, height int) {
 	return int(min(max(math.Round(row-float64(height-1)/2), 0), float64(size.Rows-height))), height
 }
 
-func (r *reader) readBand(ctx context.Context, row float64) (*band, error) {
+func (r *reader) readBand(ctx context.Context, row float64, withRise bool) (*band, error) {
 	from, height := r.bandAround(row)
 	r = r.forLooking()
 	mean := correct.NewSinogram(len(r.taken), r.needs.Result.Columns)
@@ -260,7 +263,15 @@ func (r *reader) readBand(ctx context.Context, row float64) (*band, error) {
 			sum[u] += float64(x) / float64(height)
 		}
 	}
-	return &band{Sinogram: mean, row: float64(from) + float64(height-1)/2, taken: r.taken}, nil
+	b := &band{Sinogram: mean, row: float64(from) + float64(height-1)/2, taken: r.taken}
+	if withRise {
+		b.rise = correct.NewSinogram(mean.Views, mean.Columns)
+		for i := range b.rise.Data {
+			first := i/mean.Columns*height*mean.Columns + i%mean.Columns
+			b.rise.Data[i] = float64(rows[first+(height-1)*mean.Columns]-rows[first]) / float64(max(1, height-1))
+		}
+	}
+	return b, nil
 }
 
 // forLooking returns a reader of fewer views if a band's halo is large, so that a look does not cost a pass over the scan.

@@ -6,16 +6,28 @@ import (
 	"github.com/gpurecon/gpurecon/internal/run/report"
 )
 
-// measureMisfit gives a piece the middle sinogram and its residual, thinned to a picture's
-// size, if the slab has it and the report shows it. The piece holds the solver's own image.
+// measureMisfit tells what a piece, which holds the solver's own image, leaves of its data unexplained.
 func (t *task) measureMisfit(in *run.Slab, piece *run.Piece) {
+	if levels := t.problem.System.Levels; levels != nil {
+		piece.Misfit = run.Misfit{Slices: len(piece.Results), Noise: levels.Noise, Expected: levels.Expected}
+		for _, result := range piece.Results {
+			piece.Misfit.Squares += result.Misfit * result.Misfit
+		}
+	}
+	if t.run.WantsPage() {
+		t.drawResidual(in, piece)
+	}
+}
+
+// drawResidual gives a piece the middle sinogram and its residual, thinned to a picture's size, if the slab has it.
+func (t *task) drawResidual(in *run.Slab, piece *run.Piece) {
 	const most = 640
-	cells, row, rows, slice := t.problem.Grid, t.in.middleRow(), t.in.scan.Rows, 0
+	cells, row, rows, slice := t.problem.Grid, t.in.middleRow(), t.in.geometry.Detector.Rows, 0
 	if t.in.geometry.Stack() {
 		row, rows = row-t.in.rows.First-in.First, in.Count
 		slice = row
 	}
-	if !t.run.WantsPage() || row < 0 || row >= rows || in.Data.Len() == 0 || cells.Storable() != nil {
+	if row < 0 || row >= rows || in.Data.Len() == 0 || cells.Storable() != nil {
 		return
 	}
 	views, columns, scale := t.in.scan.Views, t.in.scan.Columns, 1.0

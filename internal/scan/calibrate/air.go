@@ -15,10 +15,16 @@ type edge struct {
 	noise  float64 // of a level
 }
 
-// FindAir returns the line integral that each view reads in the air at the detector's edges, or nil if no
+// Air holds the line integral that each view reads where there is no object.
+type Air struct {
+	Levels []float64
+	noise  float64 // of a level, before it was smoothed
+}
+
+// FindAir measures the air at the detector's edges. It returns nil if no
 // edge of any sinogram is in the air for half the scan. A view that has none takes its neighbours'.
 // Air is told by being level: a shadow slopes. leniency, which is 1 or more, scales the slope that may pass.
-func FindAir(sinograms []correct.Sinogram, leniency float64) []float64 {
+func FindAir(sinograms []correct.Sinogram, leniency float64) *Air {
 	views, columns := sinograms[0].Views, sinograms[0].Columns
 	width := max(4, correct.Margin(columns)&^1)
 	if columns < 4*width {
@@ -66,7 +72,7 @@ func FindAir(sinograms []correct.Sinogram, leniency float64) []float64 {
 	for _, e := range edges {
 		noise += e.noise / float64(len(edges)) / math.Sqrt(float64(len(edges)))
 	}
-	return calm(air.Data, noise)
+	return &Air{calm(air.Data, noise), noise}
 }
 
 // readEdge measures the columns [first, first+width). A step between their halves of up to allowed, and noise, is level.
@@ -87,12 +93,16 @@ func readEdge(s correct.Sinogram, first, width int, allowed float64) (e edge, is
 	if math.Abs(usual) > allowed+3*2*fixed {
 		return e, false
 	}
-	const errors = 6 // more than white noise needs, since a scintillator's is not white
-	covered := 0
+	const sure, likely = 5, 2.5 // standard errors
+	// A shadow stays for some views, over which the noise falls to a third.
+	covered, lasting := 0, correct.Blur(steps, 2.5)
 	for v, step := range steps {
-		if math.Abs(step-usual) > allowed+errors*2*e.noise {
+		switch off := math.Abs(step - usual); {
+		case off > allowed+sure*2*e.noise, math.Abs(lasting[v]-usual) > allowed+likely*2*e.noise/3:
 			e.levels[v] = math.NaN()
 			covered++
+		case off > likely*2*e.noise: // a shadow may touch one half
+			e.levels[v] -= off / 2
 		}
 	}
 	return e, covered <= s.Views/2
@@ -122,9 +132,8 @@ func calm(levels []float64, noise float64) []float64 {
 	return smooth
 }
 
-// AirIsOff reports whether levels from FindAir plainly show a beam that differs from the flat's.
-// angles are in radians.
-func AirIsOff(levels []float64, s correct.Sinogram, angles []float64) bool {
+// IsOff reports whether the beam plainly differs from the flat's. s is one of the scan's sinograms, and angles are in radians.
+func (a Air) IsOff(s correct.Sinogram, angles []float64) bool {
 	const plainly = 0.02 // in line integrals, which is 2% of the beam
 	if profile := s.Profile(); s.Columns < leastColumns || span(profile) < 10*fixedNoise(profile) {
 		return false // with no shadow to compare it with, nothing shows that the edge is air
@@ -133,22 +142,31 @@ func AirIsOff(levels []float64, s correct.Sinogram, angles []float64) bool {
 	if Coverage(angles) < HalfTurn {
 		darkest = plainly // a sheet that is tilted is level too, and thickens as a beam fades
 	}
-	noise := 0.0
-	if len(levels) > 2 {
-		noise = fixedNoise(levels)
-	}
-	low, high := correct.Quantile(levels, 0.02), correct.Quantile(levels, 0.98)
-	const flicker = 0.01 // a noise above this is the beam's own, or too great to level by
-	if low > darkest || max(-low, high) < plainly+3*min(noise, flicker) {
+	low, high := correct.Quantile(a.Levels, 0.02), correct.Quantile(a.Levels, 0.98)
+	if low > darkest {
 		return false
 	}
 	// The object's mass is the same from all sides. Levelling by what is not air would upset that.
-	before, after := make([]float64, s.Views), make([]float64, s.Views)
+	before := make([]float64, s.Views)
 	for v := range before {
 		before[v] = mean(s.View(v))
 	}
-	floats.SubTo(after, before, levels)
-	return stat.PopStdDev(after, nil) <= stat.PopStdDev(before, nil)+0.02*math.Abs(mean(after))
+	after := floats.SubTo(make([]float64, s.Views), before, a.Levels)
+	const parts, errors = 8, 4
+	if max(-low, high) > plainly+errors*a.noise {
+		return stat.PopStdDev(after, nil) <= stat.PopStdDev(before, nil)+0.02*math.Abs(mean(after))
+	}
+	// What is fainter shows in whole parts of the scan. So may a faint shadow, which however is neither negative nor everywhere.
+	size := (s.Views + parts - 1) / parts
+	ofParts := func(x []float64) (means []float64) {
+		for part := range slices.Chunk(x[:s.Views/size*size], size) {
+			means = append(means, mean(part))
+		}
+		return means
+	}
+	levels, limit := ofParts(a.Levels), plainly+errors*a.noise/math.Sqrt(float64(size))
+	steadier := stat.PopStdDev(ofParts(after), nil) < stat.PopStdDev(ofParts(before), nil)
+	return math.Abs(floats.Min(levels)) > limit || floats.Max(levels) > limit && steadier
 }
 
 // HalfTurn is the least Coverage that passes for half a turn.

@@ -36,6 +36,7 @@ func Repeats(s correct.Sinogram, rays Rays, mirrored bool) bool {
 		return false
 	}
 	// at returns a view counted from the first, or if negative from the last.
+	var shift []float64
 	at := func(v int) []float64 {
 		slopes := make([]float64, f.bins)
 		f.slopes(slopes, s.View((v+s.Views)%s.Views), 0)
@@ -43,7 +44,14 @@ func Repeats(s correct.Sinogram, rays Rays, mirrored bool) bool {
 			slices.Reverse(slopes)
 			floats.Scale(-1, slopes)
 		}
+		if shift != nil {
+			floats.AddScaled(slopes, -floats.Dot(slopes, shift), shift)
+		}
 		return slopes
+	}
+	if mirrored { // an error in the centre shifts the mirror image, so a shift must not count
+		shift = slope(at(0))
+		floats.Scale(1/(floats.Norm(shift, 2)+math.SmallestNonzeroFloat32), shift)
 	}
 	// Each step is measured along the motion that the views further out show, so that noise averages away.
 	far := max(2, s.Views/180)
@@ -55,6 +63,16 @@ func Repeats(s correct.Sinogram, rays Rays, mirrored bool) bool {
 	apart := func(a, b int) float64 { return floats.Distance(at(a), at(b), 2) }
 	closest := apart(-1, 0) < min(apart(0, 1), apart(-2, -1))
 	return closest && usual > 4*doubt && math.Abs(seam) < usual/4
+}
+
+// Closes reports whether a scan ends with a view as like its first as neighbours are, which a whole turn does.
+func Closes(s correct.Sinogram) bool {
+	const bins = 48
+	coarse := correct.NewSinogram(s.Views, min(bins, s.Columns))
+	coarse.AddBinned(s, s.Columns/coarse.Columns, 1)
+	apart := func(a, b int) float64 { return floats.Distance(slope(coarse.View(a)), slope(coarse.View(b)), 2) }
+	last := s.Views - 1
+	return apart(last, 0) < 1.5*max(apart(0, 1), apart(last-1, last))
 }
 
 // Direction compares the two ways in which a fan may have turned, by how well opposite rays agree in some

@@ -19,9 +19,9 @@ type Misfit struct {
 
 // The size of the check's slice, and its effort.
 const (
-	checkBins       = 56
-	checkViews      = 112
-	checkIterations = 16
+	checkBins       = 48
+	checkViews      = 100
+	checkIterations = 14
 	leastViews      = 12
 	leastColumns    = 32
 	leastBins       = 8
@@ -108,7 +108,7 @@ func (f *fit) noise(s correct.Sinogram) (white, shown float64) {
 func (m Misfit) Ratio() float64 { return m.Residual / math.Hypot(m.Noise, soundResidual) }
 
 // Poor reports whether the misfit is worth a search for its cause.
-func (m Misfit) Poor() bool { return m.Residual > math.Hypot(1.2*m.white, soundResidual) }
+func (m Misfit) Poor() bool { return m.Residual > math.Hypot(m.white, soundResidual) }
 
 // Wrong reports whether the misfit is beyond what noise and the usual flaws of a scanner explain.
 func (m Misfit) Wrong() bool {
@@ -118,9 +118,21 @@ func (m Misfit) Wrong() bool {
 	return m.Residual > math.Hypot(2*m.Noise, wrongResidual)
 }
 
+// Still reports whether the sinogram changes so little from view to view that it says little of the geometry.
+func (m Misfit) Still() bool { return m.Residual > 0 && m.Moving < 0.25 }
+
+// Shaky reports whether the misfit is great enough for shifts of the views to be worth a warning.
+func (m Misfit) Shaky() bool {
+	if m.cutOff {
+		return m.Residual > math.Hypot(m.white, cutOffResidual)
+	}
+	return m.Residual > math.Hypot(m.white, 2*soundResidual)
+}
+
 // Explains reports whether m is so much less than another misfit of the same data that its rays are the right ones.
 func (m Misfit) Explains(other Misfit) bool {
 	noise := 0.8 * other.white // the fit takes up the rest
 	excess := func(m Misfit) float64 { return math.Sqrt(max(0, m.Residual*m.Residual-noise*noise)) }
-	return m.Residual > 0 && !m.Wrong() && excess(m) < clearlyBetter*excess(other) && m.Residual < 0.85*other.Residual
+	return m.Residual > 0 && !m.Wrong() && excess(m) < clearlyBetter*excess(other) && m.Residual < 0.85*other.Residual &&
+		other.Residual > soundResidual/2
 }

@@ -1,0 +1,94 @@
+package scan
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gpurecon/gpurecon/internal/formats/array"
+)
+
+func harden(_ int, p float64) float64 { return -math.Log(0.4*math.Exp(-1.7*p) + 0.6*math.Exp(-0.5*p)) }
+
+func TestSoundScansKeepTheirBitsAndDrawNoWord(t *testing.T) {
+	for name, b := range map[string]bench{
+		"stack":            {views: 60, rows: 16, columns: 48, turn: 180, offset: 1.3, flat: 20000},
+		"noisy":            {views: 150, rows: 1, columns: 80, turn: 360, radius: 0.95, flat: 400},
+		"cone":             {views: 48, rows: 24, columns: 48, turn: -360, focal: 120, cone: true, height: 0.9, flat: 9000},
+		"short fan":        {views: 110, rows: 1, columns: 90, turn: 220, focal: 200},
+		"interior":         {views: 120, rows: 1, columns: 64, turn: 360, radius: 2, flat: 60000},
+		"half acquisition": {views: 160, rows: 1, columns: 64, turn: 360, offset: 22, radius: 1.5, flat: 30000},
+		"hardened":         {views: 100, rows: 1, columns: 96, turn: 180, change: harden, flat: 30000},
+		"round":            {views: 90, rows: 1, columns: 64, turn: 180, plain: true},
+	} {
+		s, _ := b.resolved(t, Mending{})
+		got, _ := s.all(t)
+		want, _ := b.open(t, Options{}).all(t)
+		if s.said() != "" || !slices.Equal(got, want) || s.Findings.Check == nil {
+			t.Errorf("%s: %v: %s", name, s.Findings.Check, s.said())
+		}
+	}
+}
+
+func TestCheckPrintsTheFlagsThatFit(t *testing.T) {
+	flat := bench{seed: 1, views: 120, rows: 1, columns: 96, offset: -2.4, flat: 5e5}
+	for _, c := range []struct {
+		turn, focal   float64
+		given, remedy string
+	}{
+		{360, 0, "0:180", "0:360"},
+		{180, 0, "0:360", "0:180"},
+		{360, 250, "0:-360", "0:360"},
+		{-230, 180, "0:230", "0:-230"},
+		{-360, 250, "10:190", "-10:-370"},
+		{360 * 120. / 119, 0, "0:360", "0:363.0252"},
+		{180 * 120. / 119, 0, "0:180", "0:181.5126"},
+	} {
+		b := flat
+		b.turn, b.focal = c.turn, c.focal
+		if s, _ := b.resolved(t, Mending{}, "degrees", c.given); !s.warned("give --degrees " + c.remedy) {
+			t.Errorf("%+v: %v: %s", c, s.Findings.Check, s.said())
+		}
+		if s, _ := b.resolved(t, Mending{}, "degrees", c.remedy); s.said() != "" {
+			t.Errorf("%+v: the remedy leaves: %s", c, s.said())
+		}
+	}
+}
+
+func TestCheckNamesOtherCauses(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	shaken := func(int) (float64, float64) { return r.NormFloat64(), 0 }
+	for _, c := range []struct {
+		want string
+		b    bench
+		keys []string
+	}{
+		{"needs a full turn", bench{views: 90, rows: 1, columns: 64, turn: 200, offset: 24, radius: 1.4}, []string{"detector.center", "55.5"}},
+		{"give --align", bench{views: 100, rows: 1, columns: 96, turn: 180, shift: shaken}, nil},
+		{"stated as 44, but the data suggest 47.5", bench{views: 90, rows: 1, columns: 96, turn: 360}, []string{"detector.center", "44"}},
+		{"give --tilt auto", bench{views: 60, rows: 64, columns: 40, turn: 180, tilt: 3}, nil},
+		{"does not explain", bench{views: 100, rows: 1, columns: 96, turn: 610, place: [2]float64{12, 0}, radius: 0.5}, []string{"degrees", "0:360"}},
+	} {
+		if s, _ := c.b.resolved(t, Mending{}, c.keys...); !s.warned(c.want) {
+			t.Errorf("want %q, got %v: %s", c.want, s.Findings.Check, s.said())
+		}
+		if s, _ := c.b.resolved(t, Mending{NoCheck: true}, c.keys...); s.said() != "" || s.Findings.Check != nil {
+			t.Errorf("without the check: %s", s.said())
+		}
+	}
+}
+
+func TestCheckFindsSwappedAxes(t *testing.T) {
+	for want, order := range map[string][]int{"view,column,row": {0, 2, 1}, "row,view,column": {1, 0, 2}} {
+		for _, height := range []float64{0.8, 0} {
+			b := bench{seed: 4, views: 56, rows: 40, columns: 48, turn: 180, height: height, flat: 20000}
+			s := inMemory(t, array.Permute(b.scan(), order), Options{Flat: "20000"})
+			must(s.Resolve(t.Context(), b.geometry()))
+			if !s.warned("--axes "+want) || s.Center != nil || strings.Contains(s.said(), "\n") {
+				t.Errorf("%s, height %g: %v: %s", want, height, s.Findings.Check, s.said())
+			}
+		}
+	}
+}
