@@ -1,22 +1,52 @@
 #!/usr/bin/env bash
 # Reruns the tables of docs/performance.md beside the baseline, and prints them as Markdown.
 #
-#   scripts/bench.sh                  every table
-#   scripts/bench.sh TABLE...         some of: sirt blocks growth rows methods free
+#   scripts/bench.sh                      the tables sirt blocks growth rows methods free
+#   scripts/bench.sh TABLE...             some of them
+#   AGAINST=COMMIT scripts/bench.sh       the tables cases and jobs, which time this tree in turn with another
 #
-# BASELINE is a program that takes SIZE VIEWS COLUMNS SLICES, and prints the milliseconds
-# of a SIRT iteration for each slice. ROUNDS is how often each time is taken; the least counts.
+# AGAINST is a commit, which is built, or a gpurecon binary. ROUNDS is how often each time is taken; the least counts.
+# The baseline is scripts/baseline.cpp, which needs g++ and Eigen (Debian: g++ libeigen3-dev). BASELINE names another
+# program that takes SIZE VIEWS COLUMNS SLICES, and prints the milliseconds of a SIRT iteration for each slice.
+# SHRINK=N divides the sizes and views of the table jobs by N, for a quick look.
 set -euo pipefail
+export LC_ALL=C
+baseline=${BASELINE:-} against=${AGAINST:-} rounds=${ROUNDS:-3} shrink=${SHRINK:-1}
+[[ $baseline != */* ]] || baseline=$(realpath "$baseline")
+[[ ! -f $against ]] || against=$(realpath "$against")
 cd "$(dirname "$0")/.."
-baseline=${BASELINE:-../shared/bench/baseline} rounds=${ROUNDS:-3}
-[[ -x $baseline ]] || { echo "scripts/bench.sh: no baseline at $baseline; set BASELINE, or use 'gpurecon bench' alone" >&2; exit 1; }
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-go build -o "$scratch/gpurecon" ./cmd/gpurecon
+
+fail() { echo "scripts/bench.sh: $*" >&2; exit 1; }
+
+need_baseline() {
+	[[ -z $baseline ]] || return 0
+	baseline=$scratch/baseline
+	# shellcheck disable=SC2046
+	"${CXX:-g++}" -std=c++17 -O3 -march=native -fopenmp -DNDEBUG $(pkg-config --cflags eigen3 2>/dev/null || echo -I/usr/include/eigen3) \
+		scripts/baseline.cpp -o "$baseline" || fail "the baseline needs g++ and Eigen; install g++ and libeigen3-dev, or set BASELINE"
+}
+
+# need_other puts the binary that AGAINST names beside ours.
+need_other() {
+	[[ -n $against ]] || fail "set AGAINST to a commit or a gpurecon binary"
+	if [[ -e $scratch/other ]]; then
+		return
+	elif [[ -f $against ]]; then
+		ln -s "$against" "$scratch/other"
+		return
+	fi
+	git cat-file -e "$against^{commit}" 2>/dev/null || fail "AGAINST=$against is neither a file nor a commit"
+	mkdir "$scratch/tree"
+	git archive "$against" | tar -xC "$scratch/tree"
+	go -C "$scratch/tree" build -buildvcs=false -o "$scratch/other" ./cmd/gpurecon
+}
 
 calc() { awk "BEGIN { printf \"%.${2:-1}f\", $1 }"; }
 least() { sort -g | sed -n 1p; }
+most() { sort -gr | sed -n 1p; }
 key() { awk -v key="\"$1\":" '$1 == key { gsub(/[",]/, "", $2); print $2 }' "$scratch/$2.json"; }
 
 # base SIZE VIEWS COLUMNS SLICES gives the baseline's time.
@@ -27,6 +57,8 @@ ours() {
 	for _ in $(seq "$rounds"); do "$scratch/gpurecon" bench --quiet --json --backend "$@"; done >"$scratch/$1.json"
 	key ms_per_iteration "$1" | least
 }
+
+small_cone=(--beam cone --size 128,128,128 --views 180 --source-to-axis 512 --source-to-detector 1024)
 
 header() {
 	printf '\n|'
@@ -43,13 +75,14 @@ sirt_row() {
 	for backend in opencl go; do
 		time=$(ours $backend "$@")
 		printf ' %s | **%s** | %s of %s | %s |' "$(calc "$time")" "$(calc "$reference / $time")" \
-			"$(calc "$(key gb_per_second $backend | sort -gr | sed -n 1p)" 0)" "$(calc "$(key bandwidth_gb_per_second $backend | sort -gr | sed -n 1p)" 0)" \
+			"$(calc "$(key gb_per_second $backend | most)" 0)" "$(calc "$(key bandwidth_gb_per_second $backend | most)" 0)" \
 			"$(calc "$(key setup_seconds $backend | least)" 2)"
 	done
 	echo
 }
 
 table_sirt() {
+	need_baseline
 	header Case 'Baseline, ms' 'OpenCL, ms' Ratio GB/s 'Set-up, s' 'Go, ms' Ratio GB/s 'Set-up, s'
 	local one
 	one=$(base 512 360 512 1)
@@ -95,6 +128,7 @@ table_rows() {
 }
 
 table_methods() {
+	need_baseline
 	local reference backend
 	reference=$(base 255 180 361 1)
 	printf '\nThe baseline takes %s ms.\n' "$(calc "$reference")"
@@ -107,19 +141,108 @@ table_methods() {
 }
 
 table_free() {
+	need_baseline
 	local stack one backend time
 	stack=$(base 512 360 512 32) one=$(base 512 360 512 1)
 	header Backend '32 slices, ms per slice' "Against the baseline's stack" '128^3 cone, 180 views, ms' "Against the baseline's one-slice rate"
 	for backend in opencl go; do
 		time=$(ours $backend --no-bandwidth --operator matrix-free --slices 32 --iterations 3)
 		printf '| %s | %s | **%s** |' $backend "$(calc "$time")" "$(calc "$stack / $time" 2)"
-		time=$(ours $backend --no-bandwidth --operator matrix-free --iterations 3 --beam cone --size 128,128,128 --views 180 --source-to-axis 512 --source-to-detector 1024)
+		time=$(ours $backend --no-bandwidth --operator matrix-free --iterations 3 "${small_cone[@]}")
 		printf ' %s | **%s** |\n' "$(calc "$time" 0)" "$(calc "(128 ^ 3 * 180 / $time) / (512 ^ 2 * 360 / $one)" 2)"
 	done
 }
 
-(($#)) || set -- sirt blocks growth rows methods free
+# iterations BINARY FLAG... gives a line for each method that bench times: its name and milliseconds.
+iterations() {
+	"$scratch/$1" bench --quiet --json --no-bandwidth "${@:2}" >"$scratch/turn.json"
+	paste <(key method turn) <(key ms_per_iteration turn)
+}
+
+# command_time BINARY ARGUMENT... gives the milliseconds of a whole command, in the same form.
+command_time() {
+	local start=$EPOCHREALTIME
+	"$scratch/$1" "${@:2}" --quiet >/dev/null
+	echo "- $(calc "1000 * ($EPOCHREALTIME - $start)")"
+}
+
+# in_turn NAME COMMAND... runs a command that times the binary $binary, for each of the two in turn, and prints their rows.
+in_turn() {
+	local name=$1 binary
+	shift
+	for _ in $(seq "$rounds"); do
+		for binary in other gpurecon; do "$@" | sed "s/^/$binary /"; done
+	done | awk -v name="$name" '
+		!(($1, $2) in t) { if ($1 == "other") methods[++n] = $2; t[$1, $2] = $3 }
+		$3 < t[$1, $2] { t[$1, $2] = $3 }
+		END {
+			for (i = 1; i <= n; i++) {
+				m = methods[i]
+				if (("gpurecon", m) in t)
+					printf "| %s%s | %.2f | %.2f | **%.2f** |\n", name, (n > 1 ? ", `" m "`" : ""), t["other", m], t["gpurecon", m], t["other", m] / t["gpurecon", m]
+			}
+		}'
+}
+
+bench_turn() { iterations "$binary" "$@"; }
+recon_turn() { command_time "$binary" recon "$@" -o "$scratch/image.npy"; }
+
+# A commit that lacks --method fourier runs fbp.
+fourier_turn() {
+	local method=fourier
+	[[ $("$scratch/$binary" recon --help) == *fourier* ]] || method=fbp
+	recon_turn --method $method "$@"
+}
+
+# table_cases has the cases of the tables above, but for rows, which times a test and not the binary.
+table_cases() {
+	need_other
+	header Case "$AGAINST, ms" 'This tree, ms' 'Times as fast'
+	local backend name flags
+	for backend in opencl go; do
+		while IFS='|' read -r name flags; do
+			# shellcheck disable=SC2086
+			in_turn "$backend: $name" bench_turn --backend $backend $flags </dev/null
+		done <<-END
+			one slice, centred|
+			one slice, centre 250.3|--center 250.3
+			one slice, irregular angles|--irregular
+			one slice, irregular angles, centre 250.3|--irregular --center 250.3
+			32 slices, centre 250.3|--center 250.3 --slices 32 --iterations 5
+			10 blocks, centred|--method sart,smart,ipa-ls --blocks 10
+			10 blocks, centre 250.3|--method sart,smart,ipa-ls --blocks 10 --center 250.3
+			10 blocks, 16 slices|--method sart,smart,ipa-ls --blocks 10 --center 250.3 --slices 16 --iterations 3
+			1024 x 1024, 900 views|--size 1024 --views 900
+			255 x 255|--size 255 --views 180 --columns 361 --method all --iterations 5
+			matrix-free, 32 slices|--operator matrix-free --slices 32 --iterations 3
+			matrix-free, 128^3 cone|--operator matrix-free --iterations 3 ${small_cone[*]}
+		END
+	done
+}
+
+table_jobs() {
+	need_other
+	local n=$((256 / shrink)) views=$((360 / shrink)) wide=$((2048 / shrink)) many=$((1500 / shrink)) backend
+	local cone=(--beam cone --size "$n,$n,$n" --degrees "0:360:$views" --source-to-axis $((2 * n)) --source-to-detector $((4 * n))
+		--columns "$n" --rows "$n" --center "$(calc "$n / 2 + 1.3")")
+	local stack=(--size "16,$wide,$wide" --degrees "0:180:$many" --columns "$wide" --rows 16 --center "$(calc "$wide / 2 - 3.7")")
+	"$scratch/gpurecon" phantom --quiet "${cone[@]}" --supersample 1 -o "$scratch/image.npy" --projections "$scratch/cone.npy"
+	"$scratch/gpurecon" phantom --quiet "${stack[@]}" --supersample 1 -o "$scratch/image.npy" --projections "$scratch/stack.npy"
+	header Job "$AGAINST, ms" 'This tree, ms' 'Times as fast'
+	for backend in opencl go; do
+		in_turn "An iteration of \`sirt\`, $n^3 cone, $views views, $backend" \
+			bench_turn --backend $backend --operator matrix-free --model line --iterations 1 "${cone[@]}"
+	done
+	in_turn 'FDK of that cone, whole command' recon_turn --method fbp "${cone[@]}" "$scratch/cone.npy"
+	in_turn "\`fourier\`, 16 slices of $wide^2, $many views, whole command" fourier_turn "${stack[@]}" "$scratch/stack.npy"
+}
+
+if (($# == 0)); then
+	set -- sirt blocks growth rows methods free
+	[[ -z $against ]] || set -- cases jobs
+fi
 for table in "$@"; do
 	declare -F "table_$table" >/dev/null || { echo "scripts/bench.sh: no table is named '$table'" >&2; exit 2; }
-	"table_$table"
 done
+go build -o "$scratch/gpurecon" ./cmd/gpurecon
+for table in "$@"; do "table_$table"; done

@@ -72,6 +72,9 @@ type Device struct {
 // Every call returns the same values, which callers must not change.
 func Platforms() ([]*Platform, error) { return platforms() }
 
+var errIdlePoCL = errors.New("it did not start, as happens when it cannot write its cache; " +
+	"set POCL_CACHE_DIR to a folder that you can write in")
+
 var platforms = sync.OnceValues(func() ([]*Platform, error) {
 	noCache := preparePoCL()
 	if err := load(); err != nil {
@@ -83,7 +86,7 @@ var platforms = sync.OnceValues(func() ([]*Platform, error) {
 	for i, id := range ids {
 		list[i] = describePlatform(id)
 		if list[i].PoCL() && len(list[i].Devices) == 0 {
-			list[i].Err = cmp.Or(noCache, list[i].Err)
+			list[i].Err = cmp.Or(noCache, list[i].Err, errIdlePoCL)
 		}
 	}
 	return list, err
