@@ -88,6 +88,7 @@ kernel void formula(WINDOW, constant Instruction *code, int length, int result, 
                     global real *v0, global real *v1, global real *v2, global real *v3,
                     global real *v4, global real *v5, global real *v6, global real *v7,
                     global real *v8, global real *v9, global real *v10, global real *v11) {
+  const real constants[16] = {c0.x, c0.y, c0.z, c0.w, c1.x, c1.y, c1.z, c1.w, c2.x, c2.y, c2.z, c2.w, c3.x, c3.y, c3.z, c3.w};
   Register r[REGISTERS];
   vec total[PARTIALS];
   for (int p = 0; p < PARTIALS; p++) total[p] = (vec)FOLD_START(how);
@@ -101,8 +102,7 @@ kernel void formula(WINDOW, constant Instruction *code, int length, int result, 
       global real *v = VECTOR(place);
       switch (in->op) {
         case OP_CONST: {
-          const real4 four = ONE_OF(in->a >> 2, c0, c1, c2, c3);
-          const real number = ONE_OF(in->a & 3, four.x, four.y, four.z, four.w);
+          const real number = constants[in->a];
           EACH_VECTOR((vec)number);
         }
         case OP_LOAD: EACH_VECTOR(((global const vec *)(v + in->offset + at))[s]);

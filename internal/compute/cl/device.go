@@ -85,8 +85,8 @@ var platforms = sync.OnceValues(func() ([]*Platform, error) {
 	list := make([]*Platform, len(ids))
 	for i, id := range ids {
 		list[i] = describePlatform(id)
-		if list[i].PoCL() && len(list[i].Devices) == 0 {
-			list[i].Err = cmp.Or(noCache, list[i].Err, errIdlePoCL)
+		if p := list[i]; p.PoCL() && (noCache != nil || len(p.Devices) == 0) {
+			p.Devices, p.Err = nil, cmp.Or(noCache, p.Err, errIdlePoCL) // with no cache, it can build nothing
 		}
 	}
 	return list, err
