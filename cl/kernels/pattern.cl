@@ -16,7 +16,8 @@ typedef struct {
   int main;
 } Line;
 
-ALWAYS_INLINE long magnitude(long a) { return a < 0 ? -a : a; }
+// Oclgrind cannot run what its compiler makes of a < 0 ? -a : a.
+ALWAYS_INLINE long magnitude(long a) { return (long)abs(a); }
 
 // lineOf finds a pixel's ray. Along an axis with which it runs level, its d is 0.
 ALWAYS_INLINE void lineOf(Line *l, __global const RaySet *scan, __global const Pencil *pencil, int row, int column) {
