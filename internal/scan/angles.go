@@ -60,6 +60,7 @@ func (c *survey) repeatFactor(b *band) float64 {
 	views := len(c.degrees)
 	turn := math.Abs(evenStep(c.degrees)) * float64(views)
 	whole, half := math.Abs(turn-360) < 90/float64(views), math.Abs(turn-180) < 45/float64(views) && c.focal() == 0
+	half = half && c.statesAngles() // a mirror image is too weak a witness against a file's record
 	n := len(b.taken)
 	if !whole && !half || b.taken[0] != 0 || b.taken[n-1] != views-1 || n < c.Views {
 		return 0
@@ -78,10 +79,15 @@ func (c *survey) repeatFactor(b *band) float64 {
 	return float64(views) / float64(views-1)
 }
 
+// statesAngles reports whether the angles are the user's, and not the file's.
+func (c *survey) statesAngles() bool {
+	marker := []float64{math.Inf(1)}
+	return !slices.Equal(c.user.Over(geometry.Geometry{Degrees: marker}).Degrees, marker)
+}
+
 // guessAngles lets the data decide the direction of a file's angles, and whether the last view repeats the first.
 func (c *survey) guessAngles() error {
-	marker := []float64{math.Inf(1)}
-	if !c.guessed() || !slices.Equal(c.user.Over(geometry.Geometry{Degrees: marker}).Degrees, marker) {
+	if !c.guessed() || c.statesAngles() {
 		return nil
 	}
 	b, err := c.telling()

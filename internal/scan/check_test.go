@@ -33,7 +33,7 @@ func TestSoundScansKeepTheirBitsAndDrawNoWord(t *testing.T) {
 }
 
 func TestCheckPrintsTheFlagsThatFit(t *testing.T) {
-	flat := bench{seed: 1, views: 120, rows: 1, columns: 96, offset: -2.4, flat: 5e5}
+	flat := bench{seed: 1, views: 61, rows: 1, columns: 128, offset: -2.4, flat: 60000}
 	for _, c := range []struct {
 		turn, focal   float64
 		given, remedy string
@@ -43,8 +43,8 @@ func TestCheckPrintsTheFlagsThatFit(t *testing.T) {
 		{360, 250, "0:-360", "0:360"},
 		{-230, 180, "0:230", "0:-230"},
 		{-360, 250, "10:190", "-10:-370"},
-		{360 * 120. / 119, 0, "0:360", "0:363.0252"},
-		{180 * 120. / 119, 0, "0:180", "0:181.5126"},
+		{366, 0, "0:360", "0:366"},
+		{183, 0, "0:180", "0:183"},
 	} {
 		b := flat
 		b.turn, b.focal = c.turn, c.focal
