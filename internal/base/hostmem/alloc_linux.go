@@ -35,10 +35,19 @@ func Free(b []byte) {
 
 // Discard gives the system the pages that lie wholly within b, which may be on
 // Go's heap. What b holds is unspecified afterwards.
-func Discard(b []byte) {
+func Discard(b []byte) { advise(b, unix.MADV_DONTNEED) }
+
+// PreferHugePages asks for them for a fresh block of Go's heap, if it is large. That saves page faults.
+func PreferHugePages(b []byte) {
+	if len(b) >= 4<<20 {
+		advise(b, unix.MADV_HUGEPAGE)
+	}
+}
+
+func advise(b []byte, advice int) {
 	page := os.Getpagesize()
 	if skip := int(-uintptr(unsafe.Pointer(unsafe.SliceData(b))) % uintptr(page)); len(b)-skip >= page {
-		_ = unix.Madvise(b[skip:][:(len(b)-skip)/page*page], unix.MADV_DONTNEED) // a refusal only keeps the memory
+		_ = unix.Madvise(b[skip:][:(len(b)-skip)/page*page], advice) // a refusal changes nothing
 	}
 }
 

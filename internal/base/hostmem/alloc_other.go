@@ -11,5 +11,8 @@ func Free([]byte) {}
 // Discard may give b's memory back to the system. What b holds is unspecified afterwards.
 func Discard([]byte) {}
 
+// PreferHugePages does nothing here.
+func PreferHugePages([]byte) {}
+
 // Mapped reports whether a block of n bytes lies outside Go's heap, on pages of its own.
 func Mapped(int) bool { return false }

@@ -2,7 +2,9 @@
 package parallel
 
 import (
+	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 )
@@ -19,12 +21,43 @@ func For(n int, body func(worker, i int)) {
 			body(worker, i)
 		}
 	}
+	if n <= 1 {
+		run(0)
+		return
+	}
+	// A panic ends the loop, and goes on in the caller's goroutine, which may recover from it.
+	var fault atomic.Pointer[error]
+	guarded := func(worker int) {
+		if err := Guard(func() error { run(worker); return nil }); err != nil {
+			fault.CompareAndSwap(nil, &err)
+			next.Store(int64(n))
+		}
+	}
 	var wg sync.WaitGroup
 	for worker := 1; worker < min(Workers(), n); worker++ {
-		wg.Go(func() { run(worker) })
+		wg.Go(func() { guarded(worker) })
 	}
-	run(0)
+	guarded(0)
 	wg.Wait()
+	if err := fault.Load(); err != nil {
+		panic(*err)
+	}
+}
+
+type panicked struct{ error }
+
+// Guard returns work's error, or a panic in it as an error: a fault of ours must not end a program that calls us.
+func Guard(work func() error) (err error) {
+	defer func() {
+		switch fault := recover().(type) {
+		case nil:
+		case panicked:
+			err = fault
+		default:
+			err = panicked{fmt.Errorf("internal error, please report it: %v\n%s", fault, debug.Stack())}
+		}
+	}()
+	return work()
 }
 
 // Ranges is For over the consecutive ranges [from, to) of at most grain that cover [0, n).
