@@ -1,13 +1,15 @@
-// Package recon reconstructs tomographic scans and solves sparse systems. A call
-// does the whole job: it corrects the data, chooses a device, plans the memory
-// and solves slab by slab.
+// Package recon reconstructs tomographic scans and solves sparse systems. [File], [Scan]
+// and [Solve] each do a whole job: they correct the data, choose a device, plan the memory
+// and solve slab by slab. [Open] gives a [Projector], which stays set up between calls.
 //
 // If its context ends during the iterations, a call returns the image so far
 // together with the context's error.
 package recon
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -15,38 +17,13 @@ import (
 	"github.com/gpurecon/gpurecon/host/sparse"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run"
-	"github.com/gpurecon/gpurecon/internal/run/devices"
-	"github.com/gpurecon/gpurecon/internal/run/iterate"
-	"github.com/gpurecon/gpurecon/internal/run/reconstruct"
-	"github.com/gpurecon/gpurecon/internal/run/system"
-	"github.com/gpurecon/gpurecon/internal/scan"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
-// Options say how to compute. The zero value takes the default method on the best device.
-type Options struct {
-	// Settings choose the method. For a scan, Method may also be "fbp".
-	Settings solvers.Settings
-
-	Backend   string // "auto", "opencl" or "go"
-	Device    string // OpenCL devices, as the command line's --device names them
-	Precision string // "single" or "double"
-	Kernels   string // "auto", "cpu" or "gpu"
-	Operator  string // "auto", "stored" or "matrix-free"
-	Memory    int64  // the most bytes to use; 0 is most of what there is
-
-	// Flat and Dark make a scan's data counts, and replace a file's own fields. Each is a number or a file.
-	Flat, Dark string
-
-	// Progress, if set, is told the share of the work that is done, from 0 to 1.
-	Progress func(share float64)
-	// Iterate, if set, is given each slice's image after each iteration. x is valid during the call.
-	Iterate func(iteration, slice int, x []float64)
-}
-
 // Result is a job's outcome.
 type Result struct {
-	// X holds the image or the solutions, in the order of Shape with its last axis fastest. File leaves it nil.
+	// X holds the image or the solutions, in the order of Shape with its last axis fastest.
+	// File and Projector.Recon leave it nil.
 	X     []float64
 	Shape []int
 	// Slices tells how the run went for each independent slice or right-hand side. It is nil for fbp.
@@ -56,6 +33,8 @@ type Result struct {
 	Backend, Device string
 	// Warnings say what may be wrong with the image. Show them to whoever uses it.
 	Warnings []string
+	// Report is all that the run did and found, with the keys of the command's JSON report.
+	Report json.RawMessage
 }
 
 // File reconstructs the scan in one file, or folder, into another, with their
@@ -65,9 +44,12 @@ func File(ctx context.Context, input, output string, g geometry.Geometry, o Opti
 	if output == "" {
 		return nil, errors.New("recon.File needs the name of its output")
 	}
-	s, options := o.scan(g), o.job()
-	s.Input, options.Output = input, output
-	return newResult(reconstruct.Run(ctx, s, options))
+	c, err := o.call(g)
+	if err != nil {
+		return nil, err
+	}
+	c.Base.Scan.Input, c.Base.Run.Output = input, output
+	return newResult(c.Recon(ctx))
 }
 
 // Scan reconstructs projections of the shape (view, row, column) or (view,
@@ -76,9 +58,12 @@ func Scan(ctx context.Context, projections []float64, shape []int, g geometry.Ge
 	if array.CheckShape(shape) != nil || array.Len(shape) != len(projections) {
 		return nil, fmt.Errorf("%d values do not make projections of shape %v", len(projections), shape)
 	}
-	s := o.scan(g)
-	s.Projections = &array.Array{Shape: shape, Data: projections}
-	return newResult(reconstruct.Run(ctx, s, o.job()))
+	c, err := o.call(g)
+	if err != nil {
+		return nil, err
+	}
+	c.Base.Scan.Projections = &array.Array{Shape: shape, Data: projections}
+	return newResult(c.Recon(ctx))
 }
 
 // Solve solves a x = b. Several right-hand sides may follow one another in b,
@@ -87,28 +72,16 @@ func Solve(ctx context.Context, a *sparse.CSR, b []float64, o Options) (*Result,
 	if a == nil || o.Flat != "" || o.Dark != "" {
 		return nil, errors.New("recon.Solve needs a matrix, and takes no flat or dark")
 	}
-	return newResult(system.Run(ctx, system.Job{Matrix: a, RHS: b, Options: o.solving()}, o.job()))
-}
-
-func (o Options) solving() iterate.Options {
-	return iterate.Options{Settings: o.Settings, Watch: o.Iterate}
-}
-
-func (o Options) scan(g geometry.Geometry) reconstruct.Job {
-	return reconstruct.Job{Geometry: g, Read: scan.Options{Flat: o.Flat, Dark: o.Dark}, Options: o.solving()}
-}
-
-func (o Options) job() run.Options {
-	options := run.Options{Operator: o.Operator,
-		Devices: devices.Options{Backend: o.Backend, Device: o.Device, Precision: o.Precision, Kernels: o.Kernels, Memory: o.Memory}}
-	if o.Progress != nil {
-		options.Listener.Progress = func(share float64, _ string) { o.Progress(share) }
+	c, err := o.call(geometry.Geometry{})
+	if err != nil {
+		return nil, err
 	}
-	return options
+	c.Base.System.Matrix, c.Base.System.RHS = a, b
+	return newResult(c.Solve(ctx))
 }
 
 func newResult(r *run.Report, err error) (*Result, error) {
-	if r == nil || err != nil && r.Stop != run.Interrupted {
+	if r == nil {
 		return nil, err
 	}
 	result := &Result{Shape: r.Shape, Slices: r.Results, Backend: r.Backend, Device: r.Device, Warnings: r.Warnings}
@@ -118,5 +91,7 @@ func newResult(r *run.Report, err error) (*Result, error) {
 	if r.Geometry != nil {
 		result.Geometry = *r.Geometry
 	}
-	return result, err
+	report, unwritable := json.Marshal(r)
+	result.Report = report
+	return result, cmp.Or(err, unwritable)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/base/spelling"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 )
 
@@ -59,7 +60,7 @@ func checkCommand(top []*cli.Command, word string) error {
 	case strings.HasPrefix(word, "-"):
 		return usage.Errorf("%s comes before the command: put the command first, as in 'gpurecon recon SCAN -o OUT'", word)
 	}
-	return usage.Errorf("unknown command %q%s; see 'gpurecon --help'", word, suggestion(word, "", append(commandNames(top), "--version")))
+	return usage.Errorf("unknown command %q%s; see 'gpurecon --help'", word, spelling.Suggest(word, "", append(commandNames(top), "--version")))
 }
 
 func commandNames(list []*cli.Command) (names []string) {
@@ -89,7 +90,7 @@ func splitFlags(known []cli.Flag, args []string) (flags, inputs []string, err er
 		}
 		f := findFlag(known, name)
 		if f == nil {
-			return nil, nil, fmt.Errorf("unknown flag %s%s", written, suggestion(name, "--", flagNames(known)))
+			return nil, nil, fmt.Errorf("unknown flag %s%s", written, spelling.Suggest(name, "--", flagNames(known)))
 		}
 		if doc, ok := f.(cli.DocGenerationFlag); ok && doc.TakesValue() && !hasValue {
 			if optional, ok := f.(*optionalFlag); ok && (i+1 == len(args) || !optional.values.MatchString(args[i+1])) {
@@ -126,46 +127,6 @@ func flagNames(flags []cli.Flag) (names []string) {
 		names = append(names, f.Names()...)
 	}
 	return names
-}
-
-// suggestion names the choice that word is most likely a slip for, if any is near.
-func suggestion(word, prefix string, choices []string) string {
-	if endings := slices.DeleteFunc(slices.Clone(choices), func(c string) bool { return !strings.HasSuffix(c, "-"+word) }); len(endings) > 1 {
-		return fmt.Sprintf(" (did you mean one of %s%s?)", prefix, strings.Join(endings, ", "+prefix))
-	}
-	best, least := "", len(word)/4+2
-	for _, choice := range choices {
-		d := editDistance(strings.ToLower(word), strings.TrimLeft(choice, "-"))
-		if len(word) > 2 && strings.HasPrefix(choice, word) {
-			d = 1
-		}
-		if d < least && len(choice) > 1 {
-			best, least = choice, d
-		}
-	}
-	if best == "" {
-		return ""
-	}
-	return fmt.Sprintf(" (did you mean %s%s?)", prefix, best)
-}
-
-// editDistance counts the insertions, deletions and changes that turn a into b.
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }
 
 var invalidValue = regexp.MustCompile(`^invalid (?:boolean )?value (".*") for (?:flag )?-(\S+): (?:parse error|value out of range|strconv.*)$`)

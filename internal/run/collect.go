@@ -28,6 +28,7 @@ type image struct {
 	name    string
 	file    *formats.Output
 	values  *array.Array // where it is gathered in memory
+	into    array.Sink   // or else the caller's own place for it
 	slabs   map[int]bool
 	reached bool // some slab has run this many iterations
 	written bool
@@ -92,7 +93,9 @@ func (c *collector) image(iteration int) (_ *image, err error) {
 		im.name = c.iterateName(iteration)
 		err = formats.CheckOutput(im.name, c.Inputs...)
 	}
-	if err == nil && (c.Output == "" || c.outline.Gathered) {
+	if c.Output == "" && c.Into != nil && !c.outline.Gathered && iteration == 0 {
+		im.into, err = c.Into(info)
+	} else if err == nil && (c.Output == "" || c.outline.Gathered) {
 		im.values, err = array.Allocate(info)
 	}
 	if err == nil && c.Output != "" {
@@ -132,6 +135,8 @@ func (c *collector) place(index int, p *Piece) error {
 	var sink array.Sink = im.file
 	if im.values != nil {
 		sink = im.values
+	} else if im.into != nil {
+		sink = im.into
 	}
 	if err := p.Values.Write(sink, box); err != nil {
 		return err

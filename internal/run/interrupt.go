@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
 )
 
 // patience is how long a cancelled job waits for work that has nothing to save.
@@ -43,11 +45,11 @@ func (c *claim) abandon() bool { return c.settle(2) }
 // await runs work, and leaves it behind soon after ctx ends unless it holds its
 // claim by then. Ranks must stay in step, so they always wait.
 func (r *Run) await(ctx context.Context, c *claim, work func() error) error {
-	if r.World.Size() > 1 {
+	if r.World.Size() > 1 || r.Patient {
 		return work()
 	}
 	done := make(chan error, 1)
-	r.late.running.Go(func() { done <- work() })
+	r.late.running.Go(func() { done <- parallel.Guard(work) })
 	select {
 	case err := <-done:
 		return err

@@ -12,6 +12,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
 	"github.com/gpurecon/gpurecon/internal/run/devices"
+	"github.com/gpurecon/gpurecon/internal/run/paged"
 	"github.com/gpurecon/gpurecon/internal/run/split"
 )
 
@@ -39,13 +40,20 @@ type MemoryPlan struct {
 	Bytes         int64 `json:"bytes"`      // on the device, and with the host's if that is the same memory
 	Limit         int64 `json:"limit_bytes"`
 
+	// Cut is what is on a device at once, of a volume that does not fit in one piece.
+	Cut       paged.Cut `json:"on_device,omitzero"`
+	DiskBytes int64     `json:"disk_bytes,omitempty"` // of temporary files
+	// VectorRoom and NumberRoom are the memory for the vectors, and for the slabs' numbers, that otherwise go to those files.
+	VectorRoom, NumberRoom int64 `json:"-"`
+
 	seconds float64 // expected, on two cores
 	fits    bool
 	buffer  int64 // a stored operator's vector, if that exceeds the device's largest buffer
 	need    Need
 }
 
-func (p MemoryPlan) options() backend.Options {
+// Options returns how the plan uses a backend.
+func (p MemoryPlan) Options() backend.Options {
 	return backend.Options{Width: p.Width, MatrixFree: p.Operator == MatrixFree}
 }
 
@@ -124,8 +132,12 @@ func (r *Run) only(operator, why string) (MemoryPlan, error) {
 
 // accept returns the plan, or says why it does not fit.
 func (r *Run) accept(p MemoryPlan, why string) (MemoryPlan, error) {
-	if p.Why = why; p.fits {
-		return p, nil
+	if !p.fits && !p.Paged() && r.canPage(p) {
+		p = r.page(p, paged.Cut{})
+	}
+	p.Why = why
+	if p.fits {
+		return p, r.checkDisk(p)
 	}
 	remedy := "a smaller --size, or --bin"
 	switch {
@@ -152,9 +164,15 @@ func (r *Run) accept(p MemoryPlan, why string) (MemoryPlan, error) {
 
 // parts tells what takes the memory.
 func (p MemoryPlan) parts() string {
+	if p.Paged() {
+		return fmt.Sprintf("%s on the device; the volume passes through it %s", units.Bytes(p.OperatorBytes), p.paging())
+	}
 	text := fmt.Sprintf("%s operator %s, vectors %s, data on the host %s", p.Operator, units.Bytes(p.OperatorBytes), units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes))
 	if rest := p.Bytes - p.OperatorBytes - p.VectorBytes - p.HostBytes; rest > 0 {
 		text += ", set-up " + units.Bytes(rest)
+	}
+	if p.DiskBytes > 0 {
+		text += ", and " + units.Bytes(p.DiskBytes) + " in temporary files"
 	}
 	return text
 }
@@ -166,6 +184,9 @@ func (r *Run) HostLimit() int64 {
 
 // widest returns the plan with the widest slabs that fit, or else that with the narrowest.
 func (r *Run) widest(operator string) (p MemoryPlan, err error) {
+	if r.outline.Tall {
+		return r.tallest()
+	}
 	width := 1 << bits.Len(uint(min(r.outline.Slices.Slices(), backend.MaxWidth)-1))
 	for ; width >= 1; width /= 2 {
 		if p, err = r.estimate(operator, width); err != nil || p.fits {
@@ -179,7 +200,15 @@ func (r *Run) widest(operator string) (p MemoryPlan, err error) {
 func (r *Run) estimate(operator string, width int) (p MemoryPlan, err error) {
 	info, slices := r.Pool.Info(), r.outline.Slices.Slices()
 	p = MemoryPlan{Operator: operator, Width: width, Slabs: (slices + width - 1) / width, Limit: info.Memory}
-	if p.need, err = r.task.Need(info, p.options()); err != nil {
+	// A stored operator's blocks list their rows, which a hopeless matrix is spared unless the method has no other form.
+	spared := operator == Stored && r.hopeless(info) && matrixfree.Supports(r.outline.Matrix) == nil
+	if spared {
+		p.need, err = r.task.Need(info, backend.Options{Width: width, MatrixFree: true})
+	}
+	if !spared || err != nil {
+		p.need, err = r.task.Need(info, p.Options())
+	}
+	if err != nil {
 		return p, err
 	}
 	n := p.need
@@ -189,16 +218,14 @@ func (r *Run) estimate(operator string, width int) (p MemoryPlan, err error) {
 	}
 	if _, shared := r.outline.Matrix.(split.OwnRows); shared {
 		cost.Bytes /= int64(r.Pool.Devices())
-	} else if r.coupled() {
-		cost.Bytes /= int64(r.Pool.Devices() * r.World.Size())
+	} else if operator == Stored {
+		cost.Bytes /= r.sharers()
 	}
 	p.OperatorBytes, p.VectorBytes, p.Symmetries = cost.Bytes, n.Vectors, cost.Symmetries
 	p.seconds = cost.SetupSeconds + float64(p.Slabs)*n.Products/2*cost.IterationSeconds
 	// While one slab is solved, the next is read and the last is written.
-	p.HostBytes = n.Held + (n.In+n.Out)*int64(min(slices, 2*width))
-	if r.Output == "" && !r.DryRun || r.outline.Gathered {
-		p.HostBytes += 8 * int64(r.outline.Output.Len())
-	}
+	p.HostBytes = n.Held + n.StartHeld + (n.In+n.Out)*int64(min(slices, 2*width)) + r.gatheredBytes()
+	p.VectorBytes = max(p.VectorBytes, n.Start-p.OperatorBytes)
 	if info.GPU {
 		p.Bytes, p.HostBytes = p.OperatorBytes+p.VectorBytes, p.HostBytes+max(n.Setup, cost.HostBytes)
 	} else {
@@ -207,37 +234,68 @@ func (r *Run) estimate(operator string, width int) (p MemoryPlan, err error) {
 	if info.MaxBuffer > 0 && cost.Buffer > info.MaxBuffer && !r.coupled() {
 		p.buffer = cost.Buffer
 	}
-	p.fits = p.buffer == 0 && width <= n.MaxWidth && p.Bytes+r.headroom(info, width) <= p.Limit && p.HostBytes <= r.HostLimit()
+	p.fits = p.buffer == 0 && width <= n.MaxWidth && p.Bytes+r.headroom(info, n, width) <= p.Limit && p.HostBytes <= r.HostLimit()
+	if r.outline.Tall {
+		r.placeBands(&p, info)
+	}
 	return p, nil
 }
 
-// headroom is what wide slabs leave free of a stated limit, since an OpenCL driver for the CPU keeps its compiler there too.
-func (r *Run) headroom(info backend.Info, width int) int64 {
-	if width == 1 || info.GPU || info.Backend != "opencl" {
-		return 0
+// gatheredBytes returns the size of a result that is held whole.
+func (r *Run) gatheredBytes() int64 {
+	switch n := int64(r.outline.Output.Len()); {
+	case r.outline.Gathered:
+		return 8 * n
+	case r.Output != "" || r.DryRun:
+	case r.Into != nil && !r.Double():
+		return 4 * n
+	default:
+		return 8 * n
 	}
-	return min(r.Devices.Memory/3, 96<<20)
+	return 0
+}
+
+// headroom is what wide slabs leave free of a stated limit: for reading, and for the compiler of an OpenCL driver for the CPU.
+func (r *Run) headroom(info backend.Info, n Need, width int) int64 {
+	const compiler = 96 << 20
+	switch {
+	case width == 1 || info.GPU:
+		return 0
+	case info.Backend == "opencl":
+		return min(r.Devices.Memory/3, n.Reading+compiler)
+	}
+	return min(r.Devices.Memory/3, n.Reading)
+}
+
+// hopeless reports whether a scan's matrix is far too large to store.
+func (r *Run) hopeless(info backend.Info) bool {
+	scan, isScan := r.outline.Matrix.(*projector.Projector)
+	return isScan && (leastStored(scan, info.RealBytes())/r.sharers() > 2*info.Memory || scan.Storable() != nil)
+}
+
+// sharers returns the number of devices and ranks that hold one operator between them.
+func (r *Run) sharers() int64 {
+	if !r.coupled() {
+		return 1
+	}
+	return int64(r.Pool.Devices() * r.World.Size())
 }
 
 func (r *Run) operatorCost(p MemoryPlan, info backend.Info) (devices.Stored, error) {
 	m := r.outline.Matrix
-	scan, isScan := m.(*projector.Projector)
+	scan, _ := m.(*projector.Projector)
 	switch {
 	case p.need.Blocks == 0:
 		return devices.Stored{}, nil
 	case p.Operator == MatrixFree:
 		cost := matrixfree.Estimate(scan, info, p.Width)
 		return devices.Stored{Bytes: cost.Bytes, IterationSeconds: cost.Seconds}, nil
-	case isScan:
-		// Looking for symmetries takes time and memory, so a hopeless matrix is spared it.
-		least := leastStored(scan, info.RealBytes())
-		if !r.coupled() && least > 2*info.Memory || scan.Storable() != nil {
-			return devices.Stored{Bytes: max(least, info.Memory+1)}, nil
-		}
+	case r.hopeless(info): // looking for symmetries takes time and memory
+		return devices.Stored{Bytes: max(leastStored(scan, info.RealBytes()), (info.Memory+1)*r.sharers())}, nil
 	}
 	var blocks [][]int
 	if p.need.Blocks > 1 {
 		blocks = p.need.Rows()
 	}
-	return devices.Estimate(m, blocks, p.options(), info)
+	return devices.Estimate(m, blocks, p.Options(), info)
 }

@@ -46,9 +46,10 @@ type Report struct {
 	Seconds   Seconds    `json:"seconds"`
 
 	ScanReport
-	Mapping *Mapping `json:"stored,omitempty"`
-	Slices  []int    `json:"slices,omitempty"`
-	Pad     int      `json:"pad,omitempty"`
+	Mapping   *Mapping `json:"stored,omitempty"`
+	Slices    []int    `json:"slices,omitempty"`
+	Pad       int      `json:"pad,omitempty"`
+	PadSlices int      `json:"pad_slices,omitempty"`
 
 	Residual       *Residual          `json:"residual,omitempty"`
 	Preconditioner json.RawMessage    `json:"preconditioner,omitempty"`

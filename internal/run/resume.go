@@ -2,6 +2,7 @@ package run
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/gob"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/paged"
 	"github.com/gpurecon/gpurecon/internal/run/slab"
 	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
@@ -82,8 +84,9 @@ func (r *Run) agree(ctx context.Context) (agreement, error) {
 			a.Manifest = *saved
 			a.Plan, err = r.savedPlan(saved)
 		} else {
-			a.Plan, err = r.choose()
-			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.options().MatrixFree, Device: info.Device}
+			a.Plan, err = r.keptPlan()
+			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.Options().MatrixFree, Device: info.Device,
+				Cut: [2]int{a.Plan.Cut.Slices, a.Plan.Cut.Views}}
 		}
 		a.Method, a.Iterations = a.Plan.need.Method, a.Plan.need.Iterations
 		return a, err
@@ -105,12 +108,23 @@ func (r *Run) savedPlan(saved *checkpoint.Manifest) (MemoryPlan, error) {
 	if (r.Operator == Stored || r.Operator == MatrixFree) && r.Operator != operator {
 		return MemoryPlan{}, r.folder().Refuse([]string{fmt.Sprintf("operator %s, not %s", operator, r.Operator)})
 	}
-	if !slices.Contains([]int{1, 2, 4, 8, backend.MaxWidth}, saved.Width) || saved.MatrixFree && r.outline.Views == 0 {
-		return MemoryPlan{}, fmt.Errorf("the checkpoint in %s is damaged; name another folder to start again", r.Checkpoint.Dir)
+	damaged := fmt.Errorf("the checkpoint in %s is damaged; name another folder to start again", r.Checkpoint.Dir)
+	if !r.outline.Tall && backend.CheckShape(0, saved.Width) != nil || saved.MatrixFree && r.outline.Views == 0 {
+		return MemoryPlan{}, damaged
 	}
 	p, err := r.estimate(operator, saved.Width)
 	if err != nil {
 		return p, err
+	}
+	if cut := (paged.Cut{Slices: saved.Cut[0], Views: saved.Cut[1]}); cut != (paged.Cut{}) {
+		if !r.canPage(p) || min(cut.Slices, cut.Views) < 1 {
+			return p, damaged
+		}
+		p = r.page(p, cut)
+	}
+	if !p.fits && r.canPage(p) {
+		r.Warn("the checkpoint's run had more memory, so the result may differ from its by rounding")
+		p.Cut = paged.Cut{}
 	}
 	return r.accept(p, "as in the checkpoint")
 }
@@ -160,10 +174,12 @@ func (r *Run) digestData(ctx context.Context, slabs []int) (string, error) {
 	err := workers.Share(ctx, r.Pool, slabs, func(ctx context.Context, _ backend.Backend, tasks iter.Seq[int], done func(int, string) error) error {
 		for index := range tasks {
 			s, err := r.readSlab(ctx, index)
-			if err == nil {
-				err = done(index, checkpoint.Digest(s.Data.Bytes(), s.Incident.Bytes(), s.Start.Bytes(), s.RayMask.Bytes(), s.VolumeMask.Bytes()))
-			}
 			if err != nil {
+				return err
+			}
+			digest, err := checkpoint.DigestOf(s.Data.Reader(), s.Incident.Reader(), s.Start.Reader(), s.RayMask.Reader(), s.VolumeMask.Reader())
+			s.free()
+			if err := cmp.Or(err, done(index, digest)); err != nil {
 				return err
 			}
 		}
@@ -186,7 +202,9 @@ func (r *Run) replay(ctx context.Context, c *collector) (map[int]bool, error) {
 		}
 		p, err := r.loadPiece(name, r.newSlab(index).Count)
 		if err == nil {
+			values := p.Values
 			err = c.place(index, p)
+			values.Free()
 		}
 		if err != nil {
 			return nil, err
@@ -211,7 +229,7 @@ func (r *Run) savePiece(index int, p *Piece) error {
 	err := r.records.Save(fmt.Sprintf(pieceRecord, index, p.Iteration), func(w io.Writer) error {
 		err := gob.NewEncoder(w).Encode(head)
 		if err == nil {
-			_, err = w.Write(p.Values.Bytes())
+			_, err = io.Copy(w, p.Values.Reader())
 		}
 		return err
 	})
@@ -229,8 +247,8 @@ func (r *Run) loadPiece(name string, count int) (*Piece, error) {
 	defer record.Close()
 	in, p := bufio.NewReader(record), new(Piece)
 	if err = gob.NewDecoder(in).Decode(p); err == nil {
-		p.Values = slab.NewNumbers(count*r.outline.Slices.Size(), r.Double())
-		_, err = io.ReadFull(in, p.Values.Bytes())
+		p.Values = r.NewNumbers(count*r.outline.Slices.Size(), r.Double())
+		err = p.Values.Fill(in)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the record %s in %s is not of this run (%w); name another folder to start again", name, r.Checkpoint.Dir, err)

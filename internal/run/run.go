@@ -14,12 +14,15 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gpurecon/gpurecon/internal/base/spill"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/run/devices"
 	"github.com/gpurecon/gpurecon/internal/run/mpi"
 	"github.com/gpurecon/gpurecon/internal/run/report"
+	"github.com/gpurecon/gpurecon/internal/run/slab"
 	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
 
@@ -28,7 +31,9 @@ type Options struct {
 	Devices  devices.Options
 	Operator string // auto, stored or matrix-free
 
-	Output  string // "" keeps the result in Report.Values
+	Output string // "" keeps the result in Report.Values
+	// Into, if set, gives the place for a result that has no Output, in place of Report.Values.
+	Into    func(array.Info) (array.Sink, error)
 	Storage Storage
 	Reports []string // each ends in .json or .html
 	Plot    string   // the convergence plot
@@ -42,7 +47,11 @@ type Options struct {
 
 	// Pool, if set, holds open devices, which the run uses and leaves open.
 	Pool *workers.Pool
-	late *stragglers // an enclosing job's
+	// Kept, if set, keeps the devices and the set-up for the next run.
+	Kept *Kept
+	// Patient makes a cancelled run wait for all its work, which may be using the caller's memory.
+	Patient bool
+	late    *stragglers // an enclosing job's
 }
 
 // Listener hears how a job goes. Any function may be nil, and calls never overlap.
@@ -62,6 +71,7 @@ type Run struct {
 	task    Task
 	outline Outline
 	records checkpoint.Run
+	numbers *spill.Store // holds the slabs' numbers that may go to files
 	began   time.Time
 	frees   []func() // what the run has opened
 
@@ -112,13 +122,19 @@ func (r *Run) prepare(ctx context.Context, describe func(*Run) (Task, error)) er
 		return err
 	}
 	r.Report.Seconds.Read = time.Since(r.began).Seconds()
+	r.Kept.adopt(r.outline.Identity, r.Options)
+	if r.Kept != nil {
+		r.Pool = r.Kept.pool
+	}
 	if r.Pool != nil {
 		return nil
 	}
 	r.Devices.Say = r.Note
 	r.Devices.Entries, r.Devices.MatrixFree = r.foresee()
 	pool, err := workers.Open(ctx, r.Devices)
-	if err == nil {
+	if err == nil && r.Kept != nil {
+		r.Pool, r.Kept.pool = pool, pool
+	} else if err == nil {
 		r.Pool, r.frees = pool, append(r.frees, pool.Close)
 	}
 	return err
@@ -131,7 +147,9 @@ func (r *Run) describe(describe func(*Run) (Task, error)) (err error) {
 	if err := r.lockCheckpoint(); err != nil {
 		return err
 	}
-	r.Devices.Preload()
+	if r.Pool == nil && (r.Kept == nil || r.Kept.pool == nil) {
+		r.Devices.Preload()
+	}
 	if r.task, err = describe(r); err != nil {
 		return err
 	}
@@ -227,6 +245,22 @@ func (r *Run) onLeader(do func() error) (err error) {
 
 // Double reports whether the run is in double precision.
 func (r *Run) Double() bool { return r.Devices.Precision == "double" }
+
+// NewNumbers returns zeros for a slab: in memory, unless the volume is paged.
+func (r *Run) NewNumbers(n int, double bool) slab.Numbers {
+	if r.Report.Plan.Paged() {
+		return r.NewSpilled(n, double)
+	}
+	return slab.NewNumbers(n, double)
+}
+
+// NewSpilled returns zeros that are in memory as far as the plan has room for them, and otherwise in a file.
+func (r *Run) NewSpilled(n int, double bool) slab.Numbers {
+	return slab.NewSpilled(r.numbers, n, double)
+}
+
+// FilesErr returns the first failure of those files.
+func (r *Run) FilesErr() error { return r.numbers.Err() }
 
 // FileOptions returns o with the run as the hearer of its warnings.
 func (r *Run) FileOptions(o formats.Options) formats.Options {

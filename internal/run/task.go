@@ -44,6 +44,8 @@ type Outline struct {
 	Output array.Info  // its shape, which may differ from the layout's where there is one slice
 	// Gathered results are held in memory and written at the end, since their slices are not contiguous.
 	Gathered bool
+	// Tall slabs have any number of slices, and are not a backend's batches.
+	Tall     bool
 	Iterates Iterates
 	Identity map[string]string // what decides the result, besides the slabs' data
 }
@@ -61,6 +63,12 @@ type Need struct {
 	Setup      int64 // on the host, for a while
 	Held       int64 // on the host, throughout
 	In, Out    int64 // on the host, for each slice on its way
+	Reading    int64 // on the host, while a slab is read. It narrows the slabs, but refuses no job
+	Band       int64 // of a tall slab's data, which may go to a file
+
+	// What comes before a volume's method takes Start on the backend, and StartHeld on the host. Where the volume
+	// is paged, it makes do with LeastStart, StartHeld may go to files, and Staging holds data on their way there.
+	Start, StartHeld, LeastStart, Staging int64
 }
 
 // Iterates chooses the iterations whose images are saved beside the output.

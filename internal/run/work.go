@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +10,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gpurecon/gpurecon/internal/base/parallel"
+	"github.com/gpurecon/gpurecon/internal/base/spill"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/run/mpi"
+	"github.com/gpurecon/gpurecon/internal/run/paged"
 	"github.com/gpurecon/gpurecon/internal/run/slab"
 	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
@@ -52,6 +57,11 @@ func (r *Run) newSlab(index int) *Slab {
 	return &Slab{Index: index, First: index * width, Count: min(width, r.outline.Slices.Slices()-index*width)}
 }
 
+func (s *Slab) free() {
+	s.Data.Free()
+	s.Incident.Free()
+}
+
 func (r *Run) readSlab(ctx context.Context, index int) (*Slab, error) {
 	s, began := r.newSlab(index), time.Now()
 	err := r.task.Read(ctx, s)
@@ -62,18 +72,20 @@ func (r *Run) readSlab(ctx context.Context, index int) (*Slab, error) {
 // coupled reports whether all devices and ranks work on one problem, and not each on slabs of its own.
 func (r *Run) coupled() bool {
 	n := r.outline.Slices.Slices()
-	return !r.Pool.Single() && (n == 1 || r.outline.Views == 0 && n <= backend.MaxWidth)
+	return !r.Pool.Single() && !r.outline.Tall && (n == 1 || r.outline.Views == 0 && n <= backend.MaxWidth)
 }
 
 // execute does the work, and writes the outputs.
 func (r *Run) execute(ctx context.Context, agreed agreement) error {
+	r.numbers = spill.NewStore(r.Report.Plan.NumberRoom)
+	r.frees = append(r.frees, r.numbers.Close)
 	c := newCollector(r)
 	defer c.abort()
 	if err := r.onLeader(c.create); err != nil {
 		return err
 	}
 	todo, err := r.resume(ctx, agreed, c)
-	if err == nil && r.coupled() {
+	if err == nil && (r.coupled() || r.Report.Plan.Paged()) {
 		err = r.workTogether(ctx, todo, c)
 	} else if err == nil {
 		err = r.workApart(ctx, todo, c)
@@ -103,11 +115,12 @@ func (r *Run) workApart(ctx context.Context, todo []int, c *collector) error {
 		var unread error
 		reading.Go(func() {
 			defer close(slabs)
-			if unread = w.readAhead(ctx, tasks, slabs); unread != nil {
+			unread = parallel.Guard(func() error { return w.readAhead(ctx, tasks, slabs) })
+			if unread != nil {
 				cancel()
 			}
 		})
-		err := w.work(ctx, be, slabs)
+		err := parallel.Guard(func() error { return w.work(ctx, be, slabs) })
 		cancel()
 		reading.Wait()
 		if unread != nil && (err == nil || !errors.Is(unread, context.Canceled)) {
@@ -135,6 +148,7 @@ func (w *Worker) readAhead(ctx context.Context, tasks iter.Seq[int], slabs chan<
 // workTogether splits each slab's problem over all the devices and ranks.
 func (r *Run) workTogether(ctx context.Context, todo []int, c *collector) error {
 	w := &Worker{Run: r, coupled: true, deliver: func(index int, p *Piece) error {
+		defer p.Values.Free()
 		return r.onLeader(func() error { return c.collect(index, p) })
 	}}
 	slabs := make(chan *Slab, len(todo))
@@ -149,8 +163,24 @@ func (r *Run) workTogether(ctx context.Context, todo []int, c *collector) error 
 	if len(todo) == 0 {
 		return nil
 	}
-	be, ctx := r.Pool.Coupled(ctx)
+	be, ctx, free := coupledBackend(ctx, r.Pool, r.Report.Plan, r.outline.Matrix)
+	r.frees = append(r.frees, free)
 	return r.World.Check(w.work(ctx, be, slabs))
+}
+
+// coupledBackend returns all the devices and ranks as one backend, the context to use with it, and what frees it.
+func coupledBackend(ctx context.Context, pool *workers.Pool, plan MemoryPlan, m backend.Matrix) (backend.Backend, context.Context, func()) {
+	if !plan.Paged() {
+		be, ctx := pool.Coupled(ctx)
+		return be, ctx, func() {}
+	}
+	_, ny, nx := m.(backend.Gridded).Grid()
+	world, store := mpi.FromContext(ctx), spill.NewStore(plan.VectorRoom)
+	be := paged.New(world, pool.Backends(), store, plan.Cut, ny*nx)
+	return be, world.Together(ctx), func() {
+		be.Close()
+		store.Close()
+	}
 }
 
 // work is processAll, but answers a cancellation at once until there is an image to keep.
@@ -163,7 +193,7 @@ func (w *Worker) processAll(ctx context.Context, be backend.Backend, slabs <-cha
 	began := time.Now()
 	be.Watch(ctx)
 	w.Advance(-1, 0, "setting up")
-	processor, err := w.task.Open(ctx, be, w.Report.Plan.options())
+	processor, err := w.task.Open(ctx, be, w.Report.Plan.Options())
 	if err != nil {
 		return err
 	}
@@ -171,8 +201,9 @@ func (w *Worker) processAll(ctx context.Context, be backend.Backend, slabs <-cha
 	setup := time.Since(began).Seconds()
 	for s := range slabs {
 		p, err := processor.Process(ctx, s, w)
-		if p == nil {
-			return err
+		s.free()
+		if p == nil || w.FilesErr() != nil {
+			return cmp.Or(w.FilesErr(), err)
 		}
 		if i := p.Values.FirstNotFinite(); i >= 0 && err == nil {
 			return fmt.Errorf("the result is %v at %v: the numbers have overflowed; scale the data, or give --precision double",

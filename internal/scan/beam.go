@@ -7,12 +7,13 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
-	"gonum.org/v1/gonum/floats"
 )
 
 // The steps of Resolve that mend what the beam did.

@@ -4,10 +4,11 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
-	"gonum.org/v1/gonum/floats"
 )
 
 // telling returns the band that tells most: a cone's middle one, or that of a stack which changes most as it turns.

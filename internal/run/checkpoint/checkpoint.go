@@ -35,6 +35,8 @@ type Manifest struct {
 	Width      int    `json:"width"`
 	MatrixFree bool   `json:"matrix_free"`
 	Device     string `json:"device"`
+	// Cut is likewise the slices and views on a device at once, of a volume that did not fit in one piece.
+	Cut [2]int `json:"cut,omitzero"`
 	// Finished says that the run wrote its output.
 	Finished bool `json:"finished"`
 }

@@ -19,12 +19,24 @@ const digestPrefix = "sha256:"
 
 // Digest stands for data that are too long for a manifest.
 func Digest(parts ...[]byte) string {
+	var readers []*io.SectionReader
+	for _, part := range parts {
+		readers = append(readers, io.NewSectionReader(bytes.NewReader(part), 0, int64(len(part))))
+	}
+	digest, _ := DigestOf(readers...) // memory does not fail
+	return digest
+}
+
+// DigestOf is Digest for data that need not be in memory.
+func DigestOf(parts ...*io.SectionReader) (string, error) {
 	sum := sha256.New()
 	for _, part := range parts {
-		fmt.Fprintln(sum, len(part))
-		sum.Write(part)
+		fmt.Fprintln(sum, part.Size())
+		if _, err := io.Copy(sum, part); err != nil {
+			return "", err
+		}
 	}
-	return fmt.Sprintf("%s%x", digestPrefix, sum.Sum(nil))
+	return fmt.Sprintf("%s%x", digestPrefix, sum.Sum(nil)), nil
 }
 
 // Run is one run's view of a folder. It takes no record that another run wrote.

@@ -2,7 +2,10 @@
 package grid
 
 import (
+	"iter"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
@@ -87,31 +90,53 @@ func (d *Grid) WidenList(list []float64) []float64 {
 	return widened
 }
 
-// Finish turns the solver's images into the result's.
+// Finish turns the solver's images into the result's. Spilled ones are used up.
 func (d *Grid) Finish(x slab.Numbers) slab.Numbers {
 	if !d.Reshapes() {
 		return x
 	}
-	if x.IsDouble() {
-		return slab.Numbers{Double: finish(d, x.Double)}
+	defer x.Free()
+	switch {
+	case d.Samples() && x.IsDouble():
+		x = slab.Numbers{Double: projector.Sample(d.Projector, x.Double)}
+	case d.Samples():
+		x = slab.Numbers{Single: projector.Sample(d.Projector, x.Single)}
 	}
-	return slab.Numbers{Single: finish(d, x.Single)}
+	if x.IsDouble() {
+		return crop[float64](d, x)
+	}
+	return crop[float32](d, x)
 }
 
-func finish[T float32 | float64](d *Grid, x []T) []T {
-	if d.Samples() {
-		x = projector.Sample(d.Projector, x)
-	}
+func crop[T array.Float](d *Grid, x slab.Numbers) slab.Numbers {
 	nz, ny, nx := d.Grid()
-	kept := make([]T, 0, len(x)/(nz*ny*nx)*(d.To-d.From)*d.Shape[1]*d.Shape[2])
-	for volume := range slices.Chunk(x, nz*ny*nx) {
-		for z := d.From; z < d.To; z++ {
-			for y := range d.Shape[1] {
-				kept = append(kept, volume[((z+d.Pad[0])*ny+y+d.Pad[1])*nx+d.Pad[2]:][:d.Shape[2]]...)
+	images, height, width := x.Len()/(nz*ny*nx), d.Shape[1], d.Shape[2]
+	kept, plane := x.Like(images*(d.To-d.From)*height*width), make([]T, height*nx)
+	for i := range images * (d.To - d.From) {
+		image, z := i/(d.To-d.From), d.From+i%(d.To-d.From)
+		slab.Get(x, ((image*nz+z+d.Pad[0])*ny+d.Pad[1])*nx, plane)
+		for y := range height {
+			copy(plane[y*width:], plane[y*nx+d.Pad[2]:][:width])
+		}
+		slab.Set(kept, i*height*width, plane[:height*width])
+	}
+	return kept
+}
+
+// InnerRows yields the rows of one of the solver's images, without the padding. A nil grid has one row.
+func (d *Grid) InnerRows(x []float64) iter.Seq[[]float64] {
+	if !d.Padded() {
+		return slices.Values([][]float64{x})
+	}
+	_, ny, nx := d.Grid()
+	return func(yield func([]float64) bool) {
+		for row := range d.Shape[0] * d.Shape[1] {
+			z, y := row/d.Shape[1]+d.Pad[0], row%d.Shape[1]+d.Pad[1]
+			if !yield(x[(z*ny+y)*nx+d.Pad[2]:][:d.Shape[2]]) {
+				return
 			}
 		}
 	}
-	return kept
 }
 
 // Circle is the mask of the cylinder inscribed in the users' grid.
@@ -135,8 +160,23 @@ func Sides(g geometry.Geometry) (rows, columns slab.Layout) {
 	return slab.AsOne(g.ProjectionShape()), slab.AsOne(g.Volume.Size)
 }
 
-// VolumeInfo describes a volume of the given shape on a geometry's grid.
+// VolumeInfo describes the volume of a resolved geometry. shape is its size.
 func VolumeInfo(g geometry.Geometry, shape []int) array.Info {
-	v := g.Volume
-	return array.Info{Shape: shape, Spacing: []float64{v.SliceSpacing, v.Spacing, v.Spacing}[3-len(shape):]}
+	nz, _, _ := g.Grid()
+	g.Volume.Size = shape
+	return SlicesInfo(g, 0, nz)
+}
+
+// SlicesInfo describes the slices [first, end) of a resolved geometry's volume. They have an origin unless they are centred.
+func SlicesInfo(g geometry.Geometry, first, end int) array.Info {
+	v, n := g.Volume, len(g.Volume.Size)
+	nz, ny, nx := g.Grid()
+	info := array.Info{Shape: []int{end - first, ny, nx}[3-n:], Spacing: []float64{v.SliceSpacing, v.Spacing, v.Spacing}[3-n:]}
+	middle := v.Middle()
+	middle[2] += float64(first+end-nz) / 2 * v.SliceSpacing
+	if middle != [3]float64{} {
+		_, info.Origin = info.Grid()
+		floats.Add(info.Origin, []float64{middle[2], middle[1], middle[0]}[3-n:])
+	}
+	return info
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run"
@@ -25,6 +26,8 @@ type Options struct {
 	Arrays map[string]array.Source
 	// Watch, if set, is given each slice's image after each iteration. Calls never overlap.
 	Watch func(iteration, slice int, x []float64)
+	// Between, if set, may change each slice's image after each iteration but the last. Calls never overlap.
+	Between func(iteration, slice int, x []float32) error
 }
 
 // Preconditioner takes the place of solvers.Prepare.
@@ -49,11 +52,17 @@ type Problem struct {
 	VolumeMask     Mask  // Load reads it, unless the job has set it
 	Held           int64 // bytes of whole inputs
 
+	run   *run.Run
 	start *slab.Field // where it is read slab by slab
 }
 
 // Load reads the lists and the volume mask into the settings and the system.
 func (p *Problem) Load(r *run.Run) error {
+	p.run = r
+	if p.Grid != nil {
+		whole := matrixfree.Whole(p.Grid.Rays(), p.Grid.Entries())
+		p.System.OfViews = func(views []int) backend.Matrix { return whole.OfViews(views) }
+	}
 	if err := p.loadVolumeMask(r); err != nil {
 		return err
 	}
@@ -74,7 +83,7 @@ func (p *Problem) Load(r *run.Run) error {
 // Outline returns the parts of a task's outline that the problem decides.
 func (p *Problem) Outline(r *run.Run) run.Outline {
 	o := run.Outline{Matrix: p.System.Matrix, Views: p.System.Views, Slices: p.Columns.Layout, Iterates: p.Iterates, Identity: map[string]string{}}
-	if r.Checkpoint.Dir != "" {
+	if r.Checkpoint.Dir != "" || r.Kept != nil {
 		checkpoint.Describe(o.Identity, p.Settings)
 		o.Identity["masks"] = checkpoint.Digest(p.RayMask.key, p.VolumeMask.key)
 		o.Identity["saved iterates"] = fmt.Sprint(p.Iterates)
@@ -104,7 +113,10 @@ func (p *Problem) Need(r *run.Run, info backend.Info, o backend.Options) (run.Ne
 			n.In += size * int64(f.Size())
 		}
 	}
-	if p.Iterates.Any() || p.Grid.Reshapes() {
+	if p.Between != nil {
+		n.Held += 12 * int64(cols)
+	}
+	if p.Iterates.Any() || p.Between != nil || p.Grid.Reshapes() {
 		n.Out *= 2
 	}
 	return n, err

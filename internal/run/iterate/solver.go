@@ -16,14 +16,28 @@ import (
 // Solver is a problem's method, made ready on one backend.
 type Solver struct {
 	*Problem
+	*prepared
+	be      backend.Backend
+	release func()
+}
+
+// prepared is the part of a Solver that may serve the next run too.
+type prepared struct {
 	method   solvers.Solver
 	facts    []byte
 	warnings []string
 }
 
+func (p *prepared) Close() { p.method.Close() }
+
 // Open prepares the method.
-func (p *Problem) Open(ctx context.Context, be backend.Backend, o backend.Options) (_ *Solver, err error) {
-	s, system := &Solver{Problem: p}, p.System
+func (p *Problem) Open(ctx context.Context, be backend.Backend, o backend.Options) (*Solver, error) {
+	ready, release, err := run.Ready(p.run, be, func() (*prepared, error) { return p.prepare(ctx, be, o) })
+	return &Solver{p, ready, be, release}, err
+}
+
+func (p *Problem) prepare(ctx context.Context, be backend.Backend, o backend.Options) (_ *prepared, err error) {
+	s, system := new(prepared), p.System
 	system.Options = o
 	if p.Preconditioner == nil {
 		s.method, err = solvers.Prepare(ctx, be, system, p.Settings)
@@ -39,8 +53,8 @@ func (p *Problem) Open(ctx context.Context, be backend.Backend, o backend.Option
 	return s, err
 }
 
-// Close releases what the method holds on the backend.
-func (s *Solver) Close() { s.method.Close() }
+// Close releases what the method holds on the backend, unless that is kept for the next run.
+func (s *Solver) Close() { s.release() }
 
 // Process is Solve from the settings' own start.
 func (s *Solver) Process(ctx context.Context, in *run.Slab, w *run.Worker) (*run.Piece, error) {
@@ -50,7 +64,7 @@ func (s *Solver) Process(ctx context.Context, in *run.Slab, w *run.Worker) (*run
 // Solve runs the method on a slab, from an estimate if there is one. The piece holds the solver's own image.
 func (s *Solver) Solve(ctx context.Context, in *run.Slab, w *run.Worker, estimate problem.Source) (*run.Piece, error) {
 	p := &run.Piece{Values: s.newImage(in, w), Preconditioner: s.facts, Warnings: s.warnings}
-	batch := problem.Batch{Slices: in.Count, First: in.First, X: s.unknowns().Sink(p.Values), Start: estimate,
+	batch := problem.Batch{Slices: in.Count, First: in.First, X: s.unknowns().Sink(p.Values), Start: estimate, Levels: s.System.Levels,
 		B: s.Rows.Source(in.Data), Incident: s.Rows.Source(in.Incident),
 		RayMask: s.Rows.Source(in.RayMask), VolumeMask: s.Grid.Widen(s.Columns.Source(in.VolumeMask))}
 	if s.start != nil {
@@ -72,6 +86,9 @@ func (s *Solver) Solve(ctx context.Context, in *run.Slab, w *run.Worker, estimat
 	}
 	if s.Iterates.Any() || s.Watch != nil {
 		batch.Iterate = func(iteration int, read func(problem.Sink) error) error { return s.passIterate(in, w, iteration, read) }
+	}
+	if s.Between != nil {
+		batch.Between = func(iteration int, x backend.Vector) error { return s.between(in, w, iteration, x) }
 	}
 	release, err := w.KeepState(&batch, in.Index)
 	defer release()
@@ -95,7 +112,7 @@ func (s *Solver) Solve(ctx context.Context, in *run.Slab, w *run.Worker, estimat
 }
 
 func (s *Solver) newImage(in *run.Slab, w *run.Worker) slab.Numbers {
-	return slab.NewNumbers(in.Count*s.unknowns().Size(), w.Double())
+	return w.NewNumbers(in.Count*s.unknowns().Size(), w.Double())
 }
 
 // weigh notes the norms that the slices' histories are relative to.
@@ -126,6 +143,7 @@ func (s *Solver) passIterate(in *run.Slab, w *run.Worker, iteration int, read fu
 		return err
 	}
 	x = s.Grid.Finish(x)
+	defer x.Free()
 	if s.Watch != nil {
 		w.Alone(func() {
 			values := make([]float64, w.Slices().Size())

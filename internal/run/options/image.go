@@ -16,8 +16,9 @@ var Image = Group{Options: []Option{
 			r.Scan.FirstSlice, r.Scan.EndSlice, err = v.span()
 			return err
 		}},
-	{Names: "pad", Values: regexp.MustCompile(`^(auto|-?[\d.]+)$`), Set: into(Value.pad, func(r *Request) *int { return &r.Scan.Pad }),
-		Usage: "solve on a grid that is `N` cells wider on each side, for an object wider than the grid; alone, it chooses N"},
+	{Names: "pad", Values: regexp.MustCompile(`^(auto|-?[\d.]+)$`), Set: setPad,
+		Usage: "solve on a grid that is `N` cells wider on each side, for an object wider than the grid; alone, it chooses N. " +
+			"Without --method the run pads where it must, unless N is 0"},
 	{Names: "center-sweep centre-sweep sweep", Values: regexp.MustCompile(`^(auto|-?[\d.][\d.:,-]*)$`), Set: setSweep,
 		Usage: "draw one slice with each centre of `A:B[:STEP]`, or alone with some around the found one, in the .png of -o"},
 	{Names: "coefficients", Kind: Switch, Usage: "with --model blob, write the blobs' coefficients and not their sum",
@@ -26,7 +27,13 @@ var Image = Group{Options: []Option{
 
 // Output returns the option that names a job's output.
 func Output(usage string) Option {
-	return Option{Names: "output o out", Kind: File, Usage: usage, Set: text(func(r *Request) *string { return &r.Run.Output })}
+	return Option{Names: "output o out", Kind: File, Writes: true, Usage: usage, Set: text(func(r *Request) *string { return &r.Run.Output })}
+}
+
+func setPad(r *Request, v Value) (err error) {
+	r.Scan.Pad, err = v.pad()
+	r.Scan.NoPad = r.Scan.Pad == 0
+	return err
 }
 
 func (v Value) pad() (int, error) {

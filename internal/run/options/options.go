@@ -27,8 +27,9 @@ const (
 
 // Option is one flag or keyword.
 type Option struct {
-	Names string // its name and then its aliases, with spaces between
-	Kind  Kind
+	Names  string // its name and then its aliases, with spaces between
+	Kind   Kind
+	Writes bool // the file is an output
 	// Usage is its help. A word in backquotes names the value.
 	Usage, Default string
 	// Values, if set, lets the option stand alone to mean auto. It matches what is a value, and not the next argument.
@@ -72,12 +73,18 @@ type Request struct {
 
 // Parse reads the given options that the groups have, and passes over any others.
 func Parse(given Given, groups ...Group) (*Request, error) {
-	r := &Request{Given: given, groups: groups}
+	r := new(Request)
+	return r, r.Parse(given, groups...)
+}
+
+// Parse lays the given options over what the request holds already.
+func (r *Request) Parse(given Given, groups ...Group) error {
+	r.Given, r.groups, r.stated = given, groups, r.Scan.Geometry
 	for _, group := range groups {
 		for _, option := range group.Options {
 			for _, text := range given[option.Name()] {
 				if err := option.Set(r, Value{option.Name(), text}); err != nil {
-					return nil, err
+					return err
 				}
 			}
 		}
@@ -87,11 +94,11 @@ func Parse(given Given, groups ...Group) (*Request, error) {
 			continue
 		}
 		if err := group.Finish(r); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	r.System.Options = r.Scan.Options
-	return r, nil
+	return nil
 }
 
 // Find returns the option that has a name. An underscore counts as a hyphen.

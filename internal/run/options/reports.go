@@ -25,7 +25,7 @@ var Iterates = Group{Title: Reports.Title, Options: []Option{
 	list("truth", "the known solution's `FILE`, for --stop error and the history", func(l *iterate.Lists) *string { return &l.Truth }),
 	{Names: "history", Kind: Switch, Usage: "record each iteration's residual in the report; it costs a forward product in each",
 		Set: toggle(func(r *Request) *bool { return &r.Scan.Settings.History })},
-	{Names: "plot convergence", Kind: File, Usage: "draw the history in a .png or .svg `FILE`",
+	{Names: "plot convergence", Kind: File, Writes: true, Usage: "draw the history in a .png or .svg `FILE`",
 		Set: text(func(r *Request) *string { return &r.Run.Plot })},
 	{Names: "save-iterates", Kind: Texts, Set: setIterates,
 		Usage: "also write the images after these `ITERATIONS`, such as 1,5,20, as OUT.iter0005.tif"},
@@ -46,9 +46,9 @@ func setIterates(r *Request, v Value) error {
 
 // LongRuns has the preview and the checkpoint.
 var LongRuns = Group{Title: Reports.Title, Finish: finishCheckpoint, Options: []Option{
-	{Names: "preview", Kind: File, Usage: "also draw the middle slices in a .png `FILE`",
+	{Names: "preview", Kind: File, Writes: true, Usage: "also draw the middle slices in a .png `FILE`",
 		Set: text(func(r *Request) *string { return &r.Run.Preview })},
-	{Names: "checkpoint", Kind: File, Usage: "save the progress in the folder `DIR`, at intervals and when interrupted",
+	{Names: "checkpoint", Kind: File, Writes: true, Usage: "save the progress in the folder `DIR`, at intervals and when interrupted",
 		Set: text(func(r *Request) *string { return &r.Run.Checkpoint.Dir })},
 	{Names: "checkpoint-every checkpoint-interval", Default: "1m",
 		Usage: "the `TIME` between two saves within a slab; 0 saves after every iteration",

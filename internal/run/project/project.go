@@ -5,11 +5,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
-	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -35,119 +33,79 @@ func Run(ctx context.Context, job Job, o run.Options) (*run.Report, error) {
 			return nil, err
 		}
 		r.Keep(input)
-		return newTask(r, job, input)
+		return job.describe(r, input)
 	})
 }
 
-type task struct {
-	outline run.Outline
-	file    *slab.Field
-	back    bool
-	double  bool
-}
-
-func newTask(r *run.Run, job Job, input array.Source) (_ *task, err error) {
-	var g geometry.Geometry
-	shape := input.Info().Shape
-	if job.Back {
-		g, err = job.Geometry.Resolve(shape, nil)
-	} else {
-		g, err = job.Geometry.Resolve(nil, shape)
+func (job Job) describe(r *run.Run, input array.Source) (*task, error) {
+	projections, volume := input.Info().Shape, []int(nil)
+	if !job.Back {
+		projections, volume = volume, projections
 	}
+	g, err := job.Geometry.Resolve(projections, volume)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", job.Input, err)
 	}
-	matrix, err := projector.New(g)
+	t, err := newTask(r, g, job.Back)
 	if err != nil {
 		return nil, err
 	}
-	r.Report.Input, r.Report.Geometry = job.Input, &g
-	out, in := grid.Sides(g)
-	output := array.Info{Shape: out.Shape}
-	if job.Back {
-		in, out = out, in
-		output = grid.VolumeInfo(g, out.Shape)
+	r.Report.Input, t.file = job.Input, &slab.Field{Name: job.Input, Layout: t.in, Array: input}
+	if t.in.Slices() == 1 {
+		t.file.Layout = slab.AsOne(input.Info().Shape)
 	}
-	if in.Slices() == 1 {
-		in = slab.AsOne(shape)
-	}
-	return &task{outline: run.Outline{Matrix: matrix, Views: g.Views(), Slices: out, Output: output},
-		file: &slab.Field{Name: job.Input, Layout: in, Array: input}, back: job.Back, double: r.Double()}, nil
+	return t, nil
 }
 
-func (t *task) Outline() run.Outline { return t.outline }
+type task struct {
+	run      *run.Run
+	matrix   *projector.Projector
+	in, out  slab.Layout
+	back     bool
+	products float64 // that the operator is built for
+	file     *slab.Field
+}
+
+func newTask(r *run.Run, g geometry.Geometry, back bool) (_ *task, err error) {
+	t := &task{run: r, back: back, products: 1}
+	t.out, t.in = grid.Sides(g)
+	if back {
+		t.in, t.out = t.out, t.in
+	}
+	r.Report.Geometry = &g
+	t.matrix, err = projector.New(g)
+	return t, err
+}
+
+func (t *task) Outline() run.Outline {
+	g := t.matrix.Geometry()
+	o := run.Outline{Matrix: t.matrix, Views: g.Views(), Slices: t.out, Output: array.Info{Shape: t.out.Shape}}
+	if t.back {
+		o.Output = grid.VolumeInfo(g, t.out.Shape)
+	}
+	return o
+}
 
 func (t *task) Need(info backend.Info, o backend.Options) (run.Need, error) {
 	size := int64(info.RealBytes())
-	n := run.Need{Method: "forward projection", Blocks: 1, Products: 1, MaxWidth: backend.MaxWidth,
-		In: size * int64(t.file.Size()), Out: size * int64(t.outline.Slices.Size())}
+	n := run.Need{Method: "forward projection", Blocks: 1, Products: t.products, MaxWidth: backend.MaxWidth,
+		In: size * int64(t.in.Size()), Out: size * int64(t.out.Size())}
 	if t.back {
 		n.Method = "back projection"
 	}
 	n.Vectors = (n.In + n.Out) * int64(o.Width)
+	if t.file == nil { // the caller holds them
+		n.In, n.Out = 0, 0
+	}
 	return n, nil
 }
 
-func (t *task) Read(_ context.Context, s *run.Slab) (err error) {
-	s.Data, err = t.file.ReadFinite(s.First, s.Count, t.double)
-	return err
+func (t *task) Read(_ context.Context, s *run.Slab) error {
+	s.Data = t.run.NewNumbers(s.Count*t.in.Size(), t.run.Double())
+	return t.file.FillFinite(s.Data, s.First, s.Count)
 }
 
 func (t *task) Open(_ context.Context, be backend.Backend, o backend.Options) (run.Processor, error) {
-	op, err := be.NewOperator(t.outline.Matrix, nil, o)
-	return &multiplying{op, be, o.Width, t.file.Layout, t.outline.Slices, t.back}, err
-}
-
-// multiplying does one product.
-type multiplying struct {
-	backend.Operator
-	be      backend.Backend
-	width   int
-	in, out slab.Layout
-	back    bool
-}
-
-// transferStep is the number of elements that go to or from the backend at once.
-const transferStep = 1 << 14
-
-func (m *multiplying) Process(ctx context.Context, s *run.Slab, _ *run.Worker) (*run.Piece, error) {
-	from, to, product := m.be.NewVector(m.Stats().Cols, m.width), m.NewRows(m.width), m.Forward
-	defer m.be.Free(from, to)
-	if m.back {
-		from, to, product = to, from, m.Back
-	}
-	lanes, values := make([]float64, transferStep*m.width), make([]float64, transferStep)
-	source := m.in.Source(s.Data)
-	for at := 0; at < from.Len(); at += transferStep {
-		n := min(transferStep, from.Len()-at)
-		for slice := range s.Count {
-			source(slice, at, values[:n])
-			for i, v := range values[:n] {
-				lanes[i*m.width+slice] = v
-			}
-		}
-		m.be.Write(from, at*m.width, lanes[:n*m.width])
-	}
-	began := time.Now()
-	product(backend.Plain, from, expr.Set(to, expr.Product))
-	if err := m.be.Wait(); ctx.Err() != nil {
-		return nil, ctx.Err()
-	} else if err != nil {
-		return nil, err
-	}
-	p := &run.Piece{Seconds: run.Seconds{Iterate: time.Since(began).Seconds()}, Values: slab.NewNumbers(s.Count*to.Len(), s.Data.IsDouble())}
-	sink := m.out.Sink(p.Values)
-	for at := 0; at < to.Len(); at += transferStep {
-		n := min(transferStep, to.Len()-at)
-		if err := m.be.Read(to, at*m.width, lanes[:n*m.width]); err != nil {
-			return nil, err
-		}
-		for slice := range s.Count {
-			for i := range n {
-				values[i] = lanes[i*m.width+slice]
-			}
-			sink(slice, at, values[:n])
-		}
-	}
-	return p, nil
+	products, err := newProducts(be, t.matrix, o)
+	return multiplier{products, t.back}, err
 }

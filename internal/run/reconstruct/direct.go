@@ -13,7 +13,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/run/devices"
 	"github.com/gpurecon/gpurecon/internal/run/iterate"
 	"github.com/gpurecon/gpurecon/internal/run/slab"
-	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -88,12 +87,7 @@ func (t *task) addFilterNeed(n *run.Need, info backend.Info, o backend.Options) 
 		}
 		return err
 	}
-	if bytes := fbp.Bytes(cells.Projector, info, o.Width); t.method.penalised() && !cells.Flat {
-		// A cone's filter keeps nothing on the backend, and of the vectors of pwls only one volume exists beside it.
-		n.Vectors = max(n.Vectors, bytes+int64(cols)*int64(info.RealBytes()))
-	} else {
-		n.Vectors += bytes
-	}
+	n.Vectors += fbp.Bytes(cells.Projector, info, o.Width)
 	return t.filterOptions(o.Width).Check(t.in.geometry)
 }
 
@@ -125,20 +119,16 @@ func (t *task) openFilter(be backend.Backend, o backend.Options) (f *filtering, 
 
 // reconstruct returns a slab's filtered back projection, as the solver's unknowns, in single precision.
 func (f *filtering) reconstruct(ctx context.Context, in *run.Slab) (slab.Numbers, error) {
-	if in.Data.Len() == 0 || f.method.counts && in.Incident.Len() == 0 {
-		return slab.Numbers{}, usage.Errorf("--start fbp needs the scan's own values and flat, which --rhs-min, --rhs-max and --incident replace")
-	}
-	cells, integrals, masked := f.problem.Grid, in.Data.Single, f.in.rayMask.Given()
-	if f.method.counts || in.Data.IsDouble() || masked {
-		integrals = make([]float32, in.Data.Len())
-		for i := range integrals {
-			integrals[i] = float32(integral(in, i))
+	cells, integrals := f.problem.Grid, in.Data.Single
+	if f.method.counts || in.Data.IsDouble() || f.in.rayMask.Given() {
+		converted, err := f.integralsOf(in)
+		if err != nil {
+			return converted, err
 		}
+		integrals = converted.Single
+	} else {
+		defer f.mendOutliers(integrals)()
 	}
-	if masked {
-		f.bridgeMasked(slab.Numbers{Single: integrals}, in)
-	}
-	defer f.mendOutliers(integrals)()
 	x := slab.NewNumbers(in.Count*cells.Layout().Size(), false)
 	if err := f.Reconstruct(ctx, integrals, x.Single); err != nil {
 		return x, err
@@ -149,25 +139,4 @@ func (f *filtering) reconstruct(ctx context.Context, in *run.Slab) (slab.Numbers
 		}
 	}
 	return x, nil
-}
-
-// bridgeMasked replaces the masked rays of a slab by straight lines between their
-// neighbours, or by 0 if they have none, since a filter cannot leave rays out.
-func (t *task) bridgeMasked(integrals slab.Numbers, in *run.Slab) {
-	rows, columns := t.in.rows, t.in.scan.Columns
-	mask, read, write := t.in.rayMask.In(rows, in.RayMask), rows.Source(integrals), rows.Sink(integrals)
-	line, masked := correct.NewSinogram(1, columns), make([]bool, columns)
-	for slice := range in.Count {
-		for at := 0; at < rows.Size(); at += columns {
-			mask(slice, at, line.Data)
-			for i, v := range line.Data {
-				masked[i] = v == 0
-			}
-			read(slice, at, line.Data)
-			if correct.Bridge(line, masked) == columns {
-				clear(line.Data)
-			}
-			write(slice, at, line.Data)
-		}
-	}
 }

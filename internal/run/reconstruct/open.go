@@ -29,7 +29,7 @@ type input struct {
 // open opens the scan and its ray mask. It reads no projection, so the geometry is still as stated.
 func open(r *run.Run, job Job, m method) (_ *input, err error) {
 	in, o := &input{rayMask: job.rayMask}, job.Read
-	o.Warn, o.File, o.Padded = r.Warn, r.FileOptions(o.File), job.Pad != 0 || m.direct
+	o.Warn, o.File = r.Warn, r.FileOptions(o.File)
 	if incidentIsFlat(job, m) {
 		o.Flat = job.Lists.Incident
 	}

@@ -5,150 +5,159 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
-	"gonum.org/v1/gonum/floats"
+	finding "github.com/gpurecon/gpurecon/internal/scan/calibrate"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/units"
-	"github.com/gpurecon/gpurecon/internal/compute/projector"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run"
-	"github.com/gpurecon/gpurecon/internal/scan/correct"
+	"github.com/gpurecon/gpurecon/internal/run/grid"
 )
 
-// choosePadding returns the cells to add on each side. Without --pad, it warns where some are needed.
-func choosePadding(ctx context.Context, r *run.Run, job Job, m method, in *input) (pad [3]int, err error) {
-	switch {
-	case job.Pad == 0 && in.geometry.Beam == geometry.Cone && !m.direct:
-		return pad, checkHeight(ctx, r, in)
-	case job.Pad == 0 && in.geometry.Beam == geometry.Vectors:
-		return pad, checkOutside(ctx, r, in)
-	case job.Pad != AutoPad:
-		return padding(in.geometry, job.Pad, false), nil
+// The share of the object's section at the grid's top or bottom from which the default pads, and from which a
+// named method warns. An object that just fills the grid shows there too, from its side near the source.
+const (
+	padsTaller  = 0.03
+	warnsTaller = 0.25
+)
+
+// choosePadding returns the cells to add on each side of each axis, and what to estimate beyond them.
+// The default method pads where the object reaches beyond the grid, and the others warn.
+func choosePadding(ctx context.Context, r *run.Run, job Job, m method, in *input, sample []sampledRow) (pad [3]int, _ *outside, _ error) {
+	g := in.geometry
+	if job.Pad > 0 {
+		return padding(g, job.Pad, false), nil, nil
 	}
-	middle, err := in.sinogram(ctx, in.middleRow())
-	cutOff := slices.ContainsFunc(correct.FindShadows(middle), func(s correct.Shadow) bool { return s.First == 0 || s.Last == middle.Columns-1 })
-	pad = padding(in.geometry, AutoPad, cutOff)
-	r.Note(fmt.Sprintf("padding the grid by %s on each side", units.Count(pad[2], "cell")))
-	return pad, err
+	if job.Pad == AutoPad && r.FirstRelease() {
+		middle, err := in.sinogram(ctx, in.middleRow())
+		return padding(g, AutoPad, touchesEnd([]sampledRow{{Sinogram: middle, shadows: finding.FindShadows(middle)}})), nil, err
+	}
+	if job.Pad == AutoPad {
+		pad = padding(g, AutoPad, touchesEnd(sample))
+		r.Note(fmt.Sprintf("padding the grid by %s on each side", units.Count(pad[2], "cell")))
+		return pad, nil, nil
+	}
+	e, err := measureExtent(ctx, in, sample)
+	if err != nil || !e.wider && e.taller <= padsTaller {
+		return pad, nil, err
+	}
+	if !padsUnasked(r, job, e) {
+		warnOfExtent(r, m, g, e)
+		return pad, nil, nil
+	}
+	if e.cutOff {
+		r.Warn("the object is wider than the detector, so the image's level is uncertain, and it may be brighter towards its rim")
+	}
+	whole := [3]int{}
+	if e.wider {
+		whole = padding(g, AutoPad, e.cutOff)
+	}
+	whole[0] = 0
+	if e.taller > padsTaller {
+		whole[0] = slicesToAdd(g, whole[2], AutoPad)
+	}
+	pad, beyond := cheapestPadding(g, whole, e.cutOff)
+	notePadding(r, pad, beyond)
+	return pad, beyond, nil
 }
 
-// checkHeight warns if the rays that leave a cone's grid through its top or bottom meet much of the object.
-func checkHeight(ctx context.Context, r *run.Run, in *input) error {
-	g := in.geometry
-	nz, _, _ := g.Grid()
-	rows := float64(nz) / 2 * g.Volume.SliceSpacing * g.SourceToDetector / g.SourceToAxis / g.Detector.RowSpacing
-	var sums [3]float64
-	for i := range sums {
-		s, err := in.sinogram(ctx, int(math.Round(*g.Detector.CenterRow+float64(i-1)*rows)))
-		if err != nil {
-			return err
-		}
-		sums[i] = floats.Sum(s.Data)
+// padsUnasked reports whether a job leaves the padding to us. A truth is compared with the solver's own
+// cells, intervals replace the data, and a volume mask says that nothing lies beside it.
+func padsUnasked(r *run.Run, job Job, e extent) bool {
+	set, lists := job.Settings, job.Lists
+	return set.Method == "" && !job.NoPad && !r.FirstRelease() && set.Truth == nil && lists.Truth == "" &&
+		set.RHSMin == nil && set.RHSMax == nil && lists.RHSMin == "" && lists.RHSMax == "" && (lists.VolumeMask == "" || !e.wider)
+}
+
+func notePadding(r *run.Run, pad [3]int, beyond *outside) {
+	var added []string
+	if pad[2] > 0 {
+		added = append(added, units.Count(pad[2], "cell")+" on each side")
 	}
-	if in.scan.Rows > 1 && sums[1] > 0 && max(sums[0], sums[2]) > sums[1]/4 {
+	if pad[0] > 0 {
+		added = append(added, units.Count(pad[0], "slice")+" above and below")
+	}
+	if beyond != nil {
+		added = append(added, "a coarse estimate of the rest")
+	}
+	if added != nil {
+		r.Note("the object reaches beyond the grid, so the run adds " + strings.Join(added, ", and ") + "; --pad 0 turns that off")
+	}
+}
+
+func warnOfExtent(r *run.Run, m method, g geometry.Geometry, e extent) {
+	size := array.ShapeString(g.Volume.Size)
+	switch {
+	case m.direct && e.cutOff:
+		r.Warn("the object is wider than the detector, which gives the image an uncertain level and a bright rim")
+	case m.direct && e.wider:
+		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, so the image shows only a part of it: --size sets the grid", size))
+	case e.cutOff && g.Beam != geometry.Vectors:
+		r.Warn("the object is wider than the detector, and than the grid, which gives iterative methods a bright rim: give --pad, or a larger --size")
+	case e.wider || g.Beam == geometry.Vectors:
+		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, which gives iterative methods a bright rim: give --pad, or a larger --size", size))
+	}
+	switch {
+	case e.taller <= warnsTaller || g.Beam != geometry.Cone:
+	case m.direct:
+		r.Warn("the object is taller than the grid, so the image shows only a part of it, and slices that only some views see are inexact")
+	default:
 		r.Warn("the object is taller than the grid, which gives iterative methods bright first and last slices: give --pad")
 	}
-	return nil
 }
 
-// checkOutside warns if rays that miss the grid, or barely cut it, meet the object; or
-// would do so, beyond a side of the detector that cuts the object off. It suits any beam.
-func checkOutside(ctx context.Context, r *run.Run, in *input) error {
-	p, err := projector.New(in.geometry)
-	if err != nil {
-		return err
-	}
-	const bands = 5
-	last, short := in.scan.Rows-1, 0.1*float64(min(p.Size[0], p.Size[1]))*p.Spacing[0]
-	if !p.Flat {
-		short = min(short, 0.1*float64(p.Size[2])*p.Spacing[2])
-	}
-	var outside []float64
-	var least, peak, total float64
-	cutOff := false
-	for band := range min(bands, in.scan.Rows) {
-		row := band * last / max(1, min(bands-1, last))
-		s, err := in.sinogram(ctx, row)
-		if err != nil {
-			return err
-		}
-		unseen := (s.Columns + 12) / 13 // as for a circular scan, the object is taken to be 15% wider
-		for _, shadow := range correct.FindShadows(s) {
-			cutOff = cutOff || shadow.First == 0 && chord(p, shadow.View, row, -unseen) == 0 ||
-				shadow.Last == s.Columns-1 && chord(p, shadow.View, row, s.Columns-1+unseen) == 0
-		}
-		for i := 0; i < len(s.Data); i += 1 + len(s.Data)>>16 {
-			b := s.Data[i]
-			if least, peak, total = min(least, b), max(peak, b), total+b; chord(p, i/s.Columns, row, i%s.Columns) < short {
-				outside = append(outside, b)
-			}
-		}
-	}
-	// A faint background is no object, and noise reaches as far above 0 as below.
-	outside = slices.DeleteFunc(outside, func(b float64) bool { return b < max(peak/10, -least) })
-	if total > 0 && (cutOff || floats.Sum(outside) > total/100) {
-		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, which gives iterative methods a bright rim: give --pad, or a larger --size", array.ShapeString(in.geometry.Volume.Size)))
-	}
-	return nil
-}
-
-// chord returns the length of a pixel's ray within the grid.
-func chord(p *projector.Projector, view, row, column int) float64 {
-	point, direction := p.Ray(view, float64(row), float64(column))
-	enter, leave := math.Inf(-1), math.Inf(1)
-	for a, cells := range p.Size {
-		half := float64(cells) * p.Spacing[a] / 2
-		switch {
-		case a == 2 && p.Flat:
-		case direction[a] != 0:
-			middle, reach := -point[a]/direction[a], half/math.Abs(direction[a])
-			enter, leave = max(enter, middle-reach), min(leave, middle+reach)
-		case math.Abs(point[a]) > half:
-			return 0
-		}
-	}
-	return max(0, leave-enter)
-}
-
-// fieldOfView returns the radius of the widest circle that some ray of a circular scan touches.
-func fieldOfView(g geometry.Geometry) float64 {
-	d := g.Detector
-	radius := (max(*d.Center, float64(d.Columns-1)-*d.Center) + 0.5) * d.Spacing
-	if g.Beam == geometry.Parallel {
-		return radius
-	}
-	return g.SourceToAxis * math.Sin(math.Atan(radius/g.SourceToDetector))
+// touchesEnd reports whether some shadow reaches an end of the detector.
+func touchesEnd(sample []sampledRow) bool {
+	return slices.ContainsFunc(sample, func(s sampledRow) bool {
+		return slices.ContainsFunc(s.shadows, func(shadow finding.Shadow) bool { return shadow.First == 0 || shadow.Last == s.Columns-1 })
+	})
 }
 
 // padding returns the cells to add on each side of each axis. For AutoPad the
 // grid covers the field of view, and more if the object is cut off by the detector.
-func padding(g geometry.Geometry, cells int, cutOff bool) (pad [3]int) {
+func padding(g geometry.Geometry, cells int, cutOff bool) [3]int {
 	const beyond = 1.4
-	nz, ny, nx := g.Grid()
-	v, upright := g.Volume, cells
+	_, ny, nx := g.Grid()
+	v, asked := g.Volume, cells
+	offAxis := max(math.Abs(v.Middle()[0]), math.Abs(v.Middle()[1]))
 	switch {
 	case cells != AutoPad:
 	case g.Beam == geometry.Vectors:
-		cells, upright = (max(ny, nx)+3)/4, (nz+3)/4
+		cells = (max(ny, nx) + 3) / 4
 	default:
-		radius := fieldOfView(g)
+		radius := grid.Radius(g)
 		if cutOff {
 			radius *= beyond
 		}
-		cells, upright = max(0, int(math.Ceil(radius/v.Spacing-float64(min(ny, nx))/2))), math.MaxInt
+		cells = max(0, int(math.Ceil((radius+offAxis)/v.Spacing-float64(min(ny, nx))/2)))
+		if g.SourceToAxis > 0 { // it must stay outside the grid
+			cells = max(0, min(cells, int((g.SourceToAxis/math.Sqrt2-offAxis)/v.Spacing-float64(max(ny, nx))/2)-1))
+		}
 	}
-	// A source must stay outside the grid.
-	if room := int(g.SourceToAxis/v.Spacing/math.Sqrt2-float64(max(ny, nx))/2) - 1; upright == math.MaxInt && g.SourceToAxis > 0 {
-		cells = max(0, min(cells, room))
+	return [3]int{slicesToAdd(g, cells, asked), cells, cells}
+}
+
+// slicesToAdd returns the padding along z of a grid that has so many more cells on each side.
+// It is as asked, but no more than the rays of a cone need.
+func slicesToAdd(g geometry.Geometry, cells, asked int) int {
+	nz, ny, nx := g.Grid()
+	switch {
+	case g.Stack():
+		return 0
+	case g.Beam == geometry.Vectors && asked == AutoPad:
+		return (nz + 3) / 4
+	case g.Beam == geometry.Vectors:
+		return asked
 	}
-	if pad = [3]int{upright, cells, cells}; g.Stack() {
-		pad[0] = 0
-	} else if g.Beam == geometry.Cone {
-		d := g.Detector
-		reach := g.SourceToAxis + float64(max(ny, nx)+2*cells)/2*v.Spacing
-		height := (max(*d.CenterRow, float64(d.Rows-1)-*d.CenterRow) + 0.5) * d.RowSpacing * reach / g.SourceToDetector
-		pad[0] = max(0, min(upright, int(math.Ceil(height/v.SliceSpacing-float64(nz)/2))))
+	d, v, middle := g.Detector, g.Volume, g.Volume.Middle()
+	reach := g.SourceToAxis + math.Hypot(middle[0], middle[1]) + float64(max(ny, nx)+2*cells)/2*v.Spacing
+	slope := d.RowSpacing * reach / g.SourceToDetector
+	height := max((*d.CenterRow+0.5)*slope+middle[2], (float64(d.Rows-1)-*d.CenterRow+0.5)*slope-middle[2])
+	needed := max(0, int(math.Ceil(height/v.SliceSpacing-float64(nz)/2)))
+	if asked == AutoPad {
+		return needed
 	}
-	return pad
+	return min(asked, needed)
 }

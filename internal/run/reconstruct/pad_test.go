@@ -30,7 +30,7 @@ func TestAHelicalScansGridHoldsTheObjectOrWarns(t *testing.T) {
 	o.DryRun = true
 	for size, want := range map[[3]int]bool{{24, 24, 24}: false, {8, 24, 24}: true, {24, 12, 12}: true} {
 		helix.Volume.Size = size[:]
-		r, err := Run(t.Context(), Job{Projections: &array.Array{Shape: g.ProjectionShape(), Data: data}, Geometry: helix}, o)
+		r, err := Run(t.Context(), Job{Projections: &array.Array{Shape: g.ProjectionShape(), Data: data}, Geometry: helix}.by("sirt"), o)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -57,7 +57,7 @@ func TestAVectorScanThatItsDetectorCutsOffWarns(t *testing.T) {
 		}
 		o := onGo
 		o.DryRun = true
-		r, err := Run(t.Context(), Job{Projections: &array.Array{Shape: g.ProjectionShape(), Data: data}, Geometry: circle}, o)
+		r, err := Run(t.Context(), Job{Projections: &array.Array{Shape: g.ProjectionShape(), Data: data}, Geometry: circle}.by("sirt"), o)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -6,6 +6,7 @@ package reconstruct
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -23,6 +24,7 @@ type Job struct {
 
 	FirstSlice, EndSlice int  // the slices to keep; an end of 0 is the last
 	Pad                  int  // cells to add around the grid while solving, or AutoPad
+	NoPad                bool // add none, even where the default method would
 	Coefficients         bool // give blobs' coefficients, not their sum
 
 	// Sweep draws one slice for each trial centre, in place of the image. No Centers means some around the scan's own.
@@ -41,7 +43,10 @@ const AutoPad = -1
 
 // Run reconstructs a scan. An interrupted run returns its report with the error.
 func Run(ctx context.Context, job Job, o run.Options) (*run.Report, error) {
-	o.Inputs = append(slices.Clip(o.Inputs), job.Input)
+	o.Inputs = append(slices.Clip(o.Inputs), scan.Input(job.Input))
+	if strings.EqualFold(job.Settings.Method, Fourier) {
+		keepOnHost(&o.Devices)
+	}
 	if job.Sweep {
 		return sweep(ctx, job, o)
 	}
@@ -58,7 +63,7 @@ func Run(ctx context.Context, job Job, o run.Options) (*run.Report, error) {
 			return nil, err
 		}
 		m = m.fitTo(job, in.geometry)
-		cells, err := chooseGrid(ctx, r, job, m, in)
+		cells, beyond, err := chooseGrid(ctx, r, job, m, in)
 		if err != nil {
 			return nil, err
 		}
@@ -66,6 +71,10 @@ func Run(ctx context.Context, job Job, o run.Options) (*run.Report, error) {
 		if err != nil {
 			return nil, err
 		}
-		return &task{run: r, job: job, method: m, in: in, problem: p}, nil
+		t := &task{run: r, job: job, method: m, in: in, problem: p, outside: beyond}
+		if m.direct && !t.byFourier() && !in.geometry.Stack() && len(in.geometry.Volume.Size) == 3 && !r.FirstRelease() {
+			return coneSlabs{t}, nil
+		}
+		return t, nil
 	})
 }

@@ -121,6 +121,7 @@ func middleSlice(ctx context.Context, r *run.Run, job Job) (*input, Job, error) 
 	row, err := in.sinogram(ctx, in.middleRow())
 	trial := Job{Projections: &array.Array{Shape: []int{row.Views, row.Columns}, Data: row.Data}, Geometry: g,
 		Pad: job.Pad, Options: job.Options, Filter: job.Filter, Cutoff: job.Cutoff}
+	trial.Read.NoCheck = true // all but one of the centres are wrong
 	if err == nil && in.rayMask.Given() {
 		var mask []float64
 		mask, err = in.maskOfRow(in.middleRow())

@@ -28,25 +28,36 @@ type Field struct {
 
 func (f *Field) Shared() bool { return f.Axis == OneSlice }
 
-// Read returns some slices, or for a shared field its only one. A nil field gives no numbers.
+// Read returns some slices, or for a shared field its only one.
 func (f *Field) Read(first, count int, double bool) (Numbers, error) {
+	v := NewNumbers(f.Box(0, count).Len(), double)
+	return v, f.fill(v, first, count)
+}
+
+func (f *Field) fill(v Numbers, first, count int) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return v.Read(f.Array, f.Box(f.First+first, count))
+}
+
+// ReadFinite is Read for values that may not be NaN or infinite. A nil field gives no numbers.
+func (f *Field) ReadFinite(first, count int, double bool) (Numbers, error) {
 	if f == nil {
 		return Numbers{}, nil
 	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	box := f.Box(f.First+first, count)
-	v := NewNumbers(box.Len(), double)
-	return v, v.Read(f.Array, box)
+	v := NewNumbers(f.Box(0, count).Len(), double)
+	return v, f.FillFinite(v, first, count)
 }
 
-// ReadFinite is read for values that may not be NaN or infinite.
-func (f *Field) ReadFinite(first, count int, double bool) (Numbers, error) {
-	v, err := f.Read(first, count, double)
-	if i := v.FirstNotFinite(); err == nil && i >= 0 {
-		err = fmt.Errorf("%s has %v at %v (counted from 0): replace it by a finite number", f.Name, v.At(i), Position(f.Box(f.First+first, count), i))
+// FillFinite is ReadFinite into the caller's numbers.
+func (f *Field) FillFinite(v Numbers, first, count int) error {
+	if err := f.fill(v, first, count); err != nil {
+		return err
 	}
-	return v, err
+	if i := v.FirstNotFinite(); i >= 0 {
+		return fmt.Errorf("%s has %v at %v (counted from 0): replace it by a finite number", f.Name, v.At(i), Position(f.Box(f.First+first, count), i))
+	}
+	return nil
 }
 
 // Fit tells how an array lies against the side. One that lacks only the first axis holds for all along it.

@@ -68,14 +68,15 @@ type equations struct {
 
 func (e *equations) load() (err error) {
 	r, p, set := e.run, e.problem, e.Settings
+	method, known := solvers.Lookup(set.Method)
 	switch {
-	case reconstruct.IsDirect(set.Method) || reconstruct.IsDirect(e.Lists.Start):
+	case reconstruct.IsDirect(method.Name) || reconstruct.IsDirect(e.Lists.Start):
 		return usage.Errorf("filtered back projection needs a scan's geometry, which a bare matrix lacks: use 'gpurecon recon'")
 	case r.Operator == run.MatrixFree:
 		return usage.Errorf("--operator matrix-free needs a scan's geometry, and a bare matrix is stored: leave it out")
 	case r.Preview != "" && e.Shape == nil:
 		return usage.Errorf("--preview needs the image's shape: give --size NY,NX")
-	case !slices.ContainsFunc(solvers.Methods(), func(m solvers.Method) bool { return m.Name == set.Method }) && set.Method != "":
+	case set.Method != "" && !known:
 		return set.Check()
 	case e.Matrix == nil:
 		r.Report.Input = e.MatrixFile
@@ -121,6 +122,7 @@ func (e *equations) loadRHS() (rows slab.Layout, err error) {
 	case intervals:
 		return e.intervalLayout(), nil
 	case name != "":
+		e.File.Memory = e.run.HostLimit()
 		if b, err = formats.Read(name, e.run.FileOptions(e.File)); err != nil {
 			return rows, err
 		}

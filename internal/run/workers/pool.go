@@ -41,6 +41,9 @@ func (p *Pool) Info() backend.Info { return split.Describe(p.world, p.backends) 
 // Devices returns the number of this rank's backends.
 func (p *Pool) Devices() int { return len(p.backends) }
 
+// Backends returns them.
+func (p *Pool) Backends() []backend.Backend { return p.backends }
+
 // Single reports whether there is one backend and no other rank.
 func (p *Pool) Single() bool { return len(p.backends) == 1 && p.world.Size() == 1 }
 

@@ -4,9 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // edge is what one end of a sinogram reads in each view, or NaN where the object covers it.

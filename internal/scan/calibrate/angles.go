@@ -4,8 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // Coverage returns the part of the circle, in degrees, that some angles in radians cover. Each stands for one step.

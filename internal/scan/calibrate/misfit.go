@@ -3,8 +3,9 @@ package calibrate
 import (
 	"math"
 
-	"github.com/gpurecon/gpurecon/internal/scan/correct"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // Misfit tells how far a sinogram is from any that its rays could give. Its parts are

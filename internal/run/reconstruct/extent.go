@@ -1,0 +1,175 @@
+package reconstruct
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	finding "github.com/gpurecon/gpurecon/internal/scan/calibrate"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/compute/projector"
+	"github.com/gpurecon/gpurecon/internal/run/grid"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
+)
+
+// sampledRow is one of the few detector rows from which the object's size is judged.
+type sampledRow struct {
+	correct.Sinogram
+	row     int
+	shadows []finding.Shadow // none in a row that is all but empty
+}
+
+// sampleRows reads rows from all over the detector, whichever slices the job has selected.
+func sampleRows(ctx context.Context, in *input) (sample []sampledRow, err error) {
+	const most, rowsForEach, faint = 5, 16, 0.1
+	g, rows := in.geometry, in.scan.Rows
+	count := min(max(rows/rowsForEach, 1), most)
+	if g.Beam == geometry.Vectors {
+		count = min(rows, most)
+	}
+	peak := 0.0
+	for i := range count {
+		row := (2*i + 1) * rows / (2 * count)
+		if g.Beam == geometry.Vectors && count > 1 {
+			row = i * (rows - 1) / (count - 1)
+		}
+		s, err := in.sinogram(ctx, row)
+		if err != nil && g.Stack() && (row < in.first || row >= in.end) && ctx.Err() == nil {
+			continue // --slices may be there to avoid this very row
+		} else if err != nil {
+			return nil, err
+		}
+		sample, peak = append(sample, sampledRow{Sinogram: s, row: row}), max(peak, floats.Max(s.Profile()))
+	}
+	for i, s := range sample {
+		if floats.Max(s.Profile()) > faint*peak {
+			sample[i].shadows = finding.FindShadows(s.Sinogram)
+		}
+	}
+	return sample, nil
+}
+
+// extent tells where the object reaches beyond the grid.
+type extent struct {
+	wider  bool
+	cutOff bool // it is wider than the detector, too
+	// taller is the share of the object's section that is left at the grid's top or bottom.
+	taller float64
+}
+
+// measureExtent suits any beam.
+func measureExtent(ctx context.Context, in *input, sample []sampledRow) (e extent, err error) {
+	g := in.geometry
+	p, err := projector.New(g)
+	if err != nil {
+		return e, err
+	}
+	var beside, above, total float64
+	for _, s := range sample {
+		wider, cutOff := shadowsPass(p, s)
+		e.wider, e.cutOff = e.wider || wider || cutOff, e.cutOff || cutOff
+		b, a, t := missedMass(p, s)
+		beside, above, total = beside+b, above+a, total+t
+	}
+	// A shadow leaves out what is faint beside a dense part.
+	const noticeable = 0.01
+	e.wider = e.wider || total > 0 && beside > noticeable*total
+	if g.Beam == geometry.Cone {
+		e.taller, err = shareAtEnds(ctx, in, sample)
+	} else if total > 0 && above > noticeable*total {
+		e.taller = 1
+	}
+	return e, err
+}
+
+// shadowsPass reports whether the shadow's edge misses the grid in some view, and whether it would
+// do so beyond a side of the detector that cuts it off.
+func shadowsPass(p *projector.Projector, s sampledRow) (wider, cutOff bool) {
+	g, last := p.Geometry(), s.Columns-1
+	// A shadow is that of several views, and an object that is cut off is taken to be 15% wider.
+	slack, unseen := 1+s.Columns/100, (s.Columns+12)/13
+	halfSeen := g.Beam != geometry.Vectors && grid.FullTurn(g) && math.Abs(*g.Detector.Center-float64(last)/2) > float64(slack)
+	for _, shadow := range s.shadows {
+		for _, edge := range [][2]int{{shadow.First, -1}, {shadow.Last, 1}} {
+			column, outwards := edge[0], edge[1]
+			misses := func(by int) bool { return chord(p, shadow.View, s.row, column+by*outwards, 2) == 0 }
+			atEnd := (column == 0 || column == last) && (!halfSeen || onLongSide(g, column))
+			wider, cutOff = wider || misses(-slack), cutOff || atEnd && misses(unseen)
+		}
+	}
+	return wider, cutOff
+}
+
+// missedMass sums a row's line integrals: those that pass beside the grid, those that pass above or below it, and all.
+func missedMass(p *projector.Projector, s sampledRow) (beside, above, total float64) {
+	const mostRays, faint = 1 << 14, 0.02
+	air, grazing := airLevel(s.Sinogram), 0.1*float64(slices.Min(p.Size[:]))*p.Spacing[0]
+	// Noise reaches as far above the air as below.
+	least := max(faint*(floats.Max(s.Data)-air), air-floats.Min(s.Data))
+	for i := 0; i < len(s.Data); i += 1 + len(s.Data)/mostRays {
+		view, column, b := i/s.Columns, i%s.Columns, s.Data[i]-air
+		total += b
+		switch {
+		case b <= least:
+		case chord(p, view, s.row, column, 2) == 0:
+			beside += b
+		case !p.Flat && chord(p, view, s.row, column, 3) < grazing:
+			above += b
+		}
+	}
+	return beside, above, total
+}
+
+// airLevel returns the small offset that a flat which does not match leaves in a row, as seen at the emptier end.
+func airLevel(s correct.Sinogram) float64 {
+	const most = 0.1
+	profile := s.Profile()
+	margin := max(1, s.Columns/50)
+	return min(min(floats.Sum(profile[:margin]), floats.Sum(profile[s.Columns-margin:]))/float64(margin), most)
+}
+
+// shareAtEnds returns the larger of the object's sections at the top and the bottom of a cone's grid, over its largest.
+func shareAtEnds(ctx context.Context, in *input, sample []sampledRow) (share float64, err error) {
+	g := in.geometry
+	nz, _, _ := g.Grid()
+	section := func(s correct.Sinogram, air float64) float64 { return floats.Sum(s.Data)/float64(len(s.Data)) - air }
+	largest, air := 0.0, 0.0
+	for _, s := range sample {
+		if area := section(s.Sinogram, 0); area > largest {
+			largest, air = area, airLevel(s.Sinogram)
+		}
+	}
+	if largest <= air || in.scan.Rows == 1 {
+		return 0, nil
+	}
+	for _, side := range []float64{-1, 1} {
+		z := g.Volume.Middle()[2] + side*float64(nz)/2*g.Volume.SliceSpacing
+		row := *g.Detector.CenterRow + z*g.SourceToDetector/g.SourceToAxis/g.Detector.RowSpacing
+		s, err := in.sinogram(ctx, int(math.Round(min(max(row, 0), float64(in.scan.Rows)))))
+		if err != nil {
+			return 0, err
+		}
+		share = max(share, section(s, air)/(largest-air))
+	}
+	return share, nil
+}
+
+// chord returns the length of a pixel's ray between the grid's sides along its first two axes, or all three.
+func chord(p *projector.Projector, view, row, column, axes int) float64 {
+	point, direction := p.Ray(view, float64(row), float64(column))
+	middle, enter, leave := p.Geometry().Volume.Middle(), math.Inf(-1), math.Inf(1)
+	for a, cells := range p.Size[:axes] {
+		at, half := point[a]-middle[a], float64(cells)*p.Spacing[a]/2
+		switch {
+		case direction[a] != 0:
+			nearest, reach := -at/direction[a], half/math.Abs(direction[a])
+			enter, leave = max(enter, nearest-reach), min(leave, nearest+reach)
+		case math.Abs(at) > half:
+			return 0
+		}
+	}
+	return max(0, leave-enter)
+}
