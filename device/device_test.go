@@ -70,7 +70,8 @@ func TestTheTrialOfGroupSizesIsRememberedAndChangesNoResult(t *testing.T) {
 
 func TestAWrongProductIsCaught(t *testing.T) {
 	b := open(t, cltest.Device(t), Config{})
-	op, err := b.NewOperator(&sparse.CSR{Rows: 1, Cols: 2, Start: []int64{0, 2}, Index: []int32{0, 1}, Value: []float64{3, 4}}, nil, backend.Options{})
+	m := &sparse.CSR{Rows: 1, Cols: 2, Start: []int64{0, 2}, Index: []int32{0, 1}, Value: []float64{3, 4}}
+	op, err := b.NewOperator(m, nil, backend.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

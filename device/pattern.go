@@ -56,7 +56,8 @@ func (p *pass) pattern(forward bool) {
 		if p.Joseph {
 			biasBits = -math.Ilogb(p.Bias() - 1)
 		}
-		return p.kernel(1, name, fmt.Sprint("BIAS_BITS ", biasBits), fmt.Sprintf("NEGLIGIBLE %ef", projector.Negligible), "items.cl", "pattern.cl")
+		return p.kernel(1, name, fmt.Sprint("BIAS_BITS ", biasBits), fmt.Sprintf("NEGLIGIBLE %ef", projector.Negligible),
+			"items.cl", "pattern.cl")
 	}
 	if forward {
 		p.byRay(kernel("forwardPattern"), 16, table)

@@ -55,7 +55,10 @@ func buildSweeper[T float32 | float64](s *sweeper, m backend.Matrix, order []int
 	// Half of a buffer is left for the row that ends a piece.
 	limits.Entries = int(min(1<<21, b.target.MaxBuffer/b.realBytes()/2))
 	return levels.Build(b.Context(), m, order, limits, func(p *levels.Piece[T]) error {
-		l := sweepLaunch{row: b.upload(cl.Bytes(p.Row)), start: b.upload(cl.Bytes(p.Start)), index: b.upload(cl.Bytes(p.Index)), value: b.upload(cl.Bytes(p.Value))}
+		l := sweepLaunch{
+			row: b.upload(cl.Bytes(p.Row)), start: b.upload(cl.Bytes(p.Start)),
+			index: b.upload(cl.Bytes(p.Index)), value: b.upload(cl.Bytes(p.Value)),
+		}
 		s.buffers = append(s.buffers, l.row, l.start, l.index, l.value)
 		for _, stage := range p.Stages {
 			for l.first = stage.From; l.first < stage.To; l.first = l.last {

@@ -103,11 +103,13 @@ func (s *stored) verify(want layout.Totals) error {
 		p.product(backend.Plain, p.in, expr.Set(p.out, expr.Product))
 		b.Reduce(sum, backend.FoldSum, expr.Mul(p.out, expr.Const(scale)))
 		var got [1]float64
-		if _ = b.Read(sum, 0, got[:]); b.Stopped() != nil {
+		_ = b.Read(sum, 0, got[:])
+		if b.Stopped() != nil {
 			return b.Stopped()
 		}
 		if !(math.Abs(got[0]/scale-want.Sum) <= 0.01*want.AbsSum+1e-30) && !trace.On() {
-			return fmt.Errorf("%s gave a wrong %s product: the matrix's entries add up to %.6g, not %.6g; try the other --kernels, --precision double or --backend go, and report the output of 'gpurecon devices --check'",
+			return fmt.Errorf("%s gave a wrong %s product: the matrix's entries add up to %.6g, not %.6g; "+
+				"try the other --kernels, --precision double or --backend go, and report the output of 'gpurecon devices --check'",
 				b.device.Name, p.name, want.Sum, got[0]/scale)
 		}
 	}
@@ -125,7 +127,8 @@ func (s *stored) Close() {
 	}
 	delete(b.closers, s)
 	b.release(append(s.buffers, s.rows.source, s.rows.place)...)
-	if s.columns.users--; s.columns.users == 0 {
+	s.columns.users--
+	if s.columns.users == 0 {
 		b.release(s.columns.source, s.columns.place, s.columns.tileStart)
 		delete(b.tables, s.arranged.Columns)
 	}

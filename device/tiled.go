@@ -48,7 +48,8 @@ func (t *tiledPieces) multiply(forward bool, of backend.Entries, in, out *packed
 	passes := lanes.Passes(in.width)
 	k := t.b.coreKernel(fmt.Sprint(name, lanes.Size, "_", t.arranged.StepIndices()))
 	for _, p := range t.list {
-		sizes := ints(p.Cells.From, p.Heads.From, p.Index.From, p.Value.From, p.Chunks, tiles, lanes.Symmetries, passes, columns.order.Slots, rows.order.Slots)
+		sizes := ints(p.Cells.From, p.Heads.From, p.Index.From, p.Value.From, p.Chunks, tiles,
+			lanes.Symmetries, passes, columns.order.Slots, rows.order.Slots)
 		items, args := tiles, []any{p.buffer, sizes, int(of), t.columns.tileStart, t.turns, columns.buffer, rows.buffer}
 		if forward {
 			items, args = p.shareCount, append(args, p.shares)

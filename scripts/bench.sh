@@ -179,7 +179,8 @@ in_turn() {
 			for (i = 1; i <= n; i++) {
 				m = methods[i]
 				if (("gpurecon", m) in t)
-					printf "| %s%s | %.2f | %.2f | **%.2f** |\n", name, (n > 1 ? ", `" m "`" : ""), t["other", m], t["gpurecon", m], t["other", m] / t["gpurecon", m]
+					printf "| %s%s | %.2f | %.2f | **%.2f** |\n", name, (n > 1 ? ", `" m "`" : ""),
+						t["other", m], t["gpurecon", m], t["other", m] / t["gpurecon", m]
 			}
 		}'
 }

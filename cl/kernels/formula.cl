@@ -57,7 +57,8 @@ ALWAYS_INLINE void unpack(Register *to, int live, int count, int at, int widthBi
   } else if (widthBits >= 2 && l.run >= 2) {
     for (int i = 0; i < live; i += 4) {
       const int element = (at + i) >> widthBits;
-      to->fours[i / 4] = *(global const real4 *)(product + packedPlace(l, hasTable ? table[element] : element, LOW_BITS(at + i, widthBits)));
+      const int place = packedPlace(l, hasTable ? table[element] : element, LOW_BITS(at + i, widthBits));
+      to->fours[i / 4] = *(global const real4 *)(product + place);
     }
   } else {
     for (int i = 0; i < live; i++) {

@@ -180,7 +180,8 @@ ALWAYS_INLINE int4 shadow(__global const RaySet *scan, __global const View *view
 
 // interpolate finds the pixels around the image of a cell's centre, and their
 // weights in filtered back projection. The detector's outermost pixels are zero.
-ALWAYS_INLINE void interpolate(__global const RaySet *scan, __global const View *view, lane x, real y, real z, lane *column, lane *row, lane share[CORNERS]) {
+ALWAYS_INLINE void interpolate(__global const RaySet *scan, __global const View *view, lane x, real y, real z,
+                               lane *column, lane *row, lane share[CORNERS]) {
   lane at[3], part[2], *pixel[2] = {column, row};
 #pragma unroll
   for (int i = 0; i < 3; i++)

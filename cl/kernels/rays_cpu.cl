@@ -308,7 +308,8 @@ ALWAYS_INLINE int4 pixelsOf(__global const RaySet *scan, const Tile *t, const Wa
 }
 
 // throughRow takes the rays of the columns [from, to) of a view's row through a tile.
-ALWAYS_INLINE void throughRow(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y, int v, int row, int from, int to, bool back) {
+ALWAYS_INLINE void throughRow(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y,
+                              int v, int row, int from, int to, bool back) {
   long first = (v * (long)scan->rows + row) * (long)scan->columns - w->rayFrom;
   from = (int)min(max(-first, (long)from), (long)to), to = (int)max(min(w->rayTo - w->rayFrom - first, (long)to), 0L);
   for (int column = from; column < to; column += 16) {
@@ -350,8 +351,12 @@ ALWAYS_INLINE void throughViews(__global const RaySet *scan, const Tile *tile, c
   }
 }
 
-OUT_OF_LINE void forwardViews(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, false); }
-OUT_OF_LINE void backViews(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y) { throughViews(scan, t, w, y, true); }
+OUT_OF_LINE void forwardViews(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y) {
+  throughViews(scan, t, w, y, false);
+}
+OUT_OF_LINE void backViews(__global const RaySet *scan, const Tile *t, const Walk *w, __global batch *y) {
+  throughViews(scan, t, w, y, true);
+}
 
 #define SLICES (WIDE ? 1 : WIDTH)
 
@@ -359,7 +364,8 @@ OUT_OF_LINE void backViews(__global const RaySet *scan, const Tile *t, const Wal
 __kernel void forwardTiles(PRODUCT, int4 shape, __global slot *restrict scratch, int slots, int bands) {
   int item = get_global_id(0), band = item % bands;
   long lines = (long)(FLAT ? scan->columns : scan->rows);
-  Walk w = {viewFrom + item / bands, viewTo, (int)get_global_size(0) / bands, (int)(lines * band / bands), (int)(lines * (band + 1) / bands), squared, 0, rayFrom, rayTo};
+  Walk w = {viewFrom + item / bands, viewTo, (int)get_global_size(0) / bands,
+            (int)(lines * band / bands), (int)(lines * (band + 1) / bands), squared, 0, rayFrom, rayTo};
   for (long n = from; n < to; n++) {
     Tile t;
     findTile(&t, scan, shape, n, scratch + (long)item * slots);
@@ -409,7 +415,9 @@ __kernel void smearLines(PRODUCT) {
       __global const batch *pixels = y + v * (long)scan->rows * columns;
 #if WIDTH == 1
 #define PAIR(i, down) vload2(0, pixels + (down) + at.one[i])
-#define PAIRS(i, down) (lane)(PAIR(i, down), PAIR(i + 1, down), PAIR(i + 2, down), PAIR(i + 3, down), PAIR(i + 4, down), PAIR(i + 5, down), PAIR(i + 6, down), PAIR(i + 7, down))
+#define PAIRS(i, down) \
+  (lane)(PAIR(i, down), PAIR(i + 1, down), PAIR(i + 2, down), PAIR(i + 3, down), \
+         PAIR(i + 4, down), PAIR(i + 5, down), PAIR(i + 6, down), PAIR(i + 7, down))
 #pragma unroll
       for (int c = 0; c < CORNERS; c += 2) {
         lane a = PAIRS(0, c / 2 * columns), b = PAIRS(8, c / 2 * columns);

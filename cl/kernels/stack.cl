@@ -21,7 +21,8 @@ ALWAYS_INLINE real shareWithin(real depth, real gain) {
 }
 
 // forwardStack takes the rays [from, to). Neighbouring items share a ray and take a quad each, so they load whole cells.
-__kernel void forwardStack(__global const RaySet *restrict scan, __global const quad *restrict x, __global quad *restrict y, int from, int to) {
+__kernel void forwardStack(__global const RaySet *restrict scan, __global const quad *restrict x, __global quad *restrict y,
+                           int from, int to) {
   uint item = get_global_id(0), i = from + item / QUADS, part = item % QUADS, columns = (uint)scan->columns;
   if (i >= to)
     return;

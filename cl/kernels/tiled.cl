@@ -137,14 +137,16 @@ kernel void SIZED(tiledForward)(global const char *piece, Tiled t, int form, glo
                                 global const uint8 *turns, global unit *columns, global unit *rows, global const uint *shares) {
   const int share = get_global_id(0);
   for (int tile = 0; tile < t.tiles; tile++)
-    SIZED(tile)(true, form, piece, &t, tile, tileStart[tile + 1] - tileStart[tile], shares[share], shares[share + 1], columns + tileStart[tile] * UNITS, rows, turns);
+    SIZED(tile)(true, form, piece, &t, tile, tileStart[tile + 1] - tileStart[tile], shares[share], shares[share + 1],
+                columns + tileStart[tile] * UNITS, rows, turns);
 }
 
 // An item takes one tile through all of a piece's rows. No other item writes there.
 kernel void SIZED(tiledBack)(global const char *piece, Tiled t, int form, global const int *tileStart,
                              global const uint8 *turns, global unit *columns, global unit *rows) {
   const int tile = get_global_id(0);
-  SIZED(tile)(false, form, piece, &t, tile, tileStart[tile + 1] - tileStart[tile], 0, t.chunks, columns + tileStart[tile] * UNITS, rows, turns + 8);
+  SIZED(tile)(false, form, piece, &t, tile, tileStart[tile + 1] - tileStart[tile], 0, t.chunks,
+              columns + tileStart[tile] * UNITS, rows, turns + 8);
 }
 
 #undef SLOT

@@ -24,7 +24,8 @@ var randomScan = rapid.Custom(func(t *rapid.T) string {
 	ny := rapid.IntRange(1, 70).Draw(t, "ny")
 	nx := rapid.SampledFrom([]int{ny, ny, ny + 1, 2 * ny}).Draw(t, "nx")
 	oneOf := func(name string, values ...float64) float64 { return rapid.SampledFrom(values).Draw(t, name) }
-	return fmt.Sprintf("{%s degrees: {start: %g, step: %.17g, count: %d}, detector: {columns: %d, spacing: %g, center: %g}, volume: {size: [%d, %d], spacing: 1}, model: %s}",
+	return fmt.Sprintf("{%s degrees: {start: %g, step: %.17g, count: %d}, detector: {columns: %d, spacing: %g, center: %g}, "+
+		"volume: {size: [%d, %d], spacing: 1}, model: %s}",
 		rapid.SampledFrom([]string{"", "beam: fan, source_to_axis: 300, source_to_detector: 600,"}).Draw(t, "beam"),
 		oneOf("start", 0, 0, 45, -90, 7), oneOf("arc", 180, 360, -360, 720, 100, 6, -12)/float64(views), views,
 		columns, oneOf("pitch", 1, 2, 0.7), float64(columns-1)*oneOf("centre", 0.5, 0.5, 0.25, 0.431), ny, nx,
@@ -99,7 +100,8 @@ func TestMisuseIsAnErrorNotAPanic(t *testing.T) {
 func TestSetUpRefusesAndFrees(t *testing.T) {
 	backendtest.Each(t, func(t *testing.T, be backend.Backend) {
 		a := &sparse.CSR{Rows: 1, Cols: 2, Start: []int64{0, 1}, Index: []int32{1}, Value: []float64{1e60}}
-		if _, err := be.NewOperator(a, nil, backend.Options{}); !be.Info().Double && (err == nil || !strings.Contains(err.Error(), "--precision double")) {
+		_, err := be.NewOperator(a, nil, backend.Options{})
+		if !be.Info().Double && (err == nil || !strings.Contains(err.Error(), "--precision double")) {
 			t.Errorf("an entry too large for float32: %v", err)
 		}
 		if _, err := be.NewOperator(a, []int{1}, backend.Options{}); err == nil {

@@ -51,7 +51,8 @@ var load = sync.OnceValue(func() error {
 		return fmt.Errorf("%w: %v", ErrNoLibrary, err)
 	}
 	for _, f := range functions {
-		if f.address, err = lib.Symbol(f.name); err != nil {
+		f.address, err = lib.Symbol(f.name)
+		if err != nil {
 			return fmt.Errorf("%w: %v, so it is older than OpenCL 1.2", ErrNoLibrary, err)
 		}
 	}
@@ -84,7 +85,8 @@ func (f *function) create(args ...uintptr) (uintptr, error) {
 // release frees the object at handle once, and forgets it.
 func (f *function) release(handle *uintptr) error {
 	old := *handle
-	if *handle = 0; old == 0 {
+	*handle = 0
+	if old == 0 {
 		return nil
 	}
 	return f.call(old)

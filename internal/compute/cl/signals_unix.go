@@ -41,7 +41,8 @@ func currentAction(sig syscall.Signal) (a action, ok bool) {
 func saveSignals() {
 	signals.Lock()
 	defer signals.Unlock()
-	if signals.sigaction, _ = purego.Dlsym(purego.RTLD_DEFAULT, "sigaction"); signals.sigaction == 0 {
+	signals.sigaction, _ = purego.Dlsym(purego.RTLD_DEFAULT, "sigaction")
+	if signals.sigaction == 0 {
 		return
 	}
 	for sig := 1; sig < len(signals.saved); sig++ {

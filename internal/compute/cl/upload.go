@@ -65,7 +65,8 @@ func (b *Buffer) Upload(offset int64, s *Stage, from, to int) error {
 		return err
 	}
 	after, err := c.fenceAfter(b.lastUse)
-	if err = errors.Join(err, s.last.Release()); err != nil {
+	err = errors.Join(err, s.last.Release())
+	if err != nil {
 		return err
 	}
 	size := len(data)

@@ -57,7 +57,8 @@ func Iteration() {
 		return
 	}
 	Event("iteration", nil)
-	if iterations++; iterations == 3 {
+	iterations++
+	if iterations == 3 {
 		os.Exit(0)
 	}
 }

@@ -65,7 +65,8 @@ func BenchmarkScan(b *testing.B) {
 		{"plain", 250.3, 1, 1, true}, {"stack", 250.3, 16, 1, false},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			g, err := geometry.Parse(fmt.Appendf(nil, "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 512, center: %g}}", c.center))
+			g, err := geometry.Parse(fmt.Appendf(nil, "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 512, center: %g}}",
+				c.center))
 			if err != nil {
 				b.Fatal(err)
 			}

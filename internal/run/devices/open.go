@@ -200,7 +200,8 @@ func (o Options) openDevice(d *cl.Device) (backend.Backend, error) {
 	}
 	if err := conformance.Smoke.On(be); err != nil {
 		be.Close()
-		return nil, fmt.Errorf("%s failed its first check; use --backend go, and report the output of 'gpurecon devices --check': %w", d.Name, err)
+		return nil, fmt.Errorf("%s failed its first check; use --backend go, and report the output of 'gpurecon devices --check': %w",
+			d.Name, err)
 	}
 	return be, nil
 }

@@ -40,7 +40,8 @@ func (b *Backend) deal(m backend.Matrix, rows []int) ([]int32, backend.Matrix) {
 		keeps := Keeps(b.world)
 		owners := dealEntries(m, rows, len(b.parts))
 		for k, row := range rows {
-			if owners[k] += int32(b.first); !keeps(row) {
+			owners[k] += int32(b.first)
+			if !keeps(row) {
 				owners[k] = elsewhere
 			}
 		}
@@ -88,7 +89,8 @@ func dealViews(m Scan, rows []int, parts int) []int32 {
 	var views []view
 	for _, row := range rows {
 		v := row / rays
-		if count[v]++; count[v] == 1 {
+		count[v]++
+		if count[v] == 1 {
 			views = append(views, view{v, symmetryKey(m, v)})
 		}
 	}

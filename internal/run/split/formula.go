@@ -26,7 +26,8 @@ func (b *Backend) Map(assigns ...expr.Assign) {
 // splitOf returns how a formula's elements are shared out: nil if every part
 // computes them all. It fails where the formula's vectors disagree on that.
 func (b *Backend) splitOf(p *expr.Program, err error) (s *split, ok bool) {
-	if b.fail(err); b.err != nil {
+	b.fail(err)
+	if b.err != nil {
 		return nil, false
 	}
 	var copied bool

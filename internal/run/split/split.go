@@ -57,7 +57,8 @@ func New(world *mpi.World, parts ...backend.Backend) *Backend {
 		}
 		b.total, doubles, b.memory = b.total+int(all[3*rank]), doubles+all[3*rank+1], min(b.memory, all[3*rank+2])
 	}
-	if b.err = err; err == nil && doubles != 0 && doubles != int64(b.total) {
+	b.err = err
+	if err == nil && doubles != 0 && doubles != int64(b.total) {
 		b.err = errors.New("the devices differ in precision")
 	}
 	return b
@@ -80,7 +81,8 @@ func Describe(world *mpi.World, parts []backend.Backend) backend.Info {
 		whole.Memory, whole.Used, whole.Peak = min(whole.Memory, info.Memory), whole.Used+info.Used, whole.Peak+info.Peak
 		whole.MaxBuffer = min(whole.MaxBuffer, info.MaxBuffer)
 	}
-	if whole.Device = strings.Join(names, " + "); world.Size() > 1 {
+	whole.Device = strings.Join(names, " + ")
+	if world.Size() > 1 {
 		whole.Device += fmt.Sprintf(", on %d MPI ranks", world.Size())
 	}
 	return whole

@@ -43,12 +43,14 @@ func Run(open Opener, only string, report func(name string, err error) bool) {
 			}
 			var err error
 			if be == nil {
-				if be, err = open(maxBuffer); err != nil {
+				be, err = open(maxBuffer)
+				if err != nil {
 					report("opening the backend", err)
 					return
 				}
 			}
-			if err = c.On(be); err != nil { // a failure sticks to its backend
+			err = c.On(be)
+			if err != nil { // a failure sticks to its backend
 				be.Close()
 				be = nil
 			}

@@ -72,7 +72,8 @@ func (idle) Map(...expr.Assign) {}
 
 func TestSuiteCatchesABrokenBackend(t *testing.T) {
 	failures := 0
-	conformance.Run(func(int64) (backend.Backend, error) { return idle{fallback.New(fallback.Config{})}, nil }, "formulas", func(_ string, err error) bool {
+	open := func(int64) (backend.Backend, error) { return idle{fallback.New(fallback.Config{})}, nil }
+	conformance.Run(open, "formulas", func(_ string, err error) bool {
 		if err != nil {
 			failures++
 		}

@@ -56,7 +56,8 @@ var binaryFormulas = []struct {
 	{"sqrt", func(a, _ expr.Expr) expr.Expr { return expr.Sqrt(a) }, func(a, _ float64) float64 { return math.Sqrt(a) }},
 	{"exp", func(a, _ expr.Expr) expr.Expr { return expr.Exp(a) }, func(a, _ float64) float64 { return math.Exp(a) }},
 	{"log", func(a, _ expr.Expr) expr.Expr { return expr.Log(a) }, func(a, _ float64) float64 { return math.Log(a) }},
-	{"pow", func(a, b expr.Expr) expr.Expr { return expr.Pow(expr.Abs(a), b) }, func(a, b float64) float64 { return math.Pow(math.Abs(a), b) }},
+	{"pow", func(a, b expr.Expr) expr.Expr { return expr.Pow(expr.Abs(a), b) },
+		func(a, b float64) float64 { return math.Pow(math.Abs(a), b) }},
 	{"if", func(a, b expr.Expr) expr.Expr { return expr.If(a, b, expr.Const(7)) }, func(a, b float64) float64 { return pick(a > 0, b, 7) }},
 }
 

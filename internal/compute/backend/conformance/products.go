@@ -66,13 +66,21 @@ var symmetricScans = []struct {
 	name, geometry string
 	width          int
 }{
-	{"a centred scan", "{degrees: {start: 0, step: 22.5, count: 8}, detector: {columns: 9}, volume: {size: [8, 8]}}", 1},
-	{"a centred scan of four slices, odd grid", "{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7}, volume: {size: [7, 7]}, model: joseph}", 4},
-	{"an off-centre scan with non-unit spacings", "{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7, spacing: 0.7, center: 2.8}, volume: {size: [5, 5], spacing: 0.9}}", 1},
-	{"an off-centre stack on an oblong grid", "{degrees: {start: 4.5, step: 9, count: 20}, detector: {columns: 5, center: 2.3}, volume: {size: [3, 5]}}", 16},
-	{"a stack of crowded views", "{degrees: {start: 30, step: 0.3, count: 7}, detector: {columns: 3, center: 1.2}, volume: {size: [4, 4]}}", 16},
-	{"a stack of crowded views and their mirror images", "{degrees: [21, 21.4, 21.8, 158.2, 158.6, 159], detector: {columns: 3, center: 1.2}, volume: {size: [3, 3]}}", 16},
-	{"a full turn of a fan", "{beam: fan, degrees: {start: 0, step: 30, count: 12}, detector: {columns: 7, spacing: 1.7, center: 3.2}, source_to_axis: 20, source_to_detector: 33, volume: {size: [6, 6]}}", 2},
+	{"a centred scan",
+		"{degrees: {start: 0, step: 22.5, count: 8}, detector: {columns: 9}, volume: {size: [8, 8]}}", 1},
+	{"a centred scan of four slices, odd grid",
+		"{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7}, volume: {size: [7, 7]}, model: joseph}", 4},
+	{"an off-centre scan with non-unit spacings",
+		"{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7, spacing: 0.7, center: 2.8}, volume: {size: [5, 5], spacing: 0.9}}", 1},
+	{"an off-centre stack on an oblong grid",
+		"{degrees: {start: 4.5, step: 9, count: 20}, detector: {columns: 5, center: 2.3}, volume: {size: [3, 5]}}", 16},
+	{"a stack of crowded views",
+		"{degrees: {start: 30, step: 0.3, count: 7}, detector: {columns: 3, center: 1.2}, volume: {size: [4, 4]}}", 16},
+	{"a stack of crowded views and their mirror images",
+		"{degrees: [21, 21.4, 21.8, 158.2, 158.6, 159], detector: {columns: 3, center: 1.2}, volume: {size: [3, 3]}}", 16},
+	{"a full turn of a fan",
+		"{beam: fan, degrees: {start: 0, step: 30, count: 12}, detector: {columns: 7, spacing: 1.7, center: 3.2}, " +
+			"source_to_axis: 20, source_to_detector: 33, volume: {size: [6, 6]}}", 2},
 }
 
 // RandomMatrix returns a matrix whose row i has length(i) entries, or is full, of either sign.

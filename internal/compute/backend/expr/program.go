@@ -136,7 +136,8 @@ func (c *compiler) finish() (*Program, error) {
 }
 
 func (c *compiler) count(e Expr) {
-	if c.uses[e]++; c.uses[e] > 1 {
+	c.uses[e]++
+	if c.uses[e] > 1 {
 		return
 	}
 	switch e := e.(type) {
@@ -184,7 +185,8 @@ func (c *compiler) emit(e Expr) uint8 {
 	c.register[e] = in.To
 	c.Code = append(c.Code, in)
 	for _, arg := range read {
-		if c.uses[arg]--; c.uses[arg] == 0 {
+		c.uses[arg]--
+		if c.uses[arg] == 0 {
 			c.busy[c.register[arg]] = false
 		}
 	}
