@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
@@ -12,7 +13,7 @@ import (
 
 const (
 	sampledRows  = 9
-	probesPerRow = 1 << 14
+	probesPerRow = 1 << 13
 	// medianOfNormal is the median magnitude of a normal variable with a standard deviation of 1.
 	medianOfNormal = 0.6745
 	// discFactor makes (Σb²)² / (Σb)³ the attenuation of a uniform disc: it is 9π³/256.
@@ -57,10 +58,12 @@ type sample struct {
 	attenuations, weights float64 // each row's attenuation across one ray, weighted so that rows of air do not count
 }
 
-// probe describes 3 x 3 neighbouring rays.
+// probe describes the rays of three neighbouring views, in five columns.
 type probe struct {
 	level float64 // the magnitude of their mean
-	rough float64 // that of their second difference along both views and columns, scaled to keep white noise as it is
+	// The magnitude of the second difference along both views and columns, scaled to keep white
+	// noise as it is: of neighbouring columns, and of every other column.
+	near, far float64
 }
 
 func (s *sample) add(sinogram []float32) {
@@ -83,7 +86,7 @@ func (s *sample) add(sinogram []float32) {
 }
 
 func (s *sample) probe(sinogram []float32) (probes []probe) {
-	second, inner := [3]float64{1, -2, 1}, s.columns-2
+	second, inner := [3]float64{1, -2, 1}, s.columns-4
 	places := max(len(s.order)-2, 0) * max(inner, 0)
 	count := min(places, probesPerRow)
 	for k := range count {
@@ -92,21 +95,26 @@ func (s *sample) probe(sinogram []float32) (probes []probe) {
 			_, share := math.Modf(float64(k) * math.Phi)
 			view, column = k*(len(s.order)-2)/count, int(share*float64(inner))
 		}
-		var sum, difference float64
+		var sum, near, far float64
 		for i, v := range s.order[view : view+3] {
-			for j, b := range sinogram[v*s.columns+column:][:3] {
-				sum += float64(b)
-				difference += second[i] * second[j] * float64(b)
+			rays := sinogram[v*s.columns+column:]
+			for j, weight := range second {
+				sum += float64(rays[1+j])
+				near += second[i] * weight * float64(rays[1+j])
+				far += second[i] * weight * float64(rays[2*j])
 			}
 		}
-		if sum-sum == 0 {
-			probes = append(probes, probe{math.Abs(sum) / 9, math.Abs(difference) / 6})
+		if all := sum + far; all-all == 0 {
+			probes = append(probes, probe{math.Abs(sum) / 9, math.Abs(near) / 6, math.Abs(far) / 6})
 		}
 	}
 	return probes
 }
 
 // deviation returns the noise of the rays above the mean level, which are those through the object.
+//
+// A scintillator's blur, or a resampling, makes neighbouring columns alike, and hides noise from their differences. Those
+// of every other column see it, but more of the object too. So they count only as far as they are larger in the air as well.
 func deviation(probes []probe) float64 {
 	if len(probes) == 0 {
 		return 0
@@ -118,14 +126,22 @@ func deviation(probes []probe) float64 {
 	for _, p := range kept {
 		mean += p.level / float64(len(kept))
 	}
-	var rough []float64
-	for i, p := range sorted {
-		if p.level > mean || i == len(sorted)-1 {
-			rough = append(rough, p.rough)
-		}
+	split := sort.Search(len(sorted)-1, func(i int) bool { return sorted[i].level > mean })
+	near, far := deviations(sorted[split:])
+	if airNear, airFar := deviations(sorted[:split/2+1]); airNear > 0 {
+		return max(near, min(far, near*airFar/airNear))
 	}
-	slices.Sort(rough)
-	return rough[len(rough)/2] / medianOfNormal
+	return near
+}
+
+func deviations(probes []probe) (near, far float64) {
+	nears, fars := make([]float64, len(probes)), make([]float64, len(probes))
+	for i, p := range probes {
+		nears[i], fars[i] = p.near, p.far
+	}
+	slices.Sort(nears)
+	slices.Sort(fars)
+	return nears[len(probes)/2] / medianOfNormal, fars[len(probes)/2] / medianOfNormal
 }
 
 // moments returns the means over the views of Σ|b| and Σb². Each run of a few rays is averaged first, and left out if it may be air.

@@ -79,3 +79,16 @@ func TestMendTakesOutliersAndLeavesAWire(t *testing.T) {
 		t.Error("the outliers do not restore the data")
 	}
 }
+
+func TestNoiseThatNeighboursShareIsMeasuredWhole(t *testing.T) {
+	p, data := discScan(t, 0.05, 0)
+	levels, _ := Measure(p, 1, func(_ int, sinogram []float32) error {
+		for i := range data[1:] {
+			sinogram[i] = (data[i] + data[i+1]) / 2
+		}
+		return nil
+	})
+	if want := 0.05 / math.Sqrt2; math.Abs(levels.Noise/want-1) > 0.15 {
+		t.Errorf("the noise is %g, not %g", levels.Noise, want)
+	}
+}
