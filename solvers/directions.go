@@ -29,6 +29,29 @@ func (s *solver) distinctViews() int {
 	return len(seen)
 }
 
+// hasMissingWedge reports whether the views leave out so many directions about z that a filtered back projection is poor.
+func (s *solver) hasMissingWedge() bool {
+	const wedge = 20 * math.Pi / 180
+	directed, ok := s.sys.Matrix.(backend.Directed)
+	if !ok || !s.scan() {
+		return false
+	}
+	angles := make([]float64, len(s.views))
+	for view := range angles {
+		d := directed.Direction(view)
+		angles[view] = wrap(math.Atan2(d[1], d[0]), math.Pi)
+	}
+	slices.Sort(angles)
+	last := angles[len(angles)-1] - math.Pi
+	for _, a := range angles {
+		if a-last > wedge {
+			return true
+		}
+		last = a
+	}
+	return false
+}
+
 func dot(a, b *[3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
 
 // directionClasses numbers the views by direction, so that every count-th class

@@ -93,7 +93,7 @@ func (t *dryBackend) NewOperator(m backend.Matrix, rows []int, o backend.Options
 	if rows != nil {
 		op.rows = len(rows)
 	}
-	if o.MatrixFree && t.info.Backend == "opencl" {
+	if o.MatrixFree && t.info.Backend == "opencl" && t.info.Layout == "cpu" {
 		op.patternBytes = 2 * int64(op.rows+cols) * int64(t.info.RealBytes())
 	}
 	return op, nil
@@ -112,7 +112,7 @@ func (*dryBackend) Close()                                              {}
 type dryOperator struct {
 	t    *dryBackend
 	rows int
-	// A matrix-free Pattern product runs on the host, and takes this much there for each slice.
+	// In the cpu layout a matrix-free Pattern product runs on the host, and takes this much there for each slice.
 	patternBytes int64
 }
 

@@ -39,11 +39,11 @@ const (
 	// The misfit rises a little as the penalty takes effect. Only a rise by more than this is put down to momentum.
 	harmlessRise = 1.05
 
-	// The start goes down the penalty's slope for startSmoothing of the way that an isolated cell would, in startSteps.
-	startSmoothing, startSteps = 0.8, 6
+	// The start goes down the penalty's slope in startSteps, about as far as the optimum lies.
+	startSteps = 6
 )
 
-// pwlsSchedule gives 12 blocks and 4 passes at 360 views. Few views, or no good start, leave more to the iterations.
+// pwlsSchedule gives 12 blocks and 4 passes at 360 views. Few views, or a poor start, leave more to the iterations.
 func pwlsSchedule(views int, started bool) (blocks, steps int) {
 	const blocksSquaredPerView, mostBlocks, fewViews = 0.4, 16, 100
 	blocks = min(max(int(math.Round(math.Sqrt(blocksSquaredPerView*float64(views)))), 1), mostBlocks)
@@ -79,8 +79,7 @@ func preparePWLS(m *model) func(*run) {
 		next := only(m.volumeMask, r.clip(Add(z, Div(descent, bound))))
 
 		misfit := r.newRobustMisfit()
-		const steadier = 1.5 // than fista, which has neither a penalty nor a good start
-		momentum := r.newSubsetMomentum(min(r.bearableMomentum()*steadier, longestMomentum))
+		momentum := r.newSubsetMomentum(min(r.bearableMomentum(), longestMomentum))
 		for _, b := range r.blocks {
 			update := momentum.record(z, next)
 			r.iteration.then(func() {
@@ -147,7 +146,7 @@ func (p *penalty) gradientNow(to, x Vector) {
 // smoothNow takes a noisy start down the penalty's slope. The iterations are slowest on fine detail, the more so on
 // a large grid, and this does most of that work with no product. A wider δ keeps so few steps stable.
 func (p *penalty) smoothNow(x, scratch Vector) {
-	each := p.shrinkage * startSmoothing / startSteps
+	each := p.shrinkage / startSteps
 	if each == 0 {
 		return
 	}

@@ -6,11 +6,13 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/run/split"
-	"gonum.org/v1/gonum/floats"
+	"github.com/gpurecon/gpurecon/solvers"
 )
 
 const tinyCone = "{beam: cone, source_to_axis: 6, source_to_detector: 9, degrees: {step: 15, count: 24}, " +
@@ -115,5 +117,16 @@ func TestTheMisfitIsTheResidualsRootMeanSquare(t *testing.T) {
 	x, result := solve(t, goDouble(t), s.System, settings{Method: "sirt", Iterations: 5}, s.b)
 	if want := floats.Distance(times(s.Matrix, x), s.b, 2) / math.Sqrt(float64(len(s.b))); math.Abs(result.Misfit/want-1) > 1e-9 {
 		t.Errorf("the misfit is %g, not %g", result.Misfit, want)
+	}
+}
+
+func TestPWLSTakesLongerWhereItsStartIsPoor(t *testing.T) {
+	iterations := func(degrees float64, started bool) int {
+		s := parallelScan(t, 16, 360, degrees)
+		s.Started = started
+		return must(solvers.Estimate(backend.Info{}, s.System, settings{Method: "pwls"}))(t).Iterations
+	}
+	if full, limited, none := iterations(180, true), iterations(120, true), iterations(180, false); full != 4 || limited != 6 || none != 6 {
+		t.Errorf("%d iterations from a good start, %d with limited angles and %d from none", full, limited, none)
 	}
 }

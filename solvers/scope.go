@@ -3,7 +3,6 @@ package solvers
 import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	. "github.com/gpurecon/gpurecon/internal/compute/backend/expr"
-	"github.com/gpurecon/gpurecon/internal/compute/problem"
 )
 
 // scope owns vectors of one width, and frees them together.
@@ -104,68 +103,6 @@ func (s *solver) read(v Vector, into *lanes) *lanes {
 }
 
 func (s *solver) fetch(v Vector) *lanes { return s.read(v, new(lanes)) }
-
-// pieceLen is how many numbers pass between the host and the backend at a time.
-const pieceLen = 1 << 16
-
-// load fills v with the source's elements in the given spans. Lanes past the last
-// slice repeat it, so that they behave no worse than it does.
-func (s *solver) load(v Vector, spans []span, source problem.Source, slices int) Vector {
-	if !s.computing() {
-		return v
-	}
-	w := v.Width()
-	slices = min(slices, w)
-	one := make([]float64, min(v.Len(), pieceLen/w))
-	piece := make([]float64, 0, len(one)*w)
-	written := 0
-	for _, sp := range spans {
-		for at := sp.from; at < sp.to && s.ok(); {
-			n := min(sp.to-at, len(one)-len(piece)/w)
-			piece = piece[:len(piece)+n*w]
-			dst := piece[len(piece)-n*w:]
-			for lane := range w {
-				if lane < slices {
-					source(lane, at, one[:n])
-				}
-				for i, value := range one[:n] {
-					dst[i*w+lane] = value
-				}
-			}
-			at += n
-			if len(piece) == cap(piece) || written+len(piece) == v.Len()*w {
-				s.be.Write(v, written, piece)
-				written, piece = written+len(piece), piece[:0]
-			}
-		}
-	}
-	return v
-}
-
-// whole is the one span of all of v.
-func whole(v Vector) []span { return []span{{0, v.Len()}} }
-
-// unload passes the slices of v that want accepts to a sink. It works after a cancellation too.
-func (s *solver) unload(v Vector, sink problem.Sink, want func(slice int) bool) error {
-	w := v.Width()
-	one := make([]float64, min(v.Len(), pieceLen/w))
-	piece := make([]float64, len(one)*w)
-	for at := 0; at < v.Len(); at += len(one) {
-		n := min(len(one), v.Len()-at)
-		if err := s.be.Read(v, at*w, piece[:n*w]); err != nil {
-			return err
-		}
-		for lane := range w {
-			if want(lane) {
-				for i := range n {
-					one[i] = piece[i*w+lane]
-				}
-				sink(lane, at, one[:n])
-			}
-		}
-	}
-	return nil
-}
 
 // only is e where the mask is not 0, and else 0. A nil mask keeps everything.
 func only(mask Vector, e Expr) Expr {

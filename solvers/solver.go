@@ -96,7 +96,7 @@ func (s *solver) fillDefaults() {
 		s.distinct = s.distinctViews()
 	}
 	if s.method.schedule != nil {
-		s.method.blocks, s.method.steps = s.method.schedule(s.distinct, s.sys.Started)
+		s.method.blocks, s.method.steps = s.method.schedule(s.distinct, s.sys.Started && !s.hasMissingWedge())
 	}
 	if s.set.Blocks == 0 {
 		s.set.Blocks = s.method.defaultBlocks(s.distinct, s.m)
