@@ -49,8 +49,6 @@ type Options struct {
 	// SkipViews holds ranges [from, to) of the file's views to leave out.
 	SkipViews [][2]int
 	Mending
-	// Padded has no effect.
-	Padded bool
 	// Warn receives each warning, as a sentence. It may be nil.
 	Warn func(string)
 }

@@ -107,6 +107,9 @@ func (f *slabFilter) Process(ctx context.Context, in *run.Slab, _ *run.Worker) (
 		mask = func(slice, at int, dst []float64) { whole(0, (first+slice)*plane+at, dst) }
 	}
 	piece.Values = f.masked(x, mask, in.Count)
+	if f.run.WantsPage() {
+		f.drawConeResidual(in, rows, piece, first)
+	}
 	return piece, nil
 }
 

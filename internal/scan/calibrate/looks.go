@@ -51,9 +51,3 @@ func span(x []float64) float64 {
 func mean(x []float64) float64 { return floats.Sum(x) / float64(len(x)) }
 
 func median(x []float64) float64 { return correct.Quantile(x, 0.5) }
-
-// Shadow is where an object lies on the detector in one view.
-type Shadow = correct.Shadow
-
-// FindShadows returns the shadows in up to about sixty views of a sinogram of line integrals.
-func FindShadows(s correct.Sinogram) []Shadow { return correct.FindShadows(s) }
