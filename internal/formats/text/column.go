@@ -52,7 +52,7 @@ func ParseAngles(s, column string) (Angles, error) {
 			return Angles{}, err
 		}
 		return t.angles(k)
-	case t.width < 2 || t.names == nil && t.sep == ',':
+	case t.width < 2 || t.names == nil && t.sep == ',' && notList != errNoNumbers:
 		return Angles{}, fmt.Errorf("%w; or pick a table's column, as in FILE:2", notList)
 	}
 	return t.obviousAngles()
@@ -68,11 +68,14 @@ func listHeading(s string) string {
 
 // logTable is the table that ends a text. Its fields need not be numbers.
 type logTable struct {
-	rows  []line
-	sep   byte
-	width int
-	names []string // of the columns, or nil
+	rows   []line
+	sep    byte
+	width  int
+	names  []string // of the columns, or nil
+	headed int      // the number of headings, with those of last columns that are empty
 }
+
+var summary = regexp.MustCompile(`(?i)^\W*(total|sum|mean|average)[\s,;|:"]`)
 
 func hasNumber(text string) bool {
 	return slices.ContainsFunc(strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune(" \t,;|\"'", r) }), startsNumber)
@@ -88,6 +91,9 @@ func parseLog(s string) (*logTable, error) {
 		return nil, fmt.Errorf("line %d: %s holds no number", lines[first-1].number, Quote(lines[first-1].text))
 	} else if first == len(lines) {
 		return nil, errNoNumbers
+	}
+	if last := lines[len(lines)-1]; summary.MatchString(last.text) {
+		return nil, fmt.Errorf("line %d sums up the others; remove it", last.number)
 	}
 	t := &logTable{rows: lines[first:]}
 	t.findSeparator(all)
@@ -127,18 +133,22 @@ func (t *logTable) findSeparator(all []string) {
 	}
 }
 
-// isTitle reports whether a line is unlike the last row: most of the fields that are numbers there are none here.
+var digitRun = regexp.MustCompile(`[-+\x{2212}]?\d+([.,]\d+)?([eE][-+]?\d+)?`)
+
+// isTitle reports whether a line is unlike the last row. One field of the same form, such as p1.tif or 10:00:05
+// or a number, makes it a row, however damaged. A line of another length needs two, if it has words.
 func (t *logTable) isTitle(l line) bool {
-	fields, numbers, agree := split(l.text, t.sep), 0, 0
+	fields, agree := split(l.text, t.sep), 0
 	for k, field := range split(t.rows[len(t.rows)-1].text, t.sep) {
-		if _, err := parseComma(field); err != nil {
-			continue
-		}
-		if numbers++; k < len(fields) && startsNumber(fields[k]) {
+		form := digitRun.ReplaceAllString(field, "0")
+		if k < len(fields) && strings.Contains(form, "0") && digitRun.ReplaceAllString(fields[k], "0") == form {
 			agree++
 		}
 	}
-	return 2*agree < numbers || len(fields) != t.width && agree < 2 && word.MatchString(l.text)
+	if word.MatchString(l.text) {
+		return agree == 0 || agree == 1 && len(fields) != t.width
+	}
+	return agree == 0 && !slices.ContainsFunc(fields, startsNumber)
 }
 
 var (
@@ -172,6 +182,10 @@ func (t *logTable) splitHeading(text string) []string {
 		}
 		if i := slices.IndexFunc(ways, func(fields []string) bool { return len(fields) == t.width }); i >= 0 {
 			return ways[i]
+		}
+		if t.sep != space && len(ways[0]) > t.width && t.width > 1 { // its last columns are empty
+			t.headed = len(ways[0])
+			return ways[0][:t.width]
 		}
 	}
 	return nil
@@ -237,11 +251,14 @@ func (t *logTable) angles(k int) (a Angles, err error) {
 	if t.names != nil {
 		a.Column = t.names[k]
 	}
+	if words := strings.Fields(a.Column); len(words) > 1 && missing.MatchString(words[len(words)-1]) && word.MatchString(words[len(words)-1]) {
+		return a, fmt.Errorf("the line above line %d has %s, which is not a number", t.rows[0].number, Quote(words[len(words)-1]))
+	}
 	column := make([]line, len(t.rows))
 	for i, row := range t.rows {
 		fields := split(row.text, t.sep)
 		// Where blanks or commas part the fields, one more or less shifts the rest.
-		if k >= len(fields) || len(fields) != t.width && (t.sep == space || t.sep == ',' && len(fields) > t.width) {
+		if k >= len(fields) || t.sep == space && len(fields) != t.width || t.sep == ',' && len(fields) > max(t.width, t.headed) {
 			return a, fmt.Errorf("line %d has %d fields, but the last line has %d", row.number, len(fields), t.width)
 		}
 		column[i] = line{row.number, fields[k]}

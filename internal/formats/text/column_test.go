@@ -18,6 +18,7 @@ var logs = []string{
 	"n  Stage position  Dose\n-  deg  mGy\n1  0  9\n2  1,5  9\n3  3  8\n",
 	"Proj #\tRotation\tTilt\n1\t0\t7\n2\t1.5\t7\n3\t3\t7\n",
 	"kV\tmA\tMode\n90\t8\t1\nProjection\tAngle(deg)\tTime(s)\n1\t0\t5\n2\t1.5\t6\n3\t3\t7\n",
+	"n,angle,note\n1,0,first\n2,1.5,\n3,3,\n",
 	"Motor 1,Angle 2\n5,0\n5,1.5\n6,3\n",
 	"1 0\n2 1.5\n3 3\n|>2",
 	"p1.tif: 0\np2.tif: 1.5\np3.tif: 3\n|>2",
@@ -40,12 +41,16 @@ func TestNoAngleIsLost(t *testing.T) {
 	for content, want := range map[string]string{
 		"O.0\n1\n2\n": "line 1", "O\n1\n2\n": "line 1", "l.5\n2\n": "line 1", "=0\n1\n": "line 1", "_60\n-58\n": "line 1",
 		"0 deg\n1\n2\n": "line 1", "q0.5\n1\n": "line 1", "Angle\no.5\n1\n": "line 2",
-		"n\tangle\n1\tO.0\n2\t1\n3\t2\n":      "line 2",
-		"n\tangle\n1\t0\n2\tx\n3\t2\n":        "line 3",
-		"n angle t\n1 0 5\n2 6\n3 2 7\n":      "line 3",
-		"n angle\n1 0\nn angle\n2 1\n3 2\n":   "line 3",
-		"n angle\n1 0\nbeam lost\n2 1\n3 2\n": "line 3",
-		"n angle\n1 0\n2 1\nthe end\n":        "line 4",
+		"n\tangle\n1\tO.0\n2\t1\n3\t2\n":               "line 2",
+		"file,angle\np1.tif,NaN\np2.tif,1\np3.tif,2\n": "above line 3",
+		"file,angle\na.tif,NaN\nb.tif,1\nc.tif,2\n":    "above line 3",
+		"file,angle,t\np1.tif,,9:00\np2.tif,1,9:01\n":  "line 2",
+		"n\tangle\n1\t0\n2\tx\n3\t2\n":                 "line 3",
+		"n angle t\n1 0 5\n2 6\n3 2 7\n":               "line 3",
+		"n angle\n1 0\nn angle\n2 1\n3 2\n":            "line 3",
+		"n angle\n1 0\nbeam lost\n2 1\n3 2\n":          "line 3",
+		"n,angle\n1,0\n2,1\nTotal,1\n":                 "line 4",
+		"n angle\n1 0\n2 1\nthe end\n":                 "line 4",
 	} {
 		if got, err := ParseAngles(content, ""); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, %v", content, got, err)
