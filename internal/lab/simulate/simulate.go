@@ -13,6 +13,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
+	"github.com/gpurecon/gpurecon/internal/run/grid"
 )
 
 // Particles is the kind that has a number and a radius.
@@ -67,6 +68,11 @@ func (j Job) rays() (*projector.Projector, error) {
 		g = geometry.Geometry{Degrees: []float64{0}}.Over(g)
 	}
 	rays, err := projector.New(g)
+	if err == nil && rays.Geometry().Beam != geometry.Vectors { // the grid that recon takes where none is stated
+		seen := rays.Geometry()
+		seen.Volume = grid.FieldOfView(seen, g.Volume, grid.HalfAcquisition(seen))
+		rays, err = projector.New(seen)
+	}
 	if err != nil {
 		return nil, usage.Errorf("%w", err)
 	}
@@ -81,20 +87,20 @@ func (j Job) rays() (*projector.Projector, error) {
 	return rays, nil
 }
 
-func (j Job) object(grid phantom.Grid) (phantom.Phantom, error) {
+func (j Job) object(cells phantom.Grid) (phantom.Phantom, error) {
 	const mostParticles = 1_000_000
 	switch j.Kind {
 	case "shepp-logan":
-		return phantom.SheppLogan(grid), nil
+		return phantom.SheppLogan(cells), nil
 	case "low-contrast":
-		return phantom.LowContrast(grid), nil
+		return phantom.LowContrast(cells), nil
 	case "asymmetric":
-		return phantom.Asymmetric(grid), nil
+		return phantom.Asymmetric(cells), nil
 	case Particles:
 		if j.Particles < 1 || j.Particles > mostParticles {
 			return nil, usage.Errorf("--particles is %d; it must be from 1 to %d", j.Particles, mostParticles)
 		}
-		return phantom.Particles(grid, j.Particles, j.Radius*grid.DX, j.Simulation.Seed)
+		return phantom.Particles(cells, j.Particles, j.Radius*cells.DX, j.Simulation.Seed)
 	}
 	return nil, usage.Errorf("unknown phantom %q; choose from %s, piv", j.Kind, strings.Join(Kinds, ", "))
 }

@@ -42,7 +42,7 @@ var Geometry = Group{Title: "Geometry (flags beat the file, which beats the inpu
 	key("volume.spacing", "volume-spacing voxel-size", "the voxels' width, as a `LENGTH`; by default the pitch over the magnification"),
 	key("volume.slice_spacing", "slice-spacing volume-slice-spacing", "the voxels' height, if that `LENGTH` differs"),
 	key("volume.center", "volume-center volume-centre", "the grid's middle, as `X,Y,Z` from the axis: for a region of interest"),
-	key("model", "model", "the `MODEL` of the weights: line (the default), joseph or blob"),
+	key("model", "model", "the `MODEL` of the weights: line, joseph, wide or blob; by default line, or in recon wide where rays lie far apart"),
 	key("blob.sigma", "blob-sigma", "a blob's standard deviation, in `VOXELS`"),
 	key("blob.radius", "blob-radius", "the radius at which a blob is cut, in `VOXELS`"),
 }}
