@@ -60,7 +60,8 @@ func prepare(command *cli.Command) {
 		return
 	}
 	if findFlag(command.Flags, "quiet") == nil {
-		command.Flags = append(command.Flags, &cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "print only results, warnings and errors"})
+		command.Flags = append(command.Flags,
+			&cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "print only results, warnings and errors"})
 	}
 	command.Action = func(c *cli.Context) error {
 		for _, f := range command.Flags {

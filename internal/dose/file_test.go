@@ -21,7 +21,8 @@ func load(t *testing.T, yaml string) (*Plan, error) {
 	t.Helper()
 	dir := t.TempDir()
 	for name, content := range map[string]string{
-		"plan.yaml": yaml, "a.csv": "1.0,0\n0,2\n1,1\n", "mask.txt": "1\n0\n1\n", "dose.txt": "5\n6\n7\n", "short.txt": "1\n1\n", "empty.txt": "0\n0\n0\n",
+		"plan.yaml": yaml, "a.csv": "1.0,0\n0,2\n1,1\n", "mask.txt": "1\n0\n1\n", "dose.txt": "5\n6\n7\n", "short.txt": "1\n1\n",
+		"empty.txt": "0\n0\n0\n",
 	} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o666); err != nil {
 			t.Fatal(err)
@@ -35,7 +36,8 @@ func load(t *testing.T, yaml string) (*Plan, error) {
 }
 
 func TestPlanFile(t *testing.T) {
-	p, err := load(t, "matrix: a.csv\nstructures:\n- {name: a, mask: mask.txt, goal: under, dose: dose.txt}\n- {name: b, mask: mask.txt, goal: over, dose: 2, power: inf, weight: 0.5}\n")
+	p, err := load(t, "matrix: a.csv\nstructures:\n- {name: a, mask: mask.txt, goal: under, dose: dose.txt}\n- {name: b, mask: mask.txt, "+
+		"goal: over, dose: 2, power: inf, weight: 0.5}\n")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -70,7 +72,8 @@ func TestFaultsAreNamed(t *testing.T) {
 // The file, written by testdata/make.py, has a CT grid of 4 x 2 x 1 and a dose grid of 2 x 1 x 1.
 func TestStructuresOnAnotherGrid(t *testing.T) {
 	file := must(filepath.Abs("testdata/grids.mat"))
-	p, err := load(t, fmt.Sprintf("matrix: %s\nstructures:\n- {name: low, goal: under, dose: 1}\n- {name: high, goal: under, dose: 1}\n", file))
+	p, err := load(t, fmt.Sprintf("matrix: %s\nstructures:\n- {name: low, goal: under, dose: 1}\n- {name: high, goal: under, dose: 1}\n",
+		file))
 	if err != nil || !slices.Equal(p.Structures[0].Voxels, []int{0}) || !slices.Equal(p.Structures[1].Voxels, []int{1}) {
 		t.Errorf("got %v, %v", p, err)
 	}
@@ -89,14 +92,16 @@ structures:
 		if err != nil {
 			t.Fatal(err)
 		}
-		if len(p.Structures[0].Voxels) != 8 || len(p.Structures[1].Voxels) != 1152 || !slices.Equal(p.Structures[0].Voxels, p.Structures[2].Voxels) {
+		if len(p.Structures[0].Voxels) != 8 || len(p.Structures[1].Voxels) != 1152 ||
+			!slices.Equal(p.Structures[0].Voxels, p.Structures[2].Voxels) {
 			t.Errorf("%s: the structures are wrong", name)
 		}
 		p.Structures[1].Voxels = p.Structures[1].Voxels[500:650] // keeps the ellipsoid method quick
 		checkOptimum(t, be, p, Options{}, 1e9, 1e-5)
 
 		// matRad's own dose cube, read as one value a voxel, is the matrix times its weights.
-		p = must(load(t, fmt.Sprintf("matrix: %[1]s:dij.physicalDose\nstructures:\n- {name: Body, goal: deviation, dose: \"%[1]s:resultGUI.physicalDose\"}", file)))
+		p = must(load(t, fmt.Sprintf("matrix: %[1]s:dij.physicalDose\nstructures:\n- {name: Body, goal: deviation, dose: "+
+			"\"%[1]s:resultGUI.physicalDose\"}", file)))
 		var dose mat.VecDense
 		dose.MulVec(p.Matrix, mat.NewVecDense(p.Matrix.Cols, must(formats.Read(file+":resultGUI.w", formats.Options{})).Data))
 		if off := p.Objective(dose.RawVector().Data); off > 1e-5*dose.Norm(2) {
@@ -107,7 +112,8 @@ structures:
 		if s := p.Structures[0]; len(p.Structures) != 2 || s.Goal != Deviation || s.Dose[0] != 45 || s.Weight != 10 {
 			t.Errorf("%s: the objectives of cst became %v", name, s)
 		}
-		if q := must(load(t, fmt.Sprintf("matrix: %[1]s:dij.physicalDose\nstructures: %[1]s:cst\ncst: other.mat", file))); len(q.Structures) != len(p.Structures) {
+		if q := must(load(t, fmt.Sprintf("matrix: %[1]s:dij.physicalDose\nstructures: %[1]s:cst\ncst: other.mat",
+			file))); len(q.Structures) != len(p.Structures) {
 			t.Errorf("%s: a later cst changes the goals to %v", name, q.Structures)
 		}
 	}

@@ -118,7 +118,8 @@ func (r *Result) warnIfShort(tolerance float64) {
 		r.Stop = "stalled"
 	}
 	if remedy := map[string]string{"iterations": "raise --iterations", "stalled": "rounding prevents more"}[r.Stop]; remedy != "" {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("the optimality residual is %.2g after %d iterations, above the tolerance of %g, so the plan may not be optimal; %s", r.Residual, r.Iterations, tolerance, remedy))
+		r.Warnings = append(r.Warnings, fmt.Sprintf("the optimality residual is %.2g after %d iterations, above the tolerance of %g, "+
+			"so the plan may not be optimal; %s", r.Residual, r.Iterations, tolerance, remedy))
 	}
 }
 
@@ -153,7 +154,8 @@ func (p *Plan) unreached() (warnings []string) {
 			}
 		}
 		if missed > 0 {
-			warnings = append(warnings, fmt.Sprintf("no beamlet reaches %d of the %d voxels of %s; check that its mask has the matrix's order of voxels", missed, len(s.Voxels), s.Name))
+			warnings = append(warnings, fmt.Sprintf("no beamlet reaches %d of the %d voxels of %s; "+
+				"check that its mask has the matrix's order of voxels", missed, len(s.Voxels), s.Name))
 		}
 	}
 	return warnings

@@ -117,7 +117,8 @@ func checkOptimum(t *testing.T, be backend.Backend, p *Plan, o Options, radius, 
 	got, _ := evaluate(p, mat.DenseCopyOf(p.Matrix), r.Weights)
 	margin := tolerance * max(want, 1e-3*p.Objective(make([]float64, p.Matrix.Rows)))
 	if math.Abs(got-want) > margin || math.Abs(r.Objective-got) > margin || r.LowerBound > want+margin || r.Stop != "converged" {
-		t.Errorf("%s after %d iterations at %.9g (reported as %.9g, at least %.9g); the optimum is %.9g", r.Stop, r.Iterations, got, r.Objective, r.LowerBound, want)
+		t.Errorf("%s after %d iterations at %.9g (reported as %.9g, at least %.9g); the optimum is %.9g", r.Stop, r.Iterations, got,
+			r.Objective, r.LowerBound, want)
 	}
 	if !o.AllowNegative && floats.Min(r.Weights) < 0 {
 		t.Errorf("the weights are %v", r.Weights)
@@ -218,7 +219,9 @@ func save(ctx context.Context, dir string, p *Plan) error {
 		if err := formats.Write(filepath.Join(dir, s.Name+".npy"), mask); err != nil {
 			return err
 		}
-		yaml += fmt.Sprintf("  - {name: %[1]s, mask: %[1]s.npy, goal: %s, dose: %g, power: %g, weight: %g}\n", s.Name, s.Goal, s.Dose[0], s.Power, s.Weight)
+		yaml += fmt.Sprintf("  - {name: %[1]s, mask: %[1]s.npy, goal: %s, dose: %g, power: %g, weight: %g}\n", s.Name, s.Goal, s.Dose[0],
+			s.Power, s.Weight)
 	}
-	return errors.Join(os.WriteFile(filepath.Join(dir, "plan.yaml"), []byte(yaml), 0o666), formats.WriteMatrix(ctx, filepath.Join(dir, "dij.npz"), p.Matrix))
+	return errors.Join(os.WriteFile(filepath.Join(dir, "plan.yaml"), []byte(yaml), 0o666),
+		formats.WriteMatrix(ctx, filepath.Join(dir, "dij.npz"), p.Matrix))
 }

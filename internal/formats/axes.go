@@ -26,7 +26,8 @@ func ParseAxes(order string) (axes []int, err error) {
 		short := map[string]string{"sinogram": "rvc", "projection": "vrc"}[strings.TrimSuffix(names[0], "s")]
 		names = strings.Split(cmp.Or(short, names[0]), "")
 	}
-	wrong := usage.Errorf("the order of axes %q is not understood: name each of view, row and column (or z, y and x) once, slowest first, as in row,view,column", order)
+	wrong := usage.Errorf("the order of axes %q is not understood: name each of view, row and column (or z, y and x) once, slowest first, "+
+		"as in row,view,column", order)
 	var places []int
 	for k, name := range names {
 		place, known := axisPlaces[strings.TrimSuffix(name, "s")]

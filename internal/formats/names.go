@@ -87,7 +87,8 @@ func unevenSteps(files []string, values map[string]float64) []string {
 	}
 	usual := slices.Sorted(slices.Values(steps))[(len(steps)-1)/2]
 	if i := slices.IndexFunc(steps, func(step float64) bool { return step > 1.75*usual }); i >= 0 {
-		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s and %s; check that no file is lost, and that the angles match", filepath.Base(files[i]), filepath.Base(files[i+1]))}
+		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s and %s; check that no file is lost, "+
+			"and that the angles match", filepath.Base(files[i]), filepath.Base(files[i+1]))}
 	}
 	return nil
 }
@@ -117,7 +118,8 @@ func SeriesWarnings(files []string) []string {
 		return unevenSteps(files, values)
 	}
 	if i := slices.IndexFunc(files, func(file string) bool { return kind(file) != kind(files[0]) }); i >= 0 {
-		return []string{fmt.Sprintf("its files have names of different kinds, such as %s and %s, and all are read as one stack; give a pattern to choose among them", filepath.Base(files[0]), filepath.Base(files[i]))}
+		return []string{fmt.Sprintf("its files have names of different kinds, such as %s and %s, and all are read as one stack; "+
+			"give a pattern to choose among them", filepath.Base(files[0]), filepath.Base(files[i]))}
 	}
 	if slices.ContainsFunc(files, func(file string) bool { return signed.MatchString(filepath.Base(file)) }) {
 		return []string{"minus signs in its files' names are not taken into account; check that the files sort into the right order"}
@@ -172,7 +174,8 @@ func gaps(files []string, numbers []int) []string {
 	}
 	if i := slices.IndexFunc(steps, func(s int) bool { return s != step }); i >= 0 {
 		missing := max(1, (numbers[len(numbers)-1]-numbers[0])/step+1-len(numbers))
-		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s (%d missing in all); check that no file is lost, and that the angles match", between(i), missing)}
+		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s (%d missing in all); check that no file is lost, "+
+			"and that the angles match", between(i), missing)}
 	}
 	return nil
 }

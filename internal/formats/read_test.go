@@ -214,7 +214,8 @@ func TestRaw(t *testing.T) {
 	want := &array.Array{Shape: []int{2, 2}, Data: []float64{1, 2, 256, 4}}
 	wantArray(t, path+":2x2,uint16,big,offset=2", Options{}, want)
 	wantArray(t, path, Options{Raw: "Nx2,uint16,big,offset=2"}, want)
-	for layout, cause := range map[string]string{"": "shape and type", "2x2,uint16": "10 bytes", "Nx2,uint16": "whole number", "2x2": "a type", "2x2,word": `"word"`} {
+	for layout, cause := range map[string]string{"": "shape and type", "2x2,uint16": "10 bytes", "Nx2,uint16": "whole number",
+		"2x2": "a type", "2x2,word": `"word"`} {
 		_, err := Open(path, Options{Raw: layout})
 		wantError(t, err, "A.RAW", cause)
 	}

@@ -32,7 +32,16 @@ type Input struct {
 }
 
 // Find lists the files of a spec. Even after an error, Format is what the name suggests.
-func Find(spec string) (in Input, err error) {
+func Find(spec string) (Input, error) {
+	in, err := list(spec)
+	if err == nil {
+		in.Format = identify(in.Files[0]).format
+	}
+	return in, err
+}
+
+// list is Find without a look into the first file.
+func list(spec string) (in Input, err error) {
 	in.Path, in.Name = Split(spec)
 	in.Series, in.Format = isSeries(in.Path), byEnding(in.Path).format
 	files := []string{in.Path}
@@ -45,13 +54,13 @@ func Find(spec string) (in Input, err error) {
 	if err != nil {
 		return in, named(in.Path, err)
 	}
-	in.Files, in.Format = files, identify(files[0]).format
+	in.Files = files
 	return in, nil
 }
 
 // Files returns the Files of Find.
 func Files(spec string) ([]string, error) {
-	in, err := Find(spec)
+	in, err := list(spec)
 	return in.Files, err
 }
 
@@ -109,7 +118,8 @@ func images(files []string) (chosen, warnings []string, err error) {
 			return chosen, warnings, nil
 		}
 	}
-	return nil, nil, errors.New("the folder holds no TIFF files or PNG files; name the folder that does, or give a pattern such as FOLDER/*.npy")
+	return nil, nil, errors.New("the folder holds no TIFF files or PNG files; name the folder that does, " +
+		"or give a pattern such as FOLDER/*.npy")
 }
 
 // glob matches a pattern, whose ending may be in any case.

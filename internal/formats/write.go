@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -71,7 +72,7 @@ func CheckOutput(spec string, inputs ...string) error {
 	}
 	path, _ := Split(spec)
 	if c := byEnding(path); c.commit != nil && c.beside != nil { // it replaces two files
-		if err := atomicfile.CheckNotInput(c.beside(path), inputFiles(inputs)...); err != nil {
+		if err := atomicfile.CheckNotInput(c.beside(path), atRisk(c.beside(path), inputs)...); err != nil {
 			return err
 		}
 	}
@@ -79,7 +80,7 @@ func CheckOutput(spec string, inputs ...string) error {
 		return CheckPath(path, inputs...)
 	}
 	var folders []string
-	for _, file := range inputFiles(inputs) {
+	for _, file := range atRisk(path, inputs) {
 		folders = append(folders, file, filepath.Dir(file))
 	}
 	if err := atomicfile.CheckNotInput(path, folders...); err != nil {
@@ -99,7 +100,7 @@ func CheckPath(path string, inputs ...string) error {
 			return usage.Errorf("the output %s would become one of the images of the input %s: write it to another folder", path, input)
 		}
 	}
-	return atomicfile.Check(path, inputFiles(inputs)...)
+	return atomicfile.Check(path, atRisk(path, inputs)...)
 }
 
 // wouldJoin reports whether a new image in a folder would be read with its images, or in their place.
@@ -108,10 +109,13 @@ func wouldJoin(image codec, folder string) bool {
 	return image.format == TIFF || len(files) > 0 && byEnding(files[0]).format != TIFF
 }
 
-func inputFiles(inputs []string) []string {
-	var all []string
+// atRisk returns the inputs' files, which an output might be one of. A new one cannot be, and costs no listing of a series.
+func atRisk(output string, inputs []string) (all []string) {
+	if _, err := os.Stat(output); err != nil {
+		return nil
+	}
 	for _, input := range inputs {
-		in, _ := Find(input)
+		in, _ := list(input)
 		all = append(all, in.Files...)
 		for _, file := range in.Files {
 			if beside := byEnding(file).beside; beside != nil {

@@ -110,7 +110,8 @@ func TestVTKPlacesValues(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "a.vti")
 	check(t, Write(path, a))
 	got := must(os.ReadFile(path))
-	for _, want := range [][]byte{[]byte(`WholeExtent="0 1 0 1 0 0" Origin="7 8 -5" Spacing="1 2 3"`), array.Append(nil, []float64{3, 4, 1, 2}, array.Float64)} {
+	for _, want := range [][]byte{[]byte(`WholeExtent="0 1 0 1 0 0" Origin="7 8 -5" Spacing="1 2 3"`),
+		array.Append(nil, []float64{3, 4, 1, 2}, array.Float64)} {
 		if !bytes.Contains(got, want) {
 			t.Errorf("%q is not in %q", want, got)
 		}
@@ -128,7 +129,8 @@ func TestPartialAndAbort(t *testing.T) {
 		writeSlab(t, o, a, 0, 0, 1)
 		check(t, o.CommitAs(PartialName(path)))
 		wantArray(t, path, Options{}, a)
-		wantArray(t, filepath.Join(dir, partial), Options{}, &array.Array{Shape: a.Shape, Data: append(slices.Clone(a.Data[:4]), make([]float64, 8)...)})
+		wantArray(t, filepath.Join(dir, partial), Options{},
+			&array.Array{Shape: a.Shape, Data: append(slices.Clone(a.Data[:4]), make([]float64, 8)...)})
 		if all := names(t, dir); len(all) != 2 {
 			t.Errorf("the folder holds %v", all)
 		}

@@ -18,14 +18,16 @@ func CheckMemory(info backend.Info, rows, cols, rank int) error {
 	if rank > 0 {
 		l := float64(sketchSize(rows, cols, rank))
 		if need, have, ok := fits(info, 8*l*(m+5*n), storedBytes(info, l*n)); !ok {
-			return fmt.Errorf("--rank %d on a matrix of %d x %d needs %s of memory, and %s can be used: give a smaller --rank", rank, rows, cols, need, have)
+			return fmt.Errorf("--rank %d on a matrix of %d x %d needs %s of memory, and %s can be used: give a smaller --rank", rank, rows, cols,
+				need, have)
 		}
 		return nil
 	}
 	// The SVD takes two dense copies, three of V and its scratch. Ã and V are then stored on the backend.
 	k := min(m, n)
 	if need, have, ok := fits(info, 8*(2*m*n+3*k*n+k*k)+12*m*n, storedBytes(info, m*n+k*n)); !ok {
-		return fmt.Errorf("a full SVD of a matrix of %d x %d needs %s of memory, and %s can be used: give --rank K, such as --rank 50, to treat only the K largest singular values and keep the matrix sparse", rows, cols, need, have)
+		return fmt.Errorf("a full SVD of a matrix of %d x %d needs %s of memory, and %s can be used: give --rank K, such as --rank 50, "+
+			"to treat only the K largest singular values and keep the matrix sparse", rows, cols, need, have)
 	}
 	return nil
 }

@@ -135,7 +135,8 @@ const probes = 64
 // many. Methods take only their weights from such sums. With normal deviates z,
 // the mean of (Ã √v z)² is Σ ã² v; with Cauchy's, the geometric mean of |Ã v z|
 // is Σ |ã| v. It frees its scratch vectors in and sum.
-func (c *composed) probe(of backend.Entries, v, in, sum backend.Vector, multiply func(backend.Entries, backend.Vector, ...Assign), assigns []Assign) {
+func (c *composed) probe(of backend.Entries, v, in, sum backend.Vector, multiply func(backend.Entries, backend.Vector, ...Assign),
+	assigns []Assign) {
 	be := c.p.be
 	total := be.NewVector(1, v.Width())
 	defer be.Free(in, sum, total)

@@ -43,7 +43,8 @@ func Estimate(info backend.Info, sys problem.System, set solvers.Settings, rank 
 	// Such a method keeps a copy of the entries besides its operators.
 	entries := float64(m) * float64(n)
 	if need, have, ok := fits(info, 24*entries, 2*storedBytes(info, entries)); !ok {
-		return cost, fmt.Errorf("%s needs every entry of the homogenised matrix, which takes %s of memory where %s can be used: give --rank with a method that needs only products, such as cgls, cimmino or ce", cost.Method, need, have)
+		return cost, fmt.Errorf("%s needs every entry of the homogenised matrix, which takes %s of memory where %s can be used: "+
+			"give --rank with a method that needs only products, such as cgls, cimmino or ce", cost.Method, need, have)
 	}
 	return cost, nil
 }

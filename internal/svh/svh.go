@@ -50,7 +50,8 @@ type Report struct {
 
 func (r Report) String() string {
 	if r.Estimated {
-		return fmt.Sprintf("SVH of the %d largest singular values: condition number at least %.5g before and %.5g after, numerical rank at least %d", r.Treated, r.ConditionBefore, r.ConditionAfter, r.Rank)
+		return fmt.Sprintf("SVH of the %d largest singular values: condition number at least %.5g before and %.5g after, "+
+			"numerical rank at least %d", r.Treated, r.ConditionBefore, r.ConditionAfter, r.Rank)
 	}
 	return fmt.Sprintf("SVH: condition number %.5g before and %.5g after, numerical rank %d", r.ConditionBefore, r.ConditionAfter, r.Rank)
 }
@@ -154,7 +155,8 @@ func (t *Transform) homogenise(limit int, epsilon float64) error {
 		r.ConditionAfter, r.Estimated = s[limit]/s[rank-1], rank == len(s) && rank < min(t.m, t.n)
 	}
 	if r.ConditionBefore*epsilon > 1e-3 {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("at a condition number of %.2g, rounding alone can change the solution by %.1g of its size", r.ConditionBefore, r.ConditionBefore*epsilon))
+		r.Warnings = append(r.Warnings, fmt.Sprintf("at a condition number of %.2g, "+
+			"rounding alone can change the solution by %.1g of its size", r.ConditionBefore, r.ConditionBefore*epsilon))
 	}
 	t.Report, t.vectors.Rows = r, r.Treated
 	for _, value := range s[:r.Treated] {

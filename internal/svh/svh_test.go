@@ -43,7 +43,8 @@ func relative(got, want []float64) float64 {
 	return floats.Distance(got, want, 2) / floats.Norm(want, 2)
 }
 
-func solve(t *testing.T, be backend.Backend, a *sparse.CSR, b []float64, set solvers.Settings, rank int) ([]float64, solvers.Result, Report) {
+func solve(t *testing.T, be backend.Backend, a *sparse.CSR, b []float64, set solvers.Settings, rank int) ([]float64, solvers.Result,
+	Report) {
 	t.Helper()
 	s, err := Prepare(t.Context(), be, problem.System{Matrix: a}, set, rank)
 	if err != nil {
@@ -102,7 +103,8 @@ func TestSingularValuesBecomeTheSecond(t *testing.T) {
 	}
 }
 
-var unbounded = strings.Fields("fista sirt sart landweber cimmino ce cav drop art ke double-art cgls quad nquad block-kaczmarz row-jacobi simbi")
+var unbounded = strings.Fields("fista sirt sart landweber cimmino ce cav drop art ke double-art cgls quad nquad block-kaczmarz " +
+	"row-jacobi simbi")
 
 // The matrices are tall and wide, of rank 5, and have an empty row and column.
 func TestLeastNormAndNearestTheStart(t *testing.T) {
@@ -159,7 +161,8 @@ func TestPartialRankOnASparseMatrix(t *testing.T) {
 		for _, method := range []string{"cgls", "cimmino", "sart", "cav", "art"} {
 			set := stopAt(method, solvers.Error, 1e-6)
 			set.Truth = truth
-			if x, result, report := solve(t, be, a, b, set, 4); result.Iterations > 200 || relative(x, truth) > 1e-6 || report.ConditionBefore < 1e5 || report.ConditionAfter > 5 {
+			if x, result, report := solve(t, be, a, b, set, 4); result.Iterations > 200 || relative(x, truth) > 1e-6 ||
+				report.ConditionBefore < 1e5 || report.ConditionAfter > 5 {
 				t.Errorf("%s: an error of %g after %d iterations; %v", method, relative(x, truth), result.Iterations, report)
 			}
 		}
@@ -170,8 +173,10 @@ func TestComposedOperatorMatchesTheDenseOne(t *testing.T) {
 	a := spiked()
 	be := backendtest.Open(t, "go", true)
 	transform := must(New(t.Context(), be, a, 4))
-	ops := []backend.Operator{must(transform.NewOperator(be)), must(be.NewOperator(must(transform.Dense(t.Context())), nil, backend.Options{}))}
-	for of, tolerance := range map[backend.Entries]float64{backend.Plain: 1e-9, backend.Squared: 0.25, backend.Absolute: 0.25, backend.Pattern: 0.01} {
+	ops := []backend.Operator{must(transform.NewOperator(be)),
+		must(be.NewOperator(must(transform.Dense(t.Context())), nil, backend.Options{}))}
+	for of, tolerance := range map[backend.Entries]float64{backend.Plain: 1e-9, backend.Squared: 0.25, backend.Absolute: 0.25,
+		backend.Pattern: 0.01} {
 		var sums [2][]float64
 		for k, op := range ops {
 			x, y := be.NewVector(a.Cols, 1), op.NewRows(1)
@@ -193,7 +198,8 @@ func TestLeastResidualOfIllc1033(t *testing.T) {
 	b := must(formats.Read(testenv.Shared(t, "data/hb-lsq/illc1033_rhs1.mtx.gz"), formats.Options{})).Data
 	x, result, report := solve(t, backendtest.Open(t, "go", true), a, b, stopAt("ce", solvers.Normal, 1e-9), 0)
 	t.Log(result.Iterations, report)
-	if residual := floats.Distance(times(a, x), b, 2); math.Abs(residual-0.7521578687) > 1e-8*residual || math.Round(report.ConditionBefore) != 18888 {
+	if residual := floats.Distance(times(a, x), b, 2); math.Abs(residual-0.7521578687) > 1e-8*residual ||
+		math.Round(report.ConditionBefore) != 18888 {
 		t.Errorf("a residual of %.10f after %d iterations; %v", residual, result.Iterations, report)
 	}
 }

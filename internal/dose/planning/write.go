@@ -71,7 +71,8 @@ func (r running) keepPartial(result *dose.Result, cause error) error {
 	if err := writeList(path, result.Weights); err != nil {
 		return errors.Join(cause, err)
 	}
-	r.Warn(fmt.Sprintf("kept the best weights so far in %s: objective %.6g, optimality residual %.2g", path, result.Objective, result.Residual))
+	r.Warn(fmt.Sprintf("kept the best weights so far in %s: objective %.6g, optimality residual %.2g", path, result.Objective,
+		result.Residual))
 	return cause
 }
 

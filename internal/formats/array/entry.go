@@ -37,5 +37,6 @@ func Obvious(entries []Entry) (string, error) {
 	case 1:
 		return names[0], nil
 	}
-	return "", fmt.Errorf("it holds %d arrays that could be meant (%s): pick one, as in FILE:%s; gpurecon info lists them all", len(names), strings.Join(names[:min(len(names), 5)], ", "), names[0])
+	return "", fmt.Errorf("it holds %d arrays that could be meant (%s): pick one, as in FILE:%s; gpurecon info lists them all", len(names),
+		strings.Join(names[:min(len(names), 5)], ", "), names[0])
 }

@@ -83,7 +83,8 @@ func CheckStored(claimed, present int64) error {
 // CheckExpansion refuses a header that claims more than its compressed bytes can hold.
 func CheckExpansion(claimed, compressed int64) error {
 	if claimed < 0 || claimed/MaxExpansion > compressed {
-		return fmt.Errorf("the header promises %d bytes from %d compressed ones, beyond the limit of %d to 1: %w", claimed, compressed, MaxExpansion, ErrTruncated)
+		return fmt.Errorf("the header promises %d bytes from %d compressed ones, beyond the limit of %d to 1: %w", claimed, compressed,
+			MaxExpansion, ErrTruncated)
 	}
 	return nil
 }
@@ -96,7 +97,8 @@ func CheckSparse(rows, cols, entries int64) error {
 	case rows < 1 || cols < 1 || entries < 0 || size > math.MaxInt32 || entries > MaxElements:
 		return fmt.Errorf("a matrix of %d x %d with %d entries: each size must be from 1 to %d", rows, cols, entries, math.MaxInt32)
 	case size > freeSize && size/sizePerEntry > entries:
-		return fmt.Errorf("a matrix of %d x %d with only %d entries is beyond the limit of %d rows or columns for each entry; the header may be damaged", rows, cols, entries, sizePerEntry)
+		return fmt.Errorf("a matrix of %d x %d with only %d entries is beyond the limit of %d rows or columns for each entry; "+
+			"the header may be damaged", rows, cols, entries, sizePerEntry)
 	}
 	if err := CheckMemory(TripletBytes(rows, entries)); err != nil {
 		return fmt.Errorf("a matrix of %d x %d with %d entries: %w", rows, cols, entries, err)

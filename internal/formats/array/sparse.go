@@ -10,7 +10,8 @@ import (
 // FromSparse returns a sparse matrix as a dense array.
 func FromSparse(m *sparse.CSR) (*Array, error) {
 	if m.Rows > MaxDensified/m.Cols {
-		return nil, fmt.Errorf("it is a sparse matrix of %d x %d, where a dense array is needed; the limit for that is %d elements", m.Rows, m.Cols, MaxDensified)
+		return nil, fmt.Errorf("it is a sparse matrix of %d x %d, where a dense array is needed; the limit for that is %d elements", m.Rows,
+			m.Cols, MaxDensified)
 	}
 	a := New(m.Rows, m.Cols)
 	for i := range m.Rows {

@@ -128,7 +128,8 @@ func TestSmallValuesAndListing(t *testing.T) {
 		scalar.TextAttribute("fixed"), scalar.TextAttribute("names"), scalar.TextAttribute("none"), scalar.NumberAttribute("numbers"),
 		must(must(f.Find("small/mask")).Floats()), must(f.Dataset("stored/virtual")).Files[1],
 	}
-	if want := []any{"ab", "x:y", "", []float64{1, 2}, []float64{0, 1}, filepath.Join("testdata", "frames.h5")}; !reflect.DeepEqual(got, want) {
+	if want := []any{"ab", "x:y", "", []float64{1, 2}, []float64{0, 1}, filepath.Join("testdata", "frames.h5")}; !reflect.DeepEqual(got,
+		want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	notes := map[string]string{}
@@ -136,7 +137,8 @@ func TestSmallValuesAndListing(t *testing.T) {
 		notes[entry.Name] = entry.Kind + ": " + entry.Note
 	}
 	for name, want := range map[string]string{
-		"/small/scalar": "float64: 2.5 µm", "/small/title": "text: Zähne", "/bad/external": "broken link: gone.h5:/frames", "/bad/complex": "other: ",
+		"/small/scalar": "float64: 2.5 µm", "/small/title": "text: Zähne", "/bad/external": "broken link: gone.h5:/frames",
+		"/bad/complex": "other: ",
 	} {
 		if notes[name] != want {
 			t.Errorf("%s is listed as %q, want %q", name, notes[name], want)
@@ -157,7 +159,8 @@ func TestWritesSlabsInAnyOrder(t *testing.T) {
 			sink.Close())
 		s := must(OpenArray(path, ""))
 		a := must(array.Load(s))
-		if want := []float64{1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 0}; errors.Join(err, s.Close()) != nil || !slices.Equal(a.Data, want) || !reflect.DeepEqual(s.Info(), info) {
+		if want := []float64{1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 0, 0}; errors.Join(err, s.Close()) != nil || !slices.Equal(a.Data, want) ||
+			!reflect.DeepEqual(s.Info(), info) {
 			t.Errorf("read back %+v, %v, %v", s.Info(), a.Data, err)
 		}
 		files[i] = must(os.ReadFile(path))
@@ -165,7 +168,8 @@ func TestWritesSlabsInAnyOrder(t *testing.T) {
 	if !bytes.Equal(files[0], files[1]) {
 		t.Error("equal arrays give unequal files")
 	}
-	if _, err := Create(filepath.Join(t.TempDir(), "no", "folder.h5"), "", info); err == nil || !strings.Contains(err.Error(), "No such file") {
+	if _, err := Create(filepath.Join(t.TempDir(), "no", "folder.h5"), "", info); err == nil ||
+		!strings.Contains(err.Error(), "No such file") {
 		t.Errorf("a missing folder gives %v", err)
 	}
 }
@@ -239,7 +243,8 @@ func TestMostlyEmptyMask(t *testing.T) {
 	s := must(OpenArray(kinds, "stored/mask"))
 	defer s.Close()
 	got := make([]float32, 3)
-	if err := s.ReadFloat32(array.Box{Start: []int{7, 8, 8}, Count: []int{1, 1, 3}}, got); err != nil || !slices.Equal(got, []float32{0, 1, 0}) {
+	if err := s.ReadFloat32(array.Box{Start: []int{7, 8, 8}, Count: []int{1, 1, 3}}, got); err != nil ||
+		!slices.Equal(got, []float32{0, 1, 0}) {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
@@ -257,10 +262,12 @@ func TestGroupsNestedTooDeep(t *testing.T) {
 func TestPlugins(t *testing.T) {
 	needLibrary(t)
 	t.Setenv("HDF5_PLUGIN_PATH", filepath.Join(t.TempDir(), "absent")) // which hides the library's own folder from it
-	for name, debian := range map[string]string{"blosc": "hdf5-filter-plugin-blosc-serial", "lz4": "hdf5-filter-plugin", "bitshuffle": "bitshuffle"} {
+	for name, debian := range map[string]string{"blosc": "hdf5-filter-plugin-blosc-serial", "lz4": "hdf5-filter-plugin",
+		"bitshuffle": "bitshuffle"} {
 		t.Run(name, func(t *testing.T) {
 			t.Setenv("HDF5_PLUGIN_PRELOAD", "::") // no plug-ins
-			if _, err := OpenArray("testdata/plugins.h5", name); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "install "+debian+")") {
+			if _, err := OpenArray("testdata/plugins.h5", name); !errors.Is(err, ErrUnavailable) ||
+				!strings.Contains(err.Error(), "install "+debian+")") {
 				t.Errorf("without its plug-in: %v", err)
 			}
 			os.Unsetenv("HDF5_PLUGIN_PRELOAD")

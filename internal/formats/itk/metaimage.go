@@ -75,7 +75,8 @@ func MetaImageHeader(info array.Info, values string) []byte {
 		out = fmt.Appendf(out, "DistanceUnits = %s\n", unit)
 	}
 	if m := info.Mapping; m.IsSet() {
-		out = fmt.Appendf(out, "Comment = %v\nElementToIntensityFunctionSlope = %v\nElementToIntensityFunctionOffset = %v\n", m, m.Scale, m.Offset)
+		out = fmt.Appendf(out, "Comment = %v\nElementToIntensityFunctionSlope = %v\nElementToIntensityFunctionOffset = %v\n", m, m.Scale,
+			m.Offset)
 	}
 	return fmt.Appendf(out, "ElementType = %s\nElementDataFile = %s\n", metaTypes[info.Type], values)
 }

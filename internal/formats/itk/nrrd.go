@@ -96,7 +96,8 @@ func CreateNRRD(file array.File, info array.Info) (array.Sink, error) {
 	if len(info.Shape) > n {
 		steps, kinds = steps+" none", kinds+" list"
 	}
-	out := fmt.Appendf(nil, "NRRD0004\ntype: %s\ndimension: %d\n%s\nsizes: %s\n", kind, len(info.Shape), space, join(reversed(info.Shape), " "))
+	out := fmt.Appendf(nil, "NRRD0004\ntype: %s\ndimension: %d\n%s\nsizes: %s\n", kind, len(info.Shape), space,
+		join(reversed(info.Shape), " "))
 	out = fmt.Appendf(out, "space directions:%s\nkinds:%s\nendian: little\nencoding: raw\n", steps, kinds)
 	out = fmt.Appendf(out, "space origin: (%s)\n", join(reversed(origin)[:n], ","))
 	if info.Unit != "" {

@@ -67,7 +67,8 @@ func TestValues(t *testing.T) {
 			t.Errorf("a full matrix is %+v", got)
 		}
 		entry := array.Entry{Name: "beams(1).angle", Shape: []int{1, 1}, Kind: "float64", Note: "10"}
-		if entries := must(List(path)); len(entries) != 11 || !slices.ContainsFunc(entries, func(e array.Entry) bool { return reflect.DeepEqual(e, entry) }) {
+		if entries := must(List(path)); len(entries) != 11 ||
+			!slices.ContainsFunc(entries, func(e array.Entry) bool { return reflect.DeepEqual(e, entry) }) {
 			t.Errorf("the listing is %v", entries)
 		}
 	})
@@ -117,7 +118,8 @@ func (b builder) words(values ...uint32) (raw []byte) {
 
 // matrix returns an array called x.
 func (b builder) matrix(flags, rows, cols uint32, data ...[]byte) []byte {
-	return b.element(miMatrix, b.element(6, b.words(flags, 0)), b.element(5, b.words(rows, cols)), b.element(1, []byte("x")), slices.Concat(data...))
+	return b.element(miMatrix, b.element(6, b.words(flags, 0)), b.element(5, b.words(rows, cols)), b.element(1, []byte("x")),
+		slices.Concat(data...))
 }
 
 func (b builder) file(variables ...[]byte) []byte {

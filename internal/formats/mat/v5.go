@@ -133,7 +133,8 @@ func (e element) source(shape []int) (array.Source, error) {
 			return nil, nil
 		}
 	}
-	flat := &array.Flat{File: io.NewSectionReader(e.file, e.from, e.size()), Array: array.Info{Shape: shape, Type: t}, BigEndian: e.order == binary.BigEndian}
+	flat := &array.Flat{File: io.NewSectionReader(e.file, e.from, e.size()), Array: array.Info{Shape: shape, Type: t},
+		BigEndian: e.order == binary.BigEndian}
 	return flat, flat.Check(e.size())
 }
 

@@ -29,7 +29,8 @@ func TestAsPeopleSaveIt(t *testing.T) {
 	want := mat.NewDense(2, 3, []float64{0, 1.5, 0, 0, 0, -20})
 	for _, saved := range []string{
 		banner + "2 3 2\n1 2 1.5\n2 3 -20",
-		"\ufeffMy matrix\r\n%%MATRIXMARKET Matrix Coordinate Real General\r\n%\r\n\r\n 2\t3\t2\r\n% note\r\n2 3 -2D1\r\n1 2 1.5e 00 % why\r\n\r\n",
+		"\ufeffMy matrix\r\n%%MATRIXMARKET Matrix Coordinate Real General\r\n%\r\n\r\n 2\t3\t2\r\n% note\r\n2 3 -2D1\r\n1 2 1.5e 00 % " +
+			"why\r\n\r\n",
 		banner + "2;3;2\n1;2;1,500\n2;3;-20\n;;\n",
 		banner + "2,3,2\n1,2,1.5\n2, 3, -20\n",
 		banner + "2 3 4\n1.0e0 2.0e0 1\n1 2 0,5\n2 3 -20\n1 1 0\n",

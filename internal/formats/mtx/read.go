@@ -144,7 +144,8 @@ func readBanner(s *scanner) (header, error) {
 		return header{}, s.err
 	}
 	if words == nil {
-		return header{}, errors.New(`it is not a Matrix Market file: it must begin with a line such as "%%MatrixMarket matrix coordinate real general"`)
+		return header{}, errors.New("it is not a Matrix Market file: it must begin with a line such as " +
+			`"%%MatrixMarket matrix coordinate real general"`)
 	}
 	var h header
 	for _, word := range words {

@@ -100,7 +100,8 @@ func (h header) elementType() (array.Type, error) {
 	if i := slices.Index(codes, h.code()); i >= 0 {
 		return array.Type(i), nil
 	}
-	return 0, fmt.Errorf("its elements are of type %s, and only real numbers can be read; convert them with astype(\"float32\")", text.Quote(h.descr))
+	return 0, fmt.Errorf("its elements are of type %s, and only real numbers can be read; convert them with astype(\"float32\")",
+		text.Quote(h.descr))
 }
 
 // flat returns the elements in their stored order.

@@ -85,9 +85,11 @@ func Open(r io.ReaderAt, size int64, l Layout) (array.Source, error) {
 	case free >= 0 && present%need == 0:
 		shape[free] = int(present / need)
 	case free >= 0:
-		return nil, fmt.Errorf("its %d bytes are not a whole number of times %s %v, which is %d bytes; check the shape, the type and the offset, and that the file is not truncated", present, array.ShapeString(shape), l.Type, need)
+		return nil, fmt.Errorf("its %d bytes are not a whole number of times %s %v, which is %d bytes; check the shape, "+
+			"the type and the offset, and that the file is not truncated", present, array.ShapeString(shape), l.Type, need)
 	case present != need:
-		return nil, fmt.Errorf("it has %d bytes of data, but %s %v is %d bytes; check the shape, the type and the offset, and that the file is not truncated", present, array.ShapeString(shape), l.Type, need)
+		return nil, fmt.Errorf("it has %d bytes of data, but %s %v is %d bytes; check the shape, the type and the offset, "+
+			"and that the file is not truncated", present, array.ShapeString(shape), l.Type, need)
 	}
 	return &array.Flat{File: r, Offset: l.Offset, Array: array.Info{Shape: shape, Type: l.Type}, BigEndian: l.BigEndian}, nil
 }

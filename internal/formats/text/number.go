@@ -48,7 +48,8 @@ func isDecimal(s string) bool {
 // only be a part of it. It takes a decimal comma, unless that may mark thousands.
 func ParseField(s string) (float64, error) {
 	if grouped.MatchString(s) {
-		return 0, fmt.Errorf("the comma in %s may mark decimals or thousands: write decimals with a point, and no mark between thousands", Quote(s))
+		return 0, fmt.Errorf("the comma in %s may mark decimals or thousands: write decimals with a point, and no mark between thousands",
+			Quote(s))
 	}
 	return parseComma(s)
 }

@@ -57,7 +57,8 @@ func ParseTable(s string) (*Table, error) {
 	}
 	t, err := parseLines(lines, sep)
 	if err == nil && maybe && t.Header == nil && t.Rows > 1 {
-		t.Warnings = append(t.Warnings, fmt.Sprintf("line %d, like the others, is read as two whole numbers; if its comma marks decimals, write a point instead", t.Lines[0]))
+		t.Warnings = append(t.Warnings,
+			fmt.Sprintf("line %d, like the others, is read as two whole numbers; if its comma marks decimals, write a point instead", t.Lines[0]))
 	}
 	return t, err
 }
@@ -75,7 +76,8 @@ func ParseList(s string) ([]float64, error) {
 			return nil, err
 		}
 	case len(t.Warnings) > 0:
-		return nil, fmt.Errorf("line %d may be one number with a decimal comma, or a line number and a value: give one number a line, with a decimal point", t.Lines[0])
+		return nil, fmt.Errorf("line %d may be one number with a decimal comma, or a line number and a value: give one number a line, "+
+			"with a decimal point", t.Lines[0])
 	}
 	if t.Rows > 1 && t.Cols > 1 {
 		return nil, fmt.Errorf("it has %d rows of %d numbers: give one number a line, or all on one line", t.Rows, t.Cols)
@@ -180,7 +182,8 @@ func (t *Table) addRow(number int, fields []string, parse func(string) (float64,
 		t.Values = append(t.Values, v)
 	}
 	if len(fields) != t.Cols {
-		return fmt.Errorf("line %d has %d numbers, but line %d has %d: give every line the same count, and decimals with a point", number, len(fields), t.Lines[0], t.Cols)
+		return fmt.Errorf("line %d has %d numbers, but line %d has %d: give every line the same count, and decimals with a point", number,
+			len(fields), t.Lines[0], t.Cols)
 	}
 	t.Rows++
 	t.Lines = append(t.Lines, number)
@@ -209,7 +212,8 @@ func decimalMark(lines []line, sep byte) (func(string) (float64, error), error) 
 	case comma.number == 0:
 		return ParseFloat, nil
 	case point.number != 0:
-		return nil, fmt.Errorf("line %d has a comma in a number (%s), and line %d a point: write all decimals with a point, and no mark between thousands", comma.number, Quote(comma.text), point.number)
+		return nil, fmt.Errorf("line %d has a comma in a number (%s), and line %d a point: write all decimals with a point, "+
+			"and no mark between thousands", comma.number, Quote(comma.text), point.number)
 	case decimal:
 		return parseComma, nil
 	}

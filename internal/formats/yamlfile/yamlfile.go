@@ -41,7 +41,8 @@ func Parse(s string) (*Node, error) {
 			continue
 		}
 		if !strings.Contains(line+" ", ": ") && !strings.ContainsAny(line[:1], "-[{") {
-			err = fmt.Errorf("it is not valid YAML: line %d, %s, is no \"key: value\" pair; if it is a title, put # before it", i+1, text.Quote(line))
+			err = fmt.Errorf("it is not valid YAML: line %d, %s, is no \"key: value\" pair; if it is a title, put # before it", i+1,
+				text.Quote(line))
 		}
 		break
 	}

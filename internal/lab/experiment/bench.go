@@ -121,7 +121,8 @@ func (b *bench) run(ctx context.Context, iterations int, trials []trial) error {
 		if t.data == nil {
 			t.data = b.data
 		}
-		out, err := b.solve(ctx, task{scan: new(b.scan.Geometry()), data: [][]float64{t.data}, flat: t.flat, settings: t.settings, watch: t.watch})
+		out, err := b.solve(ctx,
+			task{scan: new(b.scan.Geometry()), data: [][]float64{t.data}, flat: t.flat, settings: t.settings, watch: t.watch})
 		if err != nil {
 			return fmt.Errorf("%s: %w", t.name, err)
 		}
@@ -158,7 +159,8 @@ func (b *bench) sheet(title string, columns int, trials []trial) report.Sheet {
 	}}
 	for _, t := range trials {
 		s.Panels = append(s.Panels, report.Panel{
-			Image: report.NewImage(b.n, b.n, t.x), Window: window, Label: t.name, Note: fmt.Sprintf("error %.3f", metrics.RelativeNorm(t.x, b.truth)),
+			Image: report.NewImage(b.n, b.n, t.x), Window: window, Label: t.name,
+			Note: fmt.Sprintf("error %.3f", metrics.RelativeNorm(t.x, b.truth)),
 		})
 	}
 	return s

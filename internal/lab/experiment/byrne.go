@@ -53,10 +53,12 @@ func (l Lab) byrneBlocks(ctx context.Context) (Part, error) {
 		for _, t := range trials {
 			p.AddRow("%s\t%d\t%.4f\t%.4f\t%d", t.Method, t.Blocks, t.Errors[4], t.last(), t.reaches(trials[0].last()))
 		}
-		p.Find(10*trials[2].reaches(trials[0].last()) <= iterations, "in 15 blocks, %s needs an order of magnitude fewer iterations.", settings.Method)
+		p.Find(10*trials[2].reaches(trials[0].last()) <= iterations, "in 15 blocks, %s needs an order of magnitude fewer iterations.",
+			settings.Method)
 		plots.Plots, shown = append(plots.Plots, errorPlot(settings.Method, trials)), append(shown, trials[0], trials[2])
 	}
-	p.Figures = []Figure{{"blocks-curves", plots}, {"blocks-images", b.sheet(fmt.Sprintf("%s, after %d iterations", p.Title, iterations), 5, shown)}}
+	p.Figures = []Figure{{"blocks-curves", plots},
+		{"blocks-images", b.sheet(fmt.Sprintf("%s, after %d iterations", p.Title, iterations), 5, shown)}}
 	return p, nil
 }
 
@@ -74,15 +76,18 @@ func (l Lab) byrneRescaling(ctx context.Context) (Part, error) {
 		return Part{}, err
 	}
 	p := Part{
-		Title:  "MART against REMART",
-		Setup:  fmt.Sprintf("%v, consistent data, relaxation 1. The columns sum to about 1, so every entry, and with it MART's exponent, is small.", b),
+		Title: "MART against REMART",
+		Setup: fmt.Sprintf("%v, consistent data, relaxation 1. The columns sum to about 1, so every entry, and with it MART's exponent, "+
+			"is small.", b),
 		Header: []string{"method", "error after 1", "after 5", fmt.Sprint("after ", iterations)},
 	}
 	for _, t := range trials {
 		p.AddRow("%s\t%.4f\t%.4f\t%.4f", t.name, t.Errors[0], t.Errors[4], t.last())
 	}
-	p.Find(trials[1].Errors[4] < trials[0].last(), "rescaling the rows speeds MART up: REMART does better in 5 iterations than MART in %d.", iterations)
-	p.Figures = []Figure{{"remart-curves", errorPlot(p.Title, trials)}, {"remart-images", b.sheet(fmt.Sprintf("%s, after %d iterations", p.Title, iterations), 3, trials)}}
+	p.Find(trials[1].Errors[4] < trials[0].last(), "rescaling the rows speeds MART up: REMART does better in 5 iterations than MART in %d.",
+		iterations)
+	p.Figures = []Figure{{"remart-curves", errorPlot(p.Title, trials)},
+		{"remart-images", b.sheet(fmt.Sprintf("%s, after %d iterations", p.Title, iterations), 3, trials)}}
 	return p, nil
 }
 
@@ -102,7 +107,8 @@ func (l Lab) byrneInterior(ctx context.Context) (Part, error) {
 	}
 	p := Part{
 		Title: "Interior bounds against clipping",
-		Setup: fmt.Sprintf("%v, %g%% Gaussian noise, %d iterations; ipa-ls has 5 blocks. The phantom lies in [0, 1], and the bounds are -0.05 and 1.05.",
+		Setup: fmt.Sprintf("%v, %g%% Gaussian noise, %d iterations; ipa-ls has 5 blocks. The phantom lies in [0, 1], "+
+			"and the bounds are -0.05 and 1.05.",
 			b, 100*noise, iterations),
 		Header: []string{"method", "pixels on a bound", "least value", "error", "residual"},
 	}

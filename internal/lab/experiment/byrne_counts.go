@@ -42,7 +42,8 @@ func (l Lab) byrneCounts(ctx context.Context) (Part, error) {
 	}
 	p := Part{
 		Title: "Transmission counts",
-		Setup: fmt.Sprintf("%v, %d iterations. Poisson counts of %d photons a ray, of which exp(-%d) pass the thickest part. ipa-tab minimises KL, the "+
+		Setup: fmt.Sprintf("%v, %d iterations. Poisson counts of %d photons a ray, of which exp(-%d) pass the thickest part. "+
+			"ipa-tab minimises KL, the "+
 			"Kullback-Leibler distance to the counts; for comparison, ipa-ls fits their logarithms.", b, iterations, incident, thickest),
 		Header: []string{"method", "KL", "error", "least value", "greatest"},
 	}
@@ -51,8 +52,10 @@ func (l Lab) byrneCounts(ctx context.Context) (Part, error) {
 	}
 	blocks := trials[1]
 	p.Find(falling(objective), "with one block, no iteration of ipa-tab raises KL.")
-	p.Find(b.countsDistance(counts, blocks.x) < floats.Min(objective) && blocks.last() < trials[0].last(), "blocks bring it further in as many iterations.")
-	p.Find(floats.Min(blocks.x) > blocks.settings.Min[0] && floats.Max(blocks.x) < blocks.settings.Max[0], "its image lies strictly between the bounds.")
+	p.Find(b.countsDistance(counts, blocks.x) < floats.Min(objective) &&
+		blocks.last() < trials[0].last(), "blocks bring it further in as many iterations.")
+	p.Find(floats.Min(blocks.x) > blocks.settings.Min[0] &&
+		floats.Max(blocks.x) < blocks.settings.Max[0], "its image lies strictly between the bounds.")
 	descent := report.Plot{Title: trials[0].name, XLabel: "iteration", YLabel: "KL", LogY: true, Series: []report.Series{{Y: objective}}}
 	p.Figures = []Figure{
 		{"counts-curves", report.Plots{Plots: []report.Plot{errorPlot(p.Title, trials), descent}}},

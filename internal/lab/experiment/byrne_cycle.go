@@ -70,7 +70,8 @@ func reordered(t task, first int) task {
 func cyclePart(b *bench, iterations int, best []outcome, runs [3]cycleRun) Part {
 	p := Part{
 		Title: "ART's limit cycle against double ART",
-		Setup: fmt.Sprintf("%v, Gaussian noise, %d sweeps with relaxation 1. The cycle's width is the distance between its points after the last view "+
+		Setup: fmt.Sprintf("%v, Gaussian noise, %d sweeps with relaxation 1. "+
+			"The cycle's width is the distance between its points after the last view "+
 			"and after the middle one. All distances are relative.", b, iterations),
 		Header: []string{"noise", "cycle's width", "art from least squares", "double-art from least squares"},
 	}

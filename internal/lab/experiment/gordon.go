@@ -68,7 +68,8 @@ func Gordon(ctx context.Context, l Lab) (*Study, error) {
 			return nil, err
 		}
 	}
-	study := &Study{Title: "Gordon and Mansour: ART, QUAD and NQUAD. The data are exact line integrals, and ART has a relaxation of 0.1 and the spread order. " +
+	study := &Study{Title: "Gordon and Mansour: ART, QUAD and NQUAD. The data are exact line integrals, " +
+		"and ART has a relaxation of 0.1 and the spread order. " +
 		"The paper does not give its phantoms; ours are Shepp and Logan's ellipses, so the figures can agree only in kind."}
 	for _, c := range cases {
 		study.Parts = append(study.Parts, l.gordonPart(c))
@@ -127,7 +128,8 @@ func (l Lab) gordonPart(c *gordonCase) Part {
 	}
 	p := Part{
 		Title: fmt.Sprintf("Case %d: %s, %s", c.number, system, contrast),
-		Setup: fmt.Sprintf("%d x %[1]d pixels, %d views of %d rays. Each measure's least value in %d iterations, and in brackets where it is reached.",
+		Setup: fmt.Sprintf("%d x %[1]d pixels, %d views of %d rays. Each measure's least value in %d iterations, "+
+			"and in brackets where it is reached.",
 			n, views, rays, gordonIterations),
 		Header: []string{"method", "distance", "published", "relative error", "published"},
 	}
@@ -167,7 +169,8 @@ func (c *gordonCase) figures(title string, n int) []Figure {
 		window = report.Window{Low: 0.35, High: 0.55}
 	}
 	sheet := report.Sheet{Title: fmt.Sprintf("%s, after %d iterations", title, gordonShown), Columns: 4, Panels: []report.Panel{
-		{Image: report.NewImage(n, n, c.truth), Window: window, Label: "phantom", Note: fmt.Sprintf("black %g, white %g", window.Low, window.High)},
+		{Image: report.NewImage(n, n, c.truth), Window: window, Label: "phantom",
+			Note: fmt.Sprintf("black %g, white %g", window.Low, window.High)},
 	}}
 	distance := report.Plot{Title: title, XLabel: "iteration", YLabel: "distance", LogY: true}
 	relative := report.Plot{Title: title, XLabel: "iteration", YLabel: "relative error", LogY: true}

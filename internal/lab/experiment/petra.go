@@ -17,7 +17,8 @@ import (
 func Petra(ctx context.Context, l Lab) (*Study, error) {
 	l = l.preferDouble()
 	return conduct(ctx, "Petra, Popa and Schnörr: Cimmino (C), Cimmino Extended (CE), and both within [0, 1] (CC, CCE). "+
-		"The relaxation is 2, and a run stops at a relative error of 1e-3, a step of 1e-8 for each unknown, or without bounds a normal residual of 1e-6. "+
+		"The relaxation is 2, and a run stops at a relative error of 1e-3, a step of 1e-8 for each unknown, "+
+		"or without bounds a normal residual of 1e-6. "+
 		"The paper does not give its random draws, so figures that depend on them can agree only in kind.",
 		l.petraTable3, l.petraThree, l.petraTwenty)
 }
@@ -90,7 +91,8 @@ func petraTable(p *Part, columns []petraColumn) {
 			if c.published != nil {
 				theirs = []any{c.published[k].iterations, fmt.Sprintf("%.6f", c.published[k].error), fmt.Sprintf("%.6f", c.published[k].residual)}
 			}
-			p.AddRow("%g\t%s\t%d%s\t%v\t%.6f\t%v\t%.6f\t%v", eps, c.name, ours.iterations, unfinished, theirs[0], ours.error, theirs[1], ours.residual, theirs[2])
+			p.AddRow("%g\t%s\t%d%s\t%v\t%.6f\t%v\t%.6f\t%v", eps, c.name, ours.iterations, unfinished, theirs[0], ours.error, theirs[1],
+				ours.residual, theirs[2])
 		}
 	}
 }
@@ -105,7 +107,8 @@ func petraDrawings(name, title string, truth []float64, columns []petraColumn, d
 	sheet := report.Sheet{Title: title, Columns: 1 + len(petraNoise), Side: 198}
 	var plots report.Plots
 	for _, eps := range petraNoise {
-		plots.Plots = append(plots.Plots, report.Plot{Title: fmt.Sprintf("%s, noise %g", title, eps), XLabel: "iteration", YLabel: "relative error", LogX: true, LogY: true})
+		plots.Plots = append(plots.Plots,
+			report.Plot{Title: fmt.Sprintf("%s, noise %g", title, eps), XLabel: "iteration", YLabel: "relative error", LogX: true, LogY: true})
 	}
 	for i, c := range columns {
 		if sheet.Panels = append(sheet.Panels, report.Panel{}); i == 0 {
@@ -113,7 +116,8 @@ func petraDrawings(name, title string, truth []float64, columns []petraColumn, d
 		}
 		for k, o := range c.outcomes {
 			sheet.Panels = append(sheet.Panels, report.Panel{
-				Image: draw(o.x), Window: window, Label: fmt.Sprintf("%s, noise %g", c.name, petraNoise[k]), Note: fmt.Sprintf("error %.3f", c.ours[k].error),
+				Image: draw(o.x), Window: window, Label: fmt.Sprintf("%s, noise %g", c.name, petraNoise[k]),
+				Note: fmt.Sprintf("error %.3f", c.ours[k].error),
 			})
 			plots.Plots[k].Series = append(plots.Plots[k].Series, report.Series{Name: c.name, Y: o.Errors, Dashed: c.settings.Method == "ce"})
 		}
@@ -154,7 +158,8 @@ func (l Lab) petraTable3(ctx context.Context) (Part, error) {
 	if err := l.petraRun(ctx, a, truth, 5000, columns); err != nil {
 		return Part{}, err
 	}
-	p := Part{Title: "Table 3: a 4 x 4 image from 15 rays", Setup: "The image is a diagonal of ones. It is the only solution within [0, 1], but not the one of least norm."}
+	p := Part{Title: "Table 3: a 4 x 4 image from 15 rays",
+		Setup: "The image is a diagonal of ones. It is the only solution within [0, 1], but not the one of least norm."}
 	petraTable(&p, columns)
 	same := !slices.ContainsFunc(columns, func(c petraColumn) bool {
 		ours, theirs := c.ours[0], c.published[0]
@@ -163,7 +168,8 @@ func (l Lab) petraTable3(ctx context.Context) (Part, error) {
 	c, ce, cc, cce := columns[0].ours, columns[1].ours, columns[2].ours, columns[3].ours
 	p.Find(same, "without noise, every figure is the published one, to the last digit.")
 	p.Find(withNoise(func(k int) bool { return ce[k].residual < c[k].residual }), "with noise, CE leaves a smaller residual than C.")
-	p.Find(withNoise(func(k int) bool { return max(cc[k].error, cce[k].error) < min(c[k].error, ce[k].error) }), "with noise too, the bounds lower the error.")
+	p.Find(withNoise(func(k int) bool { return max(cc[k].error, cce[k].error) < min(c[k].error, ce[k].error) }),
+		"with noise too, the bounds lower the error.")
 	p.Figures = petraDrawings("table3", "4 x 4 image", truth, columns, func(x []float64) report.Image { return report.NewImage(4, 4, x) })
 	return p, nil
 }

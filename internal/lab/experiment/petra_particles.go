@@ -104,7 +104,8 @@ func (l Lab) petraParticles(ctx context.Context, count, limit int, reduced strin
 	}
 	p := Part{
 		Title: fmt.Sprintf("Table 4: %d particles", count),
-		Setup: fmt.Sprintf("66 x 66 Gaussian blobs, seen by four fan cameras of 50 pixels. Without the dark rays and their blobs, the system is %d x %d "+
+		Setup: fmt.Sprintf("66 x 66 Gaussian blobs, seen by four fan cameras of 50 pixels. Without the dark rays and their blobs, "+
+			"the system is %d x %d "+
 			"(in the paper, %s). A plus marks a run that we ended before any rule held.", f.a.Rows, f.a.Cols, reduced),
 		Figures: petraDrawings(fmt.Sprintf("particles%d", count), fmt.Sprintf("%d particles", count), f.truth, columns, f.draw),
 	}
@@ -125,7 +126,8 @@ func (l Lab) petraThree(ctx context.Context) (Part, error) {
 	}
 	c, ce := columns[0].ours, columns[1].ours
 	p.Find(max(c[0].error, ce[0].error) <= 1e-3, "without noise, C and CE find the particles with no need of bounds.")
-	p.Find(withNoise(func(k int) bool { return 5*ce[k].error < c[k].error }), "with noise, C's error is many times CE's: it gives a ray that grazes a blob as much weight as any.")
+	p.Find(withNoise(func(k int) bool { return 5*ce[k].error < c[k].error }),
+		"with noise, C's error is many times CE's: it gives a ray that grazes a blob as much weight as any.")
 	return p, nil
 }
 
@@ -151,7 +153,9 @@ func (l Lab) petraTwenty(ctx context.Context) (Part, error) {
 	}
 	cc, cce, bregman := columns[0].ours, columns[1].ours, columns[2].ours
 	p.Find(min(cc[0].error, cce[0].error) > 0.5, "even without noise, CC and CCE are slow: they end with an error above 0.5.")
-	p.Find(bregman[0].error < min(cc[0].error, cce[0].error), "without noise, the solution of least 1-norm comes nearer. The paper shows it only as pictures.")
-	p.Find(withNoise(func(k int) bool { return cce[k].residual < cc[k].residual && cce[k].error < cc[k].error }), "with noise, CCE has a smaller error and residual than CC.")
+	p.Find(bregman[0].error < min(cc[0].error, cce[0].error),
+		"without noise, the solution of least 1-norm comes nearer. The paper shows it only as pictures.")
+	p.Find(withNoise(func(k int) bool { return cce[k].residual < cc[k].residual && cce[k].error < cc[k].error }),
+		"with noise, CCE has a smaller error and residual than CC.")
 	return p, nil
 }

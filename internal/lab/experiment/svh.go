@@ -30,7 +30,8 @@ type svhLab struct {
 // SVH repeats the experiments of Erdmann-Pham, Gibali, Küfer and Süss.
 func SVH(ctx context.Context, lab Lab) (*Study, error) {
 	o := lab.Compute
-	be, err := devices.Open(devices.Options{Backend: o.Backend, Device: o.Device, Precision: cmp.Or(o.Precision, "double"), Kernels: o.Kernels, Memory: o.Memory})
+	be, err := devices.Open(devices.Options{Backend: o.Backend, Device: o.Device, Precision: cmp.Or(o.Precision, "double"),
+		Kernels: o.Kernels, Memory: o.Memory})
 	if err != nil {
 		return nil, err
 	}
@@ -139,7 +140,8 @@ func (l svhLab) conditions() (Part, error) {
 			"Cimmino has the paper's relaxation of 2; the last column has our default.", matrices),
 		Header: []string{"condition"},
 	}
-	plot := report.Plot{Title: fmt.Sprintf("Iterations to an error of 0.001, ended at %d", limit), XLabel: "condition number", YLabel: "iterations", LogX: true, LogY: true}
+	plot := report.Plot{Title: fmt.Sprintf("Iterations to an error of 0.001, ended at %d", limit), XLabel: "condition number",
+		YLabel: "iterations", LogX: true, LogY: true}
 	for _, run := range svhRuns {
 		part.Header = append(part.Header, run.name)
 		plot.Series = append(plot.Series, report.Series{Name: run.name, X: conditions, Dashed: !run.homogenise, Markers: true})
@@ -172,7 +174,10 @@ func (l svhLab) conditions() (Part, error) {
 func findConditions(part *Part, series []report.Series, last int) {
 	worst := func(k int) float64 { return slices.Max(series[k].Y[:last+1]) }
 	part.Find(min(series[0].Y[last], series[1].Y[last]) > 100*worst(2), "Without SVH, both methods slow down sharply as the condition grows.")
-	part.Find(worst(2) <= 15, "With SVH, Kaczmarz needs no more than about 10 iterations at any condition up to 1e5 (ours: at most %g).", worst(2))
-	part.Find(worst(3) <= 15, "So does Cimmino (ours: at most %g, and %g with our relaxation). The map back magnifies errors by the condition, so each factor of 10 costs a little.", worst(3), worst(4))
-	part.Find(max(slices.Max(series[2].Y), slices.Max(series[3].Y)) <= 100, "With SVH, both still converge quickly at conditions of 1e6 and more.")
+	part.Find(worst(2) <= 15, "With SVH, Kaczmarz needs no more than about 10 iterations at any condition up to 1e5 (ours: at most %g).",
+		worst(2))
+	part.Find(worst(3) <= 15, "So does Cimmino (ours: at most %g, and %g with our relaxation). "+
+		"The map back magnifies errors by the condition, so each factor of 10 costs a little.", worst(3), worst(4))
+	part.Find(max(slices.Max(series[2].Y), slices.Max(series[3].Y)) <= 100,
+		"With SVH, both still converge quickly at conditions of 1e6 and more.")
 }

@@ -50,9 +50,11 @@ func (l svhLab) doses() (Part, error) {
 	part := Part{
 		Title: "Dose planning",
 		Setup: fmt.Sprintf("The patients' data are not public. These are pencil-beam matrices of the paper's sizes that we generate, "+
-			"with blurs chosen to approach its condition numbers of 9e9 to 2e18. With r the reference dose, f1 = ‖d − r‖₂, f2 = ‖d − r‖₈, f3 and f4 are the parts of f1 above and below r, "+
+			"with blurs chosen to approach its condition numbers of 9e9 to 2e18. With r the reference dose, f1 = ‖d − r‖₂, f2 = ‖d − r‖₈, "+
+			"f3 and f4 are the parts of f1 above and below r, "+
 			"and f5 sums the four over four structures. Weights may be negative, and start at 0, where f3 is already 0. "+
-			"The paper times MATLAB's and Mathematica's optimisers; we count the products of our own, with no preconditioner but SVH, and end a run after about %d.", budget),
+			"The paper times MATLAB's and Mathematica's optimisers; we count the products of our own, with no preconditioner but SVH, "+
+			"and end a run after about %d.", budget),
 		Header: []string{"matrix", "condition", "objective", "with SVH", "products", "without", "products"},
 	}
 	var noWorse, behind, compared int
@@ -73,7 +75,8 @@ func (l svhLab) doses() (Part, error) {
 			if f == 0 {
 				condition = fmt.Sprintf("%.0e, rank %d", with.SVH.ConditionBefore, with.SVH.Rank)
 			}
-			part.AddRow("%d x %d\t%s\tf%d\t%.6g\t%d\t%.6g\t%d", c.voxels, c.beamlets, condition, f+1, with.Objective, with.Products, without.Objective, without.Products)
+			part.AddRow("%d x %d\t%s\tf%d\t%.6g\t%d\t%.6g\t%d", c.voxels, c.beamlets, condition, f+1, with.Objective, with.Products,
+				without.Objective, without.Products)
 			if without.Objective > 0 {
 				compared++
 				noWorse += count(with.Objective <= 1.0001*without.Objective)
@@ -84,7 +87,8 @@ func (l svhLab) doses() (Part, error) {
 			}
 		}
 	}
-	part.Find(noWorse == compared, "SVH ends at an objective at least as low (in %d of the %d runs whose optimum is not 0).", noWorse, compared)
+	part.Find(noWorse == compared, "SVH ends at an objective at least as low (in %d of the %d runs whose optimum is not 0).", noWorse,
+		compared)
 	part.Find(2*behind > compared, "Without SVH the optimiser is many times slower, or does not converge (in %d of %d).", behind, compared)
 	return part, nil
 }

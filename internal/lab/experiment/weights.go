@@ -47,7 +47,8 @@ func (b *bench) weightsInTurn(ctx context.Context) (Part, error) {
 		{name: "equal", settings: solvers.Settings{Method: "cimmino", Blocks: views, Relax: 1}},
 		{name: "optimal", settings: solvers.Settings{Method: "block-kaczmarz", Blocks: views, Relax: 1}},
 	}
-	p, err := b.weigh(ctx, "sequential", "One block after another", "The weights are those of a block's rows. With optimal ones this is the paper's SeqBI.", trials)
+	p, err := b.weigh(ctx, "sequential", "One block after another",
+		"The weights are those of a block's rows. With optimal ones this is the paper's SeqBI.", trials)
 	if err != nil {
 		return p, err
 	}

@@ -18,8 +18,10 @@ import (
 	"github.com/gpurecon/gpurecon/internal/scan/scanners"
 )
 
+const geometryTitle = "Geometry (flags beat the file, which beats the input's own metadata)"
+
 // Geometry has the geometry file, and an option for each of its keys.
-var Geometry = Group{Title: "Geometry (flags beat the file, which beats the input's own metadata)", Finish: finishGeometry, Options: []Option{
+var Geometry = Group{Title: geometryTitle, Finish: finishGeometry, Options: []Option{
 	{Names: "geometry g", Kind: File, Usage: "the geometry's YAML `FILE`", Set: inFinish},
 	{Names: "views", Set: setViews,
 		Usage: "`N` even views, over --degrees START:STOP or else over 180 degrees (360 for fan and cone); A:B selects a scan's views"},
@@ -42,7 +44,8 @@ var Geometry = Group{Title: "Geometry (flags beat the file, which beats the inpu
 	key("volume.spacing", "volume-spacing voxel-size", "the voxels' width, as a `LENGTH`; by default the pitch over the magnification"),
 	key("volume.slice_spacing", "slice-spacing volume-slice-spacing", "the voxels' height, if that `LENGTH` differs"),
 	key("volume.center", "volume-center volume-centre", "the grid's middle, as `X,Y,Z` from the axis: for a region of interest"),
-	key("model", "model", "the `MODEL` of the weights: line, joseph, wide or blob; by default line, or in recon wide where rays lie far apart"),
+	key("model", "model",
+		"the `MODEL` of the weights: line, joseph, wide or blob; by default line, or in recon wide where rays lie far apart"),
 	key("blob.sigma", "blob-sigma", "a blob's standard deviation, in `VOXELS`"),
 	key("blob.radius", "blob-radius", "the radius at which a blob is cut, in `VOXELS`"),
 }}

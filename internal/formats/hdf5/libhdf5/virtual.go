@@ -108,7 +108,8 @@ func (in *inspection) source(file, name, home string, depth int) *source {
 		handle := in.openDataset(s, 0)
 		in.opened = append(in.opened, handle)
 		_, absent := os.Stat(s.file)
-		if in.err != nil && (absent != nil || strings.Contains(in.err.Error(), "doesn't exist") || strings.Contains(in.err.Error(), "not found")) {
+		says := func(words string) bool { return in.err != nil && strings.Contains(in.err.Error(), words) }
+		if in.err != nil && absent != nil || says("doesn't exist") || says("not found") {
 			in.err = unavailable{fmt.Errorf("it is a virtual dataset that draws on %s in the file %s, %w", name, file, errNoSource)}
 			return
 		}
@@ -144,7 +145,8 @@ func (in *inspection) add(d *dataset, s *source, here, there id) {
 	}
 	m := mapping{bounds: in.bounds(here), source: s}
 	if !fits || in.points(here) != in.points(there) {
-		in.fail(unavailable{fmt.Errorf("it is a virtual dataset that takes %s from %s in the file %s, which has %s; the scan may have been cut short",
+		in.fail(unavailable{fmt.Errorf("it is a virtual dataset that takes %s from %s in the file %s, which has %s; "+
+			"the scan may have been cut short",
 			array.ShapeString(m.bounds.Count), s.name, s.file, array.ShapeString(s.Shape))})
 	}
 	m.here, m.there = id(in.long("H5Scopy", here)), id(in.long("H5Scopy", there))
