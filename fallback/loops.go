@@ -48,7 +48,7 @@ func viaFloat64[T real](f func(float64) float64) func(to, a []T) {
 	}
 }
 
-func pick[T real](first bool, a, b T) T {
+func pick[T any](first bool, a, b T) T {
 	if first {
 		return a
 	}

@@ -13,7 +13,17 @@ import (
 // freeState is what a backend's matrix-free operators share.
 type freeState struct {
 	matrixfree.Scratch
-	tiles []backend.Vector // one for each worker
+	tiles        []backend.Vector // one for each worker
+	strip, piece backend.Vector   // of a cone
+}
+
+// borrow returns the numbers of a scratch vector, grown to at least n. They are undefined.
+func (b *goBackend[T]) borrow(v *backend.Vector, n int) []T {
+	if *v == nil || (*v).Len() < n {
+		b.Free(*v)
+		*v = b.NewVector(n, 1)
+	}
+	return b.data(*v)
 }
 
 // matrixFree is some views of a scan, whose entries are computed in each product.
@@ -21,6 +31,7 @@ type matrixFree[T real] struct {
 	*matrixfree.Block
 	b     *goBackend[T]
 	steps *steps[T]
+	cone  *matrixfree.Cone // nil unless the weights are factored
 	width int
 }
 
@@ -30,6 +41,7 @@ func (b *goBackend[T]) newMatrixFree(m backend.Matrix, rows []int, o backend.Opt
 		return nil, err
 	}
 	f := &matrixFree[T]{Block: block, b: b, steps: plainSteps[T](), width: max(o.Width, 1)}
+	f.cone = matrixfree.NewCone(block, b.Info(), f.width)
 	if b.loops.vectorised != "" {
 		accelerateSteps(f.steps)
 	}
@@ -54,8 +66,8 @@ func (f *matrixFree[T]) Close() {
 	}
 	delete(b.closers, f)
 	if b.free.Leave(b); b.free.Users == 0 {
-		b.Free(b.free.tiles...)
-		b.free.tiles = nil
+		b.Free(append(b.free.tiles, b.free.strip, b.free.piece)...)
+		b.free = freeState{}
 	}
 }
 
@@ -100,6 +112,8 @@ func (f *matrixFree[T]) add(forward bool, of backend.Entries, in, out []T, width
 	switch {
 	case f.NeedsRows(of):
 		f.b.Failed(matrixfree.AddByRows(f.b.Context(), f.Block, forward, of, in, out, width))
+	case f.cone != nil:
+		f.addCone(forward, of, in, out)
 	case f.Smear:
 		f.smear(out, in, width)
 	case f.Wide():
@@ -140,12 +154,7 @@ func (f *matrixFree[T]) eachTiling(of backend.Entries, x, y []T, width int, visi
 		walkers := make([]*walker[T], parallel.Workers())
 		for i := range walkers {
 			w := newWalker(f, tiling, of, x, y, width)
-			tile := &b.free.tiles[i]
-			if *tile == nil || (*tile).Len() < w.tileSize() {
-				b.Free(*tile)
-				*tile = b.NewVector(w.tileSize(), 1)
-			}
-			w.slots, walkers[i] = b.data(*tile), w
+			w.slots, walkers[i] = b.borrow(&b.free.tiles[i], w.tileSize()), w
 		}
 		if b.Stopped() != nil {
 			return
