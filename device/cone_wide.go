@@ -8,8 +8,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 )
 
-func init() { specialOperators = append(specialOperators, newWide) }
-
 // summed is a matrix-free operator whose products add sums in the backend's scratch vectors.
 type summed struct {
 	*matrixfree.Block

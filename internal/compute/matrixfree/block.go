@@ -16,11 +16,11 @@ import (
 
 // Block is some whole views of a scan.
 type Block struct {
-	projector.Scan       // with only those views
-	Maps           []Map // one for each view
-	Axes           []int // for each view, bit a is set if axis a may be some ray's main axis
-	Smear          bool  // the matrix is a Smear
-	entries        int64
+	projector.RaySet       // with only those views
+	Maps             []Map // one for each view
+	Axes             []int // for each view, bit a is set if axis a may be some ray's main axis
+	Smear            bool  // the matrix is a Smear
+	entries          int64
 }
 
 // Map takes a place (x, y, z, 1), in cells from the grid's centre, to (column·w,
@@ -60,7 +60,7 @@ func NewBlock(m backend.Matrix, rows []int) (*Block, error) {
 		return nil, err
 	}
 	whole := m.(scanned).Rays()
-	b := &Block{Scan: *whole}
+	b := &Block{RaySet: *whole}
 	if _, b.Smear = m.(*Smear); b.Smear && b.RaysPerView() > math.MaxInt32 {
 		return nil, fmt.Errorf("a detector of %d x %d is too large for filtered back projection: bin it", b.Rows, b.Columns)
 	}

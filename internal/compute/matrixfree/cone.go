@@ -155,7 +155,7 @@ func (c *Cone) cut(info backend.Info) bool {
 	if info.MaxBuffer > 0 {
 		limit = min(limit, int(info.MaxBuffer)/info.RealBytes())
 	}
-	if max(row, view) > limit {
+	if max(row, view) > limit || info.MaxBuffer > 0 && c.TableNumbers() > limit {
 		return false
 	}
 	// A GPU's products are so fast that transposing takes a larger share of their time.
@@ -217,6 +217,14 @@ func (c *Cone) Numbers() (strip, piece int) {
 		strip, piece = max(strip, c.stripRows*c.Across()*b.Cells.Pitch), max(piece, c.views*c.Fine.Columns*b.Rows.Pitch)
 	}
 	return strip, piece
+}
+
+// Longest returns the most slices and the most rows of a band.
+func (c *Cone) Longest() (cells, rows int) {
+	for _, b := range c.bands {
+		cells, rows = max(cells, b.Cells.Count), max(rows, b.Rows.Count)
+	}
+	return cells, rows
 }
 
 // Pieces visits the pieces of a product.

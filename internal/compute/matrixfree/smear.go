@@ -12,11 +12,11 @@ import (
 // interpolated linearly, over the square of its relative depth. Its matrix-free
 // operator has no forward product. The detector needs at least two pixels along
 // each axis in use, and its outermost ones stand for everything beyond them.
-type Smear struct{ projector.Scan }
+type Smear struct{ projector.RaySet }
 
 // NewSmear returns the Smear of a projector's views, whatever its model.
 func NewSmear(p *projector.Projector) *Smear {
-	s := &Smear{p.Scan}
+	s := &Smear{p.RaySet}
 	s.Joseph, s.Blobs, s.Parts = false, false, [2]int{1, 1}
 	return s
 }

@@ -12,7 +12,7 @@ import (
 func (b *Block) Split() []*Block {
 	parts := make([]*Block, b.Parts[0]*b.Parts[1])
 	for k := range parts {
-		part := &Block{Scan: b.Part(k), Maps: b.Maps, entries: b.entries}
+		part := &Block{RaySet: b.Part(k), Maps: b.Maps, entries: b.entries}
 		for _, v := range part.Views {
 			part.Axes = append(part.Axes, part.axesOf(v))
 		}

@@ -16,7 +16,7 @@ import (
 // (z, y, x). For a stack it is the matrix that every slice shares: its rows are
 // (view, column) and its columns (y, x). It is safe for concurrent use.
 type Projector struct {
-	Scan
+	RaySet
 	geometry geometry.Geometry
 	blob     blobProfile
 	entries  func() int64
@@ -37,9 +37,6 @@ type RaySet struct {
 	Joseph, Blobs bool   // the model of each ray; the line model if neither
 	Parts         [2]int // the rays across a pixel's width and its height: 1, except in the wide model
 }
-
-// Scan is the former name of RaySet.
-type Scan = RaySet
 
 // New returns the projector of a geometry, which it resolves if that has not been done.
 func New(g geometry.Geometry) (*Projector, error) {
@@ -72,7 +69,7 @@ func New(g geometry.Geometry) (*Projector, error) {
 		gaps := gapsOf(g, s.Views)
 		s.Parts = [2]int{partsFor(gaps[0]), partsFor(gaps[1])}
 	}
-	p := &Projector{Scan: s, geometry: g}
+	p := &Projector{RaySet: s, geometry: g}
 	p.entries = sync.OnceValue(p.sampleEntries)
 	if s.Blobs {
 		p.blob = newBlobProfile(g.Blob.Sigma*g.Volume.Spacing, g.Blob.Radius*g.Volume.Spacing)
@@ -176,7 +173,7 @@ func (p *Projector) AppendRow(i int, index []int32, value []float64) ([]int32, [
 	if p.Blobs {
 		return p.appendBlobs(i, index, value)
 	}
-	return p.Scan.AppendRow(i, index, value)
+	return p.RaySet.AppendRow(i, index, value)
 }
 
 // AppendRow appends row i's non-zeros in any model but that of blobs.
