@@ -30,9 +30,9 @@ typedef struct {
   const Piece p, const Measures m, __global const Sight *restrict sights, __global real *restrict cells, __global real *restrict rays, \
   int from, int to
 
-// columnsOf returns the columns of one of the piece's views.
-ALWAYS_INLINE __global const Column *columnsOf(const Piece *p, __global const Sight *sights, int view) {
-  return (__global const Column *)(sights + p->allViews) + (p->firstView + view) * p->columns;
+// columnOf returns a column of one of the piece's views.
+ALWAYS_INLINE __global const Column *columnOf(const Piece *p, __global const Sight *sights, int view, int column) {
+  return (__global const Column *)(sights + (uint)p->allViews) + (uint)((p->firstView + view) * p->columns + column);
 }
 
 // cellLine and rayLine return where the first number of a line is. y counts from the strip's first row.

@@ -3,7 +3,8 @@
 // a term's line that one load holds their inputs, and one permutation sorts them.
 
 #define TEAM 1
-#define PANEL 16
+#define VIEW_PANEL 1
+#define LINE_PANEL 8
 #define MOST_TERMS 64
 #define WINDOW_SPAN ((real)6.98f)      // how far the outputs of a window may spread along it
 #define WINDOW_MARGIN ((real)0x1p-7f) // keeps the first of them inside, however it is rounded

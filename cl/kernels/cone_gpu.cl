@@ -3,7 +3,8 @@
 // The host defines the runs' lengths, ROW_RUN and CELL_RUN.
 
 #define TEAM 32
-#define PANEL 32
+#define VIEW_PANEL 16
+#define LINE_PANEL 32
 #define RUN(sweep) ((sweep)->kind <= TENTS_FORWARD ? ROW_RUN : CELL_RUN)
 #define EACH_OUTPUT(sweep, j) _Pragma("unroll") for (int j = 0; j < MOST_RUN; j++) if (j < RUN(sweep))
 #define MOST_RUN (ROW_RUN > CELL_RUN ? ROW_RUN : CELL_RUN)

@@ -13,6 +13,9 @@ ALWAYS_INLINE int4 blockOf(uint n, int2 size) {
   return (int4)(n % (uint)size.x, n / (uint)size.x % (uint)size.y, n / (uint)size.x / (uint)size.y, 0);
 }
 
+// times multiplies two numbers that are not negative.
+ALWAYS_INLINE long times(uint a, uint b) { return (ulong)a * b; }
+
 ALWAYS_INLINE bool holds(long at, long first, long end) { return (ulong)at < (ulong)(end - first); }
 
 // moveCells copies cells to the strip, whose pads it clears, or if back adds the strip to them.
@@ -22,7 +25,8 @@ ALWAYS_INLINE void moveCells(bool back, NATURAL) {
     return;
   const int4 block = blockOf(n, (int2)((p.nx + WIDE - 1) / WIDE, (p.cells.count + 2 * pad + HIGH - 1) / HIGH));
   const int x = block.x * WIDE, z = block.y * HIGH - pad;
-  const long slice = (long)p.nx * p.ny, corner = (p.cells.first + z) * slice + (long)(p.firstLine + block.z) * p.nx + x - first;
+  const long slice = times(p.nx, p.ny);
+  const long corner = (uint)(p.cells.first + z) * slice + times(p.firstLine + block.z, p.nx) + x - first; // unless z is in a pad
   __global real *line = cells + cellLine(&p, x, block.z) + z;
   if (x + WIDE <= p.nx && z >= 0 && z + HIGH <= p.cells.count && corner >= 0 && holds(corner + (HIGH - 1) * slice + WIDE - 1, first, end)) {
     real numbers[HIGH][WIDE];
@@ -72,14 +76,14 @@ __kernel void conePackRays(NATURAL) {
     return;
   const int4 block = blockOf(n, (int2)(p.columns, (p.rows.count + 2 * p.pad + HIGH - 1) / HIGH));
   const int row = block.y * HIGH - p.pad;
-  const long top = (long)(p.firstView + block.z) * p.pixelRows * columns + (uint)block.x / (uint)p.partsAcross - first;
+  const long top = (uint)(p.firstView + block.z) * times(p.pixelRows, columns) + (uint)block.x / (uint)p.partsAcross - first;
   __global real *line = rays + rayLine(&p, block.z, block.x) + row;
   Numbers weights = {(real8)1};
   if (form != SMEARED)
-    weights.all = lengths(&p, &m, columnsOf(&p, sights, block.z) + block.x, row, 1, form);
+    weights.all = lengths(&p, &m, columnOf(&p, sights, block.z, block.x), row, 1, form);
   UNROLLED(k, HIGH) {
     int nearest = min(max(row + k, 0), p.rows.count - 1), pixel = p.rows.first + nearest;
-    long at = top + (long)(p.partsDown == 1 ? pixel : (uint)pixel / (uint)p.partsDown) * columns;
+    long at = top + times(p.partsDown == 1 ? pixel : (uint)pixel / (uint)p.partsDown, columns);
     if (nearest != row + k && form != SMEARED)
       line[k] = 0;
     else if (holds(at, first, end))
@@ -99,13 +103,14 @@ __kernel void coneUnpackRays(NATURAL) {
   for (int column = block.x * p.partsAcross; column < (block.x + 1) * p.partsAcross; column++) {
     __global const real *line = rays + rayLine(&p, block.z, column);
     for (int part = 0; part < down; part++) {
-      Numbers weights = {lengths(&p, &m, columnsOf(&p, sights, block.z) + column, row * down + part, down, form)};
+      Numbers weights = {lengths(&p, &m, columnOf(&p, sights, block.z, column), row * down + part, down, form)};
       UNROLLED(k, HIGH) sums.one[k] += weights.one[k] * line[min(row + k, rows - 1) * down + part];
     }
   }
-  const long top = ((long)(p.firstView + block.z) * p.pixelRows + (uint)p.rows.first / (uint)down + row) * columns + block.x - first;
+  const long top = (uint)(p.firstView + block.z) * times(p.pixelRows, columns) + block.x - first;
   UNROLLED(k, HIGH) {
-    if (row + k < rows && holds(top + k * (long)columns, first, end))
-      natural[top + k * (long)columns] += sums.one[k];
+    long at = top + times((uint)p.rows.first / (uint)down + row + k, columns);
+    if (row + k < rows && holds(at, first, end))
+      natural[at] += sums.one[k];
   }
 }

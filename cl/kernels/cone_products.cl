@@ -3,7 +3,7 @@
 
 // inPanels returns the place (a, b) of piece of work n, where a has the given size. b runs fastest, but only
 // within a panel, so that the work that runs at one time lies close together along both.
-ALWAYS_INLINE int2 inPanels(uint n, uint size) { return (int2)(n / PANEL % size, n / PANEL / size * PANEL + n % PANEL); }
+ALWAYS_INLINE int2 inPanels(uint n, uint size, uint panel) { return (int2)(n / panel % size, n / panel / size * panel + n % panel); }
 
 ALWAYS_INLINE int workOf(int from) { return from + (uint)get_global_id(0) / TEAM; }
 
@@ -20,10 +20,10 @@ ALWAYS_INLINE void meet(Term *t, const Column *c, real k, real place) {
 // coneForward takes the parts of the piece's lines through the strip.
 __kernel void coneForward(CONE, int parts) {
   const uint n = workOf(from);
-  const int2 at = inPanels(n / (uint)parts, p.columns); // column, view
+  const int2 at = inPanels(n / (uint)parts, p.columns, VIEW_PANEL); // column, view
   if (n >= to || at.y >= p.views)
     return;
-  const Column c = columnsOf(&p, sights, at.y)[at.x];
+  const Column c = *columnOf(&p, sights, at.y, at.x);
   const Sweep w = {JOSEPH ? TENTS_FORWARD : CHORDS_FORWARD, cells, rays + rayLine(&p, at.y, at.x), p.cells, p.rows,
                    m.cellRest, m.rowRest, 0, c.rise, p.pad, p.firstLine > 0};
   Sums s;
@@ -72,9 +72,8 @@ ALWAYS_INLINE void addColumns(Sums *s, const Sweep *w, const Piece *p, real wide
   const real2 image = sight(&v, place);
   const real x = fabs(v.column[0] - image.x * v.depth[0]), y = fabs(v.column[1] - image.x * v.depth[1]);
   const real reach = (JOSEPH ? (x > y ? x : y) : (x + y) * HALF) * image.y * widen;
-  __global const Column *columns = columnsOf(p, sights, view);
   for (int i = max((int)(image.x - reach + 1), 0), end = min((int)(image.x + reach + 1), p->columns); i < end; i++) {
-    const Column c = columns[i];
+    const Column c = *columnOf(p, sights, view, i);
     Term t;
     meet(&t, &c, c.alongY != 0 ? place.y : place.x, c.alongY != 0 ? place.x : place.y);
     t.line = t.other = rayLine(p, view, i);
@@ -97,7 +96,7 @@ ALWAYS_INLINE void addImage(Sums *s, const Sweep *w, const Piece *p, real pitch,
 // gather sets one of the strip's lines to the sum over the piece's views.
 ALWAYS_INLINE void gather(Kind kind, CONE) {
   const int n = workOf(from);
-  const int2 at = inPanels(n, p.nx);
+  const int2 at = inPanels(n, p.nx, LINE_PANEL);
   if (n >= to || at.y >= p.lines)
     return;
   const Sweep w = {kind, rays, cells + cellLine(&p, at.x, at.y), p.rows, p.cells, m.rowRest, m.cellRest, m.reach, 0, p.pad, false};
