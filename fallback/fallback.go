@@ -31,11 +31,6 @@ func New(c Config) backend.Backend {
 	return newBackend[float32](c)
 }
 
-// Vectorised reports whether the hot loops have assembly on this processor, in the given precision.
-func Vectorised(double bool) bool {
-	return layout.Vectorised(double)
-}
-
 // real is a precision.
 type real = layout.Real
 

@@ -31,15 +31,6 @@ func (r *reader) angleFile(name string, inDegrees bool) ([]float64, error) {
 	return slices.Concat(rows...), err
 }
 
-// table reads FILE, or the rows FILE:FROM:TO. A flat table is a list, with one number to a row.
-func (r *reader) table(name string, flat bool) ([][]float64, error) {
-	if flat {
-		angles, err := r.angleFile(name, true)
-		return [][]float64{angles}, err
-	}
-	return r.rows(name, false, readTable)
-}
-
 func (r *reader) rows(name string, flat bool, fromText func(spec string) ([]float64, int, error)) ([][]float64, error) {
 	part := selection.FindStringSubmatch(name)
 	if part != nil {

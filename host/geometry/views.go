@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"go.yaml.in/yaml/v3"
 
@@ -37,9 +36,7 @@ func (r *reader) angles(n *yaml.Node, unit float64) error {
 	}
 	list, err := listOf(n, ", ", number)
 	if err != nil && n.Kind == yaml.ScalarNode && n.Value != "" {
-		var rows [][]float64
-		rows, err = r.table(n.Value, true)
-		list = slices.Concat(rows...)
+		list, err = r.angleFile(n.Value, unit == 1)
 	}
 	for i := range list {
 		list[i] *= unit
@@ -115,7 +112,7 @@ func (r *reader) setRange(start float64, step, stop *float64, views int, unit fl
 // vectors reads a list of rows, or a file.
 func (r *reader) vectors(n *yaml.Node) (err error) {
 	if n.Kind == yaml.ScalarNode && n.Value != "" {
-		r.g.Vectors, err = r.table(n.Value, false)
+		r.g.Vectors, err = r.rows(n.Value, false, readTable)
 		return err
 	}
 	r.g.Vectors, err = listOf(n, "", func(row *yaml.Node) ([]float64, error) {

@@ -91,7 +91,7 @@ const Window = 8
 
 // NewCone returns the factored form of a block for a backend and a width of batch, or nil if it has none.
 func NewCone(b *Block, info backend.Info, width int) *Cone {
-	if !b.Upright || width > 1 || len(b.Views) == 0 || b.Smear && min(b.Rows, b.Columns) < 2 {
+	if !b.Upright || width > 1 || b.Blobs || len(b.Views) == 0 || b.Smear && min(b.Rows, b.Columns) < 2 {
 		return nil
 	}
 	c := &Cone{Fine: b.Fine(), block: b}

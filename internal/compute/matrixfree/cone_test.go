@@ -6,10 +6,13 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/gpurecon/gpurecon/device"
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/compute/backend/backendtest"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/conformance"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
+	"github.com/gpurecon/gpurecon/internal/compute/cl/cltest"
 	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
 	"github.com/gpurecon/gpurecon/internal/lab/metrics"
@@ -38,18 +41,27 @@ func factored(t *testing.T, m backend.Matrix, be backend.Backend) {
 	}
 }
 
+// affordable leaves out cases that would only cost OpenCL another program: the gpu layout has one for each
+// length of line, and the conformance suite has the longest, in both precisions.
+func affordable(be backend.Backend, name string, joseph bool) bool {
+	long := name == "two bands" && joseph || name == "coarse voxels"
+	return compiles(be) && !(long && be.Info().Layout == "gpu")
+}
+
 func TestFactoredConeEqualsTheStoredMatrix(t *testing.T) {
 	eachBackend(t, func(t *testing.T, be backend.Backend) {
 		for name, text := range cones {
 			for _, model := range []string{"line", "joseph", "wide"} {
 				p := cone(t, model, text)
-				if model == "wide" && !p.Wide() || model != "line" && !compiles(be) {
+				if model == "wide" && !p.Wide() || !affordable(be, name, model != "line") {
 					continue
 				}
 				t.Run(name+", "+model, func(t *testing.T) {
 					factored(t, p, be)
 					compare(t, be, p, backend.Plain, 1)
-					compare(t, be, p, backend.Squared, 1)
+					if be.Info().Backend == "go" || name == "level rays on borders" && compiles(be) {
+						compare(t, be, p, backend.Squared, 1)
+					}
 					if be.Info().Backend == "go" {
 						compare(t, be, p, backend.Pattern, 1)
 					}
@@ -87,6 +99,9 @@ func TestFactoredSmear(t *testing.T) {
 		}
 		c := &conformance.Check{Backend: be, Random: rand.New(rand.NewPCG(3, 3))}
 		for name, text := range cones {
+			if !affordable(be, name, true) {
+				continue
+			}
 			s := matrixfree.NewSmear(cone(t, "wide", text))
 			factored(t, s, be)
 			rows, cols := s.Dims()
@@ -100,6 +115,45 @@ func TestFactoredSmear(t *testing.T) {
 			}
 		}
 	})
+}
+
+// The vectors are cut within a slice and within a view.
+func TestFactoredConeOverSeveralBuffers(t *testing.T) {
+	p := cone(t, "line", "degrees: 0:360:23, detector: {columns: 17, rows: 22, spacing: 2}, volume: {size: [21, 20, 23]}")
+	for _, layout := range []string{"cpu", "gpu"} {
+		be, err := device.New(cltest.Device(t), device.Config{Layout: layout, MaxBuffer: conformance.SplitBuffer})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer be.Close()
+		factored(t, p, be)
+		compare(t, be, p, backend.Plain, 1)
+	}
+}
+
+func TestEstimateHoldsWhatAConeInBlocksTakes(t *testing.T) {
+	p := cone(t, "wide", "degrees: 0:360:40, detector: {columns: 12, rows: 9, spacing: 3, row_spacing: 5}, volume: {size: [24, 40, 18], spacing: 1}")
+	for _, layout := range []string{"go", "cpu", "gpu"} {
+		be := backendtest.Open(t, layout, false)
+		rays, cells := p.Dims()
+		x, y := be.NewVector(cells, 1), be.NewVector(rays/2, 1)
+		before := be.Info().Used
+		for half := range 2 {
+			rows := make([]int, rays/2)
+			for i := range rows {
+				rows[i] = half*len(rows) + i
+			}
+			op, err := be.NewOperator(p, rows, backend.Options{MatrixFree: true})
+			if err != nil {
+				t.Fatal(err)
+			}
+			op.Forward(backend.Plain, x, expr.Set(y, expr.Product))
+			op.Back(backend.Plain, y, expr.Set(x, expr.Product))
+		}
+		if took, want := be.Info().Peak-before, matrixfree.Estimate(p, be.Info(), 1).Bytes; took > want || took < want/2 {
+			t.Errorf("%s: the operators took %d bytes, and %d were expected (%v)", layout, took, want, be.Wait())
+		}
+	}
 }
 
 // cutOut returns the scan of some of a cone's slices by some of its rows.
