@@ -124,7 +124,6 @@ func (p *conePass) args(from, to int, more ...any) []any {
 const (
 	coneHigh     = 8  // numbers along z that an item transposes
 	coneTeam     = 32 // items that share a line in the gpu layout
-	conePanel    = 32 // a multiple of each layout's panel
 	smearedForm  = -1
 	mostRowRun   = 6 // outputs of an item, which must fit in every GPU's registers
 	transposeFor = 8 // the work of transposing a number
@@ -184,7 +183,7 @@ func (p *conePass) products(name string) (k *cl.Kernel, team, rowParts int) {
 // inTeams launches a kernel for each of some lines, which take the given outputs of terms.
 func (p *conePass) inTeams(k *cl.Kernel, lines, team, outputs int, more ...any) {
 	work := float64(outputs * termWork)
-	p.b.inLaunches(k, 0, lines, roundUp(parts(p.b.fillingItems(), team), conePanel), work, func(from, to int) {
+	p.b.inLaunches(k, 0, lines, parts(p.b.fillingItems(), team), work, func(from, to int) {
 		p.b.launch(k, (to-from)*team, int64(work)*int64(to-from), p.args(from, to, more...)...)
 	})
 }
@@ -192,7 +191,7 @@ func (p *conePass) inTeams(k *cl.Kernel, lines, team, outputs int, more ...any) 
 // project sets the piece to the product of the first strip, and adds that of a later one.
 func (p *conePass) project() {
 	k, team, rowParts := p.products("coneForward")
-	lines := p.Fine.Columns * roundUp(p.Views, conePanel) * rowParts
+	lines := p.Fine.Columns * p.Views * rowParts
 	p.inTeams(k, lines, team, p.strip.Count*parts(p.Rows.Count, rowParts), rowParts)
 }
 
@@ -203,5 +202,5 @@ func (p *conePass) gather() {
 		name, rays = "coneSmear", 0.5
 	}
 	k, team, _ := p.products(name)
-	p.inTeams(k, p.Fine.Size[0]*roundUp(p.strip.Count, conePanel), team, int(float64(p.Views*p.Cells.Count)*rays)+1)
+	p.inTeams(k, p.Fine.Size[0]*p.strip.Count, team, int(float64(p.Views*p.Cells.Count)*rays)+1)
 }

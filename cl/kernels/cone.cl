@@ -25,10 +25,10 @@ typedef struct {
   real cellRest, rowRest, reach, widen, axisPitch, sliceSpacing;
 } Measures;
 
-// Every kernel takes the pieces of work [from, to).
-#define CONE \
-  const Piece p, const Measures m, __global const Sight *restrict sights, __global real *restrict cells, __global real *restrict rays, \
-  int from, int to
+// Every kernel takes the pieces of work [from, to). Oclgrind cannot inline a function whose pointers are restrict.
+#define CONE(restricted) \
+  const Piece p, const Measures m, __global const Sight *restricted sights, __global real *restricted cells, \
+  __global real *restricted rays, int from, int to
 
 // columnOf returns a column of one of the piece's views.
 ALWAYS_INLINE __global const Column *columnOf(const Piece *p, __global const Sight *sights, int view, int column) {

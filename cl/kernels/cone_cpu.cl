@@ -83,7 +83,8 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
     real8 first = (l->step.eight[i] * start.s0 + (w->fromRest - WINDOW_MARGIN - HALF) + ROUNDER) - ROUNDER;
     rest.eight[i] = w->fromRest - first;
     // Far beyond its line, a window lies in the pad.
-    window.eight[i] = l->line.eight[i] + min(max(convert_int8(first) + w->from.whole + back, -w->pad), w->from.count);
+    int8 index = convert_int8(first) + (w->from.whole + back);
+    window.eight[i] = l->line.eight[i] + min(max(index, (int8)(-w->pad)), (int8)(w->from.count));
   }
   real8 a = 0, b = 0, gain = 1 / (fabs(height) * w->rise + LEVEL_RISE);
   __global const real *in = w->in;

@@ -2,7 +2,7 @@
 // the natural vector's elements [first, end). An item moves HIGH neighbours along z, and the next item
 // takes the next x or column. A CPU's item takes WIDE lines at once, so that it uses all that it loads.
 
-#define NATURAL CONE, __global real *restrict natural, long first, long end, int form
+#define NATURAL(restricted) CONE(restricted), __global real *restricted natural, long first, long end, int form
 #define HIGH 8
 #define WIDE (GPU_LAYOUT ? 1 : 8)
 #define SMEARED (-1) // a form: no weights, and the outermost rows fill the pads
@@ -19,7 +19,7 @@ ALWAYS_INLINE long times(uint a, uint b) { return (ulong)a * b; }
 ALWAYS_INLINE bool holds(long at, long first, long end) { return (ulong)at < (ulong)(end - first); }
 
 // moveCells copies cells to the strip, whose pads it clears, or if back adds the strip to them.
-ALWAYS_INLINE void moveCells(bool back, NATURAL) {
+ALWAYS_INLINE void moveCells(bool back, NATURAL()) {
   const int n = from + get_global_id(0), pad = back ? 0 : p.pad;
   if (n >= to)
     return;
@@ -56,9 +56,9 @@ ALWAYS_INLINE void moveCells(bool back, NATURAL) {
   }
 }
 
-__kernel void conePackCells(NATURAL) { moveCells(false, p, m, sights, cells, rays, from, to, natural, first, end, form); }
+__kernel void conePackCells(NATURAL(restrict)) { moveCells(false, p, m, sights, cells, rays, from, to, natural, first, end, form); }
 
-__kernel void coneUnpackCells(NATURAL) { moveCells(true, p, m, sights, cells, rays, from, to, natural, first, end, form); }
+__kernel void coneUnpackCells(NATURAL(restrict)) { moveCells(true, p, m, sights, cells, rays, from, to, natural, first, end, form); }
 
 // lengths returns those of HIGH of a column's rays within a plane, in a form. They lie step rows apart.
 ALWAYS_INLINE real8 lengths(const Piece *p, const Measures *m, __global const Column *c, int row, int step, int form) {
@@ -70,7 +70,7 @@ ALWAYS_INLINE real8 lengths(const Piece *p, const Measures *m, __global const Co
 typedef union { real8 all; real one[HIGH]; } Numbers;
 
 // conePackRays copies the piece from the pixels. Each ray gets its pixel's value, times its own length.
-__kernel void conePackRays(NATURAL) {
+__kernel void conePackRays(NATURAL(restrict)) {
   const int n = from + get_global_id(0), columns = (uint)p.columns / (uint)p.partsAcross;
   if (n >= to)
     return;
@@ -92,7 +92,7 @@ __kernel void conePackRays(NATURAL) {
 }
 
 // coneUnpackRays adds the piece to the pixels. Each gets the sum of its rays, times their lengths.
-__kernel void coneUnpackRays(NATURAL) {
+__kernel void coneUnpackRays(NATURAL(restrict)) {
   const int n = from + get_global_id(0), down = p.partsDown;
   const int columns = (uint)p.columns / (uint)p.partsAcross, rows = (uint)p.rows.count / (uint)down;
   if (n >= to)

@@ -1,9 +1,12 @@
 // The products of a factored cone, between a transposed strip and a transposed piece. They find
 // each line's terms, and cone_gpu.cl or cone_cpu.cl sums them. The host defines JOSEPH and SQUARED.
 
-// inPanels returns the place (a, b) of piece of work n, where a has the given size. b runs fastest, but only
-// within a panel, so that the work that runs at one time lies close together along both.
-ALWAYS_INLINE int2 inPanels(uint n, uint size, uint panel) { return (int2)(n / panel % size, n / panel / size * panel + n % panel); }
+// inPanels returns the place (a, b) of piece of work n, among as by bs. b runs fastest, but only within
+// a panel, so that the work that runs at one time lies close together along both.
+ALWAYS_INLINE int2 inPanels(uint n, uint as, uint bs, uint panel) {
+  const uint first = n / (as * panel) * panel, width = min(panel, bs - first), within = n - first * as, a = within / width;
+  return (int2)(a, first + within - a * width);
+}
 
 ALWAYS_INLINE int workOf(int from) { return from + (uint)get_global_id(0) / TEAM; }
 
@@ -18,11 +21,11 @@ ALWAYS_INLINE void meet(Term *t, const Column *c, real k, real place) {
 }
 
 // coneForward takes the parts of the piece's lines through the strip.
-__kernel void coneForward(CONE, int parts) {
+__kernel void coneForward(CONE(restrict), int parts) {
   const uint n = workOf(from);
-  const int2 at = inPanels(n / (uint)parts, p.columns, VIEW_PANEL); // column, view
-  if (n >= to || at.y >= p.views)
+  if (n >= to)
     return;
+  const int2 at = inPanels(n / (uint)parts, p.columns, p.views, VIEW_PANEL); // column, view
   const Column c = *columnOf(&p, sights, at.y, at.x);
   const Sweep w = {JOSEPH ? TENTS_FORWARD : CHORDS_FORWARD, cells, rays + rayLine(&p, at.y, at.x), p.cells, p.rows,
                    m.cellRest, m.rowRest, 0, c.rise, p.pad, p.firstLine > 0};
@@ -94,11 +97,11 @@ ALWAYS_INLINE void addImage(Sums *s, const Sweep *w, const Piece *p, real pitch,
 }
 
 // gather sets one of the strip's lines to the sum over the piece's views.
-ALWAYS_INLINE void gather(Kind kind, CONE) {
+ALWAYS_INLINE void gather(Kind kind, CONE()) {
   const int n = workOf(from);
-  const int2 at = inPanels(n, p.nx, LINE_PANEL);
-  if (n >= to || at.y >= p.lines)
+  if (n >= to)
     return;
+  const int2 at = inPanels(n, p.nx, p.lines, LINE_PANEL);
   const Sweep w = {kind, rays, cells + cellLine(&p, at.x, at.y), p.rows, p.cells, m.rowRest, m.cellRest, m.reach, 0, p.pad, false};
   const real2 place = (real2)(at.x, p.firstLine + at.y) - (real2)(p.nx - 1, p.ny - 1) * HALF;
   Sums s;
@@ -112,6 +115,6 @@ ALWAYS_INLINE void gather(Kind kind, CONE) {
   endSums(&s, &w);
 }
 
-__kernel void coneBack(CONE) { gather(JOSEPH ? TENTS_BACK : CHORDS_BACK, p, m, sights, cells, rays, from, to); }
+__kernel void coneBack(CONE(restrict)) { gather(JOSEPH ? TENTS_BACK : CHORDS_BACK, p, m, sights, cells, rays, from, to); }
 
-__kernel void coneSmear(CONE) { gather(SMEAR, p, m, sights, cells, rays, from, to); }
+__kernel void coneSmear(CONE(restrict)) { gather(SMEAR, p, m, sights, cells, rays, from, to); }

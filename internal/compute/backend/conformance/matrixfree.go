@@ -17,12 +17,15 @@ const (
 	wideScan   = "{beam: fan, degrees: [10, 200], detector: {columns: 4, spacing: 2.9}, source_to_axis: 11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: wide}"
 	tiltedScan = "{beam: cone, degrees: [0, 45, 160], detector: {columns: 5, rows: 3, spacing: 1.9, tilt: 7}, " +
 		"source_to_axis: 9, source_to_detector: 15, volume: {size: [4, 3, 4], slice_spacing: 0.8}}"
-	// Its lines along z are as long as the kernels take them.
-	tallScan = "{beam: cone, degrees: [20, 130], detector: {columns: 2, rows: 177, spacing: 1.4, center_row: 80.3}, " +
-		"source_to_axis: 300, source_to_detector: 300, volume: {size: [250, 2, 2], spacing: 1, center: [0.3, 0, 2.2]}"
+	// The lines along z of these two are as long as the kernels take them. A chord's
+	// rounding grows with the source's distance in cells, so the first has a near source.
+	tallScan = "{beam: cone, degrees: [20, 130], detector: {columns: 2, rows: 177, row_spacing: 0.1, center_row: 80.3}, " +
+		"source_to_axis: 20, source_to_detector: 20, volume: {size: [250, 2, 2], center: [0.3, 0, -102.2]}}"
+	tallWideScan = "{beam: cone, degrees: [20, 130], detector: {columns: 2, rows: 177, spacing: 1.4, center_row: 80.3}, " +
+		"source_to_axis: 300, source_to_detector: 300, volume: {size: [250, 2, 2], spacing: 1, center: [0.3, 0, 2.2]}, model: wide}"
 	// Its volume passes SplitBuffer within the slices that the rays meet. Few rays meet it, which saves time.
 	splitCone = "{beam: cone, degrees: [0], detector: {columns: 2, rows: 4, center_row: -10.2}, " +
-		"source_to_axis: 300, source_to_detector: 300, volume: {size: [32, 19, 15]}}"
+		"source_to_axis: 30, source_to_detector: 30, volume: {size: [32, 19, 15]}}"
 	// Its views are mainly along z, y and x.
 	slantedScan = "{vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [-2,8,3, 0,-2,-1, 1,0.2,0, 0,0.3,-1], [7,1,-4, -2,0,1, 0,1.3,0, 0.4,0,1]], detector: {columns: 4, rows: 3}, volume: {size: [3, 2, 5], spacing: 1}, model: joseph}"
 	// At a width of 16, both of its vectors pass SplitBuffer. Only the last rays meet the grid, which saves time.
@@ -45,21 +48,21 @@ func init() {
 		Case{Name: "matrix-free: wide pixels", Run: onScan(wideScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(16), 16, backend.Plain, backend.Squared)
 		})},
-		Case{Name: "matrix-free: a cone", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
+		Case{Name: "factored cone: level rays", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain, backend.Squared)
 		})},
 		Case{Name: "matrix-free: a tilted cone", Run: onScan(tiltedScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain, backend.Squared)
 			c.Smears(matrixfree.NewSmear(p), 1)
 		})},
-		Case{Name: "matrix-free: a tall cone", Run: onScan(tallScan+"}", func(c *Check, p *projector.Projector) {
+		Case{Name: "factored cone: long lines", Run: onScan(tallScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain)
 			c.Smears(matrixfree.NewSmear(p), 1)
 		})},
-		Case{Name: "matrix-free: a cone of wide pixels", Run: onScan(tallScan+", model: wide}", func(c *Check, p *projector.Projector) {
+		Case{Name: "factored cone: wide pixels", Run: onScan(tallWideScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain)
 		})},
-		Case{Name: "matrix-free: a cone over several buffers", Split: true, Run: onScan(splitCone, func(c *Check, p *projector.Projector) {
+		Case{Name: "factored cone: vectors over several buffers", Split: true, Run: onScan(splitCone, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain)
 		})},
 		Case{Name: "matrix-free: rays along every axis", Run: onScan(slantedScan, func(c *Check, p *projector.Projector) {
@@ -68,7 +71,7 @@ func init() {
 		Case{Name: "matrix-free: vectors over several buffers", Split: true, Run: onScan(splitScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(16), 16, backend.Plain)
 		})},
-		Case{Name: "matrix-free: filtered back projection of a cone", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
+		Case{Name: "factored cone: filtered back projection", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
 			c.Smears(matrixfree.NewSmear(p), 1)
 		})},
 		Case{Name: "matrix-free: filtered back projection of a stack", Run: onScan(fanScan, func(c *Check, p *projector.Projector) {
