@@ -105,6 +105,9 @@ func (p *coneProduct[T, W]) centred(axis, index int) float64 {
 
 func (p *coneProduct[T, W]) newSweep(kind sweepKind) *sweep[T] {
 	s := &sweep[T]{kind: kind, of: p.of, pad: p.cone.Pad, reach: p.Reach, in: p.rays, out: p.cells, from: &p.Piece.Rows, to: &p.Cells}
+	if kind == chordsBack {
+		s.rise = p.cone.Steepest
+	}
 	if kind == chordsForward || kind == tentsForward {
 		s.in, s.out, s.from, s.to = s.out, s.in, s.to, s.from
 	}
@@ -236,7 +239,7 @@ func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], first,
 			if joseph {
 				list.add(p.rayLine(view, i), 0, 1/pitch, pitch, share, share*pitch)
 			} else {
-				list.add(p.rayLine(view, i), 0, 1/pitch, pitch, share/2, c.Rise)
+				list.add(p.rayLine(view, i), 0, 0, pitch, share, share*c.Rise)
 			}
 			if list.count == mostTerms {
 				p.flush(s, list, line)

@@ -7,18 +7,8 @@ import (
 
 // fastConeLoops returns the loops in AVX2 assembly, which the processor must have, or none in double precision.
 func fastConeLoops[T real]() coneLoops[T, float32] {
-	loops, _ := any(coneLoops[float32, float32]{sweepWindows, transposeBlocks}).(coneLoops[T, float32])
+	loops, _ := any(coneLoops[float32, float32]{sweepWindows, transposeBlocks, true}).(coneLoops[T, float32])
 	return loops
-}
-
-// windows is a sweep as the assembly takes it. Up to 8 neighbouring outputs lie so
-// close along a term's line that one load holds their inputs, and one permutation sorts them.
-type windows struct {
-	terms, groups, lanes, taps int32
-	first, outRest, reach      float32 // output i is at the height first + i - outRest
-	low, rest                  float32 // a window starts at floor(place + low), and places within it count from -rest
-	origin, lowest, highest    int32   // the index at the source's height, and the bounds of a window's start
-	rise                       float32
 }
 
 // windowMargin keeps the first output's place inside its window, however it is rounded.
@@ -26,47 +16,74 @@ const windowMargin = 1.0 / 128
 
 func sweepWindows(s *sweep[float32], list *terms[float32], line int) {
 	in, out := s.from, s.to
-	w := windows{
+	w := &s.windows
+	*w = windows{
 		terms: int32(list.count), outRest: float32(out.Rest), low: float32(in.Rest - windowMargin), rest: float32(in.Rest),
 		origin: int32(in.Whole), lowest: int32(-s.pad), highest: int32(in.Count), rise: float32(s.rise),
 	}
-	first, end, density := 0, out.Count, list.least // outputs for each input
+	squared := s.of == backend.Squared
 	switch s.kind {
-	case chordsForward:
-		w.rest -= 0.5 // places count from the borders
-		fallthrough
-	case tentsForward:
-		first, end = rowsOf(list, out, in)
-		density = 1 / list.most
-	case chordsBack, tentsBack:
-		first, end = out.Within(in.Height(0), in.Height(in.Count-1), list.least, list.most)
-		first, end = max(first-1, 0), min(end+1, out.Count)
-		// A window starts with the first row within reach of a cell.
-		w.reach, w.taps, w.origin = float32(s.reach), int32(2*s.reach/list.least)+1, w.origin+1
+	case smears:
+		w.run(interpolateAVX2, s, list, line, 0, out.Count, list.least)
+	case chordsForward, tentsForward:
+		loop := pick(squared, interpolateSquaredAVX2, interpolateAVX2)
+		if s.kind == chordsForward {
+			loop = pick(squared, chordsForwardSquaredAVX2, chordsForwardAVX2)
+			w.rest -= 0.5 // places count from the borders
+		}
+		first, end := rowsOf(list, out, in)
+		w.run(loop, s, list, line, first, end, 1/list.most)
+	default:
+		w.back(s, list, line)
 	}
-	if first >= end {
+}
+
+// back starts each window with the first row that reaches a cell.
+func (w *windows) back(s *sweep[float32], list *terms[float32], line int) {
+	rows, cells, squared, least := s.from, s.to, s.of == backend.Squared, list.least-s.rise/2
+	first, end := cells.Within(rows.Height(0), rows.Height(rows.Count-1), list.least, list.most)
+	first, end = max(first-1, 0), min(end+1, cells.Count)
+	w.origin++
+	w.taps = int32(2*s.reach/least) + 1
+	if s.kind == tentsBack {
+		w.reach = 1
+		w.run(pick(squared, tentsBackSquaredAVX2, tentsBackAVX2), s, list, line, first, end, least)
 		return
 	}
-	w.lanes = int32(min(int(windowSpan*density)+1, matrixfree.Window))
-	w.groups, w.first = (int32(end-first)+w.lanes-1)/w.lanes, float32(first-out.Whole)
-	from, to := &s.in[0], &s.out[line+first]
-	switch squared := s.of == backend.Squared && s.kind != smears; {
-	case s.kind == chordsForward && squared:
-		chordsForwardSquaredAVX2(&w, list, from, to)
-	case s.kind == chordsForward:
-		chordsForwardAVX2(&w, list, from, to)
-	case s.kind == chordsBack && squared:
-		chordsBackSquaredAVX2(&w, list, from, to)
-	case s.kind == chordsBack:
-		chordsBackAVX2(&w, list, from, to)
-	case s.kind == tentsBack && squared:
-		tentsBackSquaredAVX2(&w, list, from, to)
-	case s.kind == tentsBack:
-		tentsBackAVX2(&w, list, from, to)
-	case squared:
-		interpolateSquaredAVX2(&w, list, from, to)
-	default:
-		interpolateAVX2(&w, list, from, to)
+	loop := pick(squared, chordsBackSquaredAVX2, pick(w.taps > 2, chordsBackAVX2, chordPairsBackAVX2))
+	w.reach, w.rowRest = 0.5, float32(coarseRest(rows)-1)
+	w.side = -1
+	w.run(loop, s, list, line, first, min(end, cells.Whole+2), least)
+	w.side = 1
+	w.run(loop, s, list, line, max(first, cells.Whole-1), end, least)
+	if coarseRest(rows) == 0 && rows.Whole >= 0 && rows.Whole < rows.Count {
+		addLevelRow(s, list, line)
+	}
+}
+
+// addLevelRow adds the rays that are level with the source, whose chords have no extent along z.
+func addLevelRow(s *sweep[float32], list *terms[float32], line int) {
+	cell, cells, part := s.to.Whole, 1, float32(1)
+	if s.to.Rest == 0.5 { // they run along a border
+		cells, part = 2, 0.5
+	}
+	var sum float32
+	for i, at := range list.line[:list.count] {
+		weight := part * list.weight[i]
+		sum += pick(s.of == backend.Squared, weight*weight, weight) * s.in[int(at)+s.from.Whole]
+	}
+	for z := max(cell, 0); z < min(cell+cells, s.to.Count); z++ {
+		s.out[line+z] += sum
+	}
+}
+
+// run sums the outputs [first, end), of which there are at least density for each input.
+func (w *windows) run(loop func(w *windows, list *terms[float32], in, out *float32),
+	s *sweep[float32], list *terms[float32], line, first, end int, density float64) {
+	if first < end {
+		w.lanes = int32(min(int(windowSpan*density)+1, matrixfree.Window))
+		w.groups, w.first = (int32(end-first)+w.lanes-1)/w.lanes, float32(first-s.to.Whole)
+		loop(w, list, &s.in[0], &s.out[line+first])
 	}
 }
 
@@ -79,28 +96,14 @@ func transposeBlocks(natural, lines plane[float32], blocks int, back bool) {
 	}
 }
 
-//go:noescape
 func chordsForwardAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
 func chordsForwardSquaredAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
+func chordPairsBackAVX2(w *windows, list *terms[float32], in, out *float32)
 func chordsBackAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
 func chordsBackSquaredAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
 func tentsBackAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
 func tentsBackSquaredAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
 func interpolateAVX2(w *windows, list *terms[float32], in, out *float32)
-
-//go:noescape
 func interpolateSquaredAVX2(w *windows, list *terms[float32], in, out *float32)
 
 func makeLinesAVX2(natural *float32, naturalStride int, lines *float32, linesStride, blocks int)

@@ -20,6 +20,9 @@
 #define EXTRA 1280(SI)(AX*4)
 #define WINDOW 1536(SI)(AX*4)
 #define REST 1792(SI)(AX*4)
+#define TOP 2048(SI)(AX*4)
+#define EXTENT 2304(SI)(AX*4)
+#define ROWS 2560(SI)(AX*4)
 
 // The frame holds the whole part of the outputs' heights, their step, and the mask of a group's lanes.
 #define WHOLE 8(SP)
@@ -30,6 +33,7 @@
 #define HALF 0x3f000000
 #define LEVEL_RISE 0x0da24260
 
+#define NO_MORE
 #define AS_IS(weight)
 #define SQUARE(weight) VMULPS weight, weight, weight
 
@@ -56,7 +60,7 @@
 	VXORPS       Y13, Y13, Y13
 
 // ENTER_GROUP finds each term's window, 8 terms at a time, and the rest that turns a place into one within it.
-#define ENTER_GROUP \
+#define ENTER_GROUP(MORE) \
 group: \
 	VMOVUPS      WHOLE, Y14; \
 	VADDPS       STRIDE, Y14, Y3; \
@@ -78,6 +82,7 @@ find: \
 	VROUNDPS     $9, Y0, Y0; \
 	VSUBPS       Y0, Y5, Y1; \
 	VMOVUPS      Y1, REST; \
+	MORE; \
 	VCVTTPS2DQ   Y0, Y0; \
 	VPADDD       Y6, Y0, Y0; \
 	VPMAXSD      Y7, Y0, Y0; \
@@ -117,7 +122,7 @@ term: \
 	ENTER_SWEEP; \
 	CONSTANT(ONE, X2, Y2); \
 	CONSTANT(LEVEL_RISE, X15, Y15); \
-	ENTER_GROUP; \
+	ENTER_GROUP(NO_MORE); \
 	VANDPS       Y12, Y14, Y10; \
 	VBROADCASTSS windows_rise(DX), Y3; \
 	VFMADD213PS  Y15, Y3, Y10; \
@@ -149,7 +154,7 @@ TEXT ·chordsForwardSquaredAVX2(SB), NOSPLIT, $104-32
 #define INTERPOLATE(FORM) \
 	ENTER_SWEEP; \
 	CONSTANT(ONE, X2, Y2); \
-	ENTER_GROUP; \
+	ENTER_GROUP(NO_MORE); \
 	ENTER_TERM; \
 	MOVL         OTHER, R10; \
 	ADDL         R9, R10; \
@@ -179,53 +184,71 @@ TEXT ·interpolateAVX2(SB), NOSPLIT, $104-32
 TEXT ·interpolateSquaredAVX2(SB), NOSPLIT, $104-32
 	INTERPOLATE(SQUARE)
 
-// TAPS adds the rows that may meet each cell, one after another. Y5 has the first one's place in the window.
-#define TAPS(TAP, FORM) \
-	TAP(FORM, (BX)(R9*4), Y0); \
-	CMPL R12, $1; \
-	JEQ  tapped; \
-	TAP(FORM, 4(BX)(R9*4), Y1); \
-	CMPL R12, $2; \
-	JEQ  tapped; \
-	LEAQ -2(R9)(R12*1), R10; \
-tap: \
-	TAP(FORM, 8(BX)(R9*4), Y0); \
-	INCQ R9; \
-	CMPQ R9, R10; \
-	JLT  tap; \
-tapped:
+// A back product of chords takes the rows above the source and those below it in turn. The top of a
+// ray's chord is then at its height times TOP, and its extent along z is its height times EXTENT. That
+// is negative for the other rows, which so get no weight. A weight is the chord's overlap with the cell.
+#define ENTER_SIDE \
+	VBROADCASTSS windows_side(DX), Y3; \
+	CONSTANT(HALF, X4, Y4); \
+	XORL         AX, AX; \
+side: \
+	VMULPS       EXTRA, Y3, Y5; \
+	VMOVUPS      Y5, EXTENT; \
+	VMOVUPS      PITCH, Y6; \
+	VFMADD231PS  Y4, Y5, Y6; \
+	VMOVUPS      Y6, TOP; \
+	VDIVPS       Y6, Y2, Y6; \
+	VMOVUPS      Y6, STEP; \
+	ADDQ         $8, AX; \
+	CMPQ         AX, R8; \
+	JLT          side
 
-// Y3: the height of the row before. Y4: the pitch. Y6: half the share. Y7: the rise. Y10: a half.
-#define CHORD_TAP(FORM, rows, sum) \
-	VADDPS      Y2, Y3, Y3; \
-	VANDPS      Y12, Y3, Y8; \
-	VFMADD213PS Y15, Y7, Y8; \
-	VMOVAPS     Y14, Y9; \
-	VFMSUB231PS Y3, Y4, Y9; \
-	VANDPS      Y12, Y9, Y9; \
-	VSUBPS      Y9, Y10, Y9; \
-	VDIVPS      Y8, Y9, Y9; \
-	VMINPS      Y6, Y9, Y9; \
-	VADDPS      Y6, Y9, Y9; \
+// KEEP_ROWS keeps what turns an index within the window into a row's height, without rounding.
+#define KEEP_ROWS \
+	VSUBPS  Y0, Y15, Y1; \
+	VMOVUPS Y1, ROWS
+
+// ENTER_CHORD gives, for each cell's first row: its index in Y5, its height in Y4, how far
+// its chord's top is above the cell's floor in Y3, and the chord's extent in Y8. Y6 is TOP, and Y7 EXTENT.
+#define ENTER_CHORD \
+	ENTER_SWEEP; \
+	CONSTANT(ONE, X2, Y2); \
+	ENTER_SIDE; \
+	VBROADCASTSS windows_rowRest(DX), Y15; \
+	ENTER_GROUP(KEEP_ROWS); \
+	ENTER_TERM; \
+	VCVTTPS2DQ   Y3, Y5; \
+	VCVTDQ2PS    Y5, Y4; \
+	VSUBPS       Y3, Y4, Y3; \
+	VBROADCASTSS ROWS, Y6; \
+	VSUBPS       Y6, Y4, Y4; \
+	VBROADCASTSS TOP, Y6; \
+	VBROADCASTSS EXTENT, Y7; \
+	VFMADD213PS  Y6, Y6, Y3; \
+	VMULPS       Y7, Y4, Y8
+
+// OVERLAP adds a row, whose weight is Y9 unless Y8 is less.
+#define OVERLAP(FORM, rows, sum) \
+	VMINPS      Y8, Y9, Y9; \
 	VMAXPS      Y13, Y9, Y9; \
 	FORM(Y9); \
 	VPERMPS     rows, Y5, Y8; \
 	VFMADD231PS Y8, Y9, sum
 
 #define CHORDS_BACK(FORM) \
-	ENTER_SWEEP; \
-	CONSTANT(ONE, X2, Y2); \
-	CONSTANT(HALF, X10, Y10); \
-	CONSTANT(LEVEL_RISE, X15, Y15); \
-	ENTER_GROUP; \
-	ENTER_TERM; \
-	VCVTTPS2DQ   Y3, Y5; \
-	VCVTDQ2PS    Y5, Y3; \
-	VSUBPS       Y4, Y3, Y3; \
-	VBROADCASTSS PITCH, Y4; \
-	VBROADCASTSS WEIGHT, Y6; \
-	VBROADCASTSS EXTRA, Y7; \
-	TAPS(CHORD_TAP, FORM); \
+	ENTER_CHORD; \
+	LEAQ   (R9)(R12*1), R10; \
+tap: \
+	VSUBPS Y3, Y2, Y9; \
+	VADDPS Y8, Y9, Y9; \
+	VMINPS Y3, Y9, Y9; \
+	OVERLAP(FORM, (BX)(R9*4), Y0); \
+	VADDPS Y2, Y4, Y4; \
+	VADDPS Y6, Y3, Y3; \
+	VMULPS Y7, Y4, Y8; \
+	INCQ   R9; \
+	CMPQ   R9, R10; \
+	JLT    tap; \
 	LEAVE_SWEEP
 
 TEXT ·chordsBackAVX2(SB), NOSPLIT, $104-32
@@ -233,6 +256,20 @@ TEXT ·chordsBackAVX2(SB), NOSPLIT, $104-32
 
 TEXT ·chordsBackSquaredAVX2(SB), NOSPLIT, $104-32
 	CHORDS_BACK(SQUARE)
+
+// Where at most two rows meet a cell, the second one's chord lies wholly above its floor.
+TEXT ·chordPairsBackAVX2(SB), NOSPLIT, $104-32
+	ENTER_CHORD
+	VSUBPS      Y3, Y2, Y10
+	VADDPS      Y8, Y10, Y9
+	VMINPS      Y3, Y9, Y9
+	OVERLAP(AS_IS, (BX)(R9*4), Y0)
+	VFMADD213PS Y7, Y7, Y4
+	VSUBPS      Y6, Y10, Y10
+	VADDPS      Y4, Y10, Y9
+	VMOVAPS     Y4, Y8
+	OVERLAP(AS_IS, 4(BX)(R9*4), Y1)
+	LEAVE_SWEEP
 
 // Y3: how far the row before passes above the cell, times the share. Y6: the share. Y7: that times the pitch.
 #define TENT_TAP(FORM, rows, sum) \
@@ -246,7 +283,7 @@ TEXT ·chordsBackSquaredAVX2(SB), NOSPLIT, $104-32
 
 #define TENTS_BACK(FORM) \
 	ENTER_SWEEP; \
-	ENTER_GROUP; \
+	ENTER_GROUP(NO_MORE); \
 	ENTER_TERM; \
 	VCVTTPS2DQ   Y3, Y5; \
 	VCVTDQ2PS    Y5, Y4; \
@@ -254,7 +291,17 @@ TEXT ·chordsBackSquaredAVX2(SB), NOSPLIT, $104-32
 	VBROADCASTSS WEIGHT, Y6; \
 	VBROADCASTSS EXTRA, Y7; \
 	VFMSUB213PS  Y6, Y7, Y3; \
-	TAPS(TENT_TAP, FORM); \
+	TENT_TAP(FORM, (BX)(R9*4), Y0); \
+	TENT_TAP(FORM, 4(BX)(R9*4), Y1); \
+	CMPL         R12, $2; \
+	JLE          tapped; \
+	LEAQ         -2(R9)(R12*1), R10; \
+tap: \
+	TENT_TAP(FORM, 8(BX)(R9*4), Y0); \
+	INCQ         R9; \
+	CMPQ         R9, R10; \
+	JLT          tap; \
+tapped: \
 	LEAVE_SWEEP
 
 TEXT ·tentsBackAVX2(SB), NOSPLIT, $104-32

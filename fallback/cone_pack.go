@@ -95,6 +95,9 @@ func (p *coneProduct[T, W]) packRays(y []T) {
 			} else {
 				p.weighByLength(line, view, column)
 			}
+			if p.loops.overlaps && !p.Smear && !p.Joseph {
+				p.divideByRise(line, view, column)
+			}
 			fill(p.rays[at-pad:at], below)
 			fill(p.rays[at+rows:][:pad], above)
 		}
@@ -137,5 +140,21 @@ func (p *coneProduct[T, W]) weighByLength(line []T, view, column int) {
 	for i := range line {
 		up := (height + T(i)) * lift
 		line[i] *= length * T(math.Sqrt(float64(1+up*up)))
+	}
+}
+
+// divideByRise divides each ray of a column, except a level one, by how far it rises along a chord whose share is 1.
+func (p *coneProduct[T, W]) divideByRise(line []T, view, column int) {
+	rows := &p.Piece.Rows
+	rise, rest := T(p.columns[view*p.cone.Fine.Columns+column].Rise), T(coarseRest(rows))
+	for i := range line {
+		extent := (T(i-rows.Whole) - rest) * rise
+		switch {
+		case extent == 0:
+		case p.of == backend.Squared:
+			line[i] /= extent * extent
+		default:
+			line[i] /= pick(extent < 0, -extent, extent)
+		}
 	}
 }

@@ -14,6 +14,8 @@ type coneLoops[T, W real] struct {
 	sweep func(s *sweep[T], list *terms[W], line int)
 	// transposeBlocks, unless it is nil, is transpose for a row of blocks of 8 x 8.
 	transposeBlocks func(natural, lines plane[T], blocks int, back bool)
+	// overlaps says that a back product weighs chords by their extent along z, so each ray must be divided by its rise.
+	overlaps bool
 }
 
 // sweepKind says how a term's line is resampled, and what its weight and extra are.
@@ -21,7 +23,7 @@ type sweepKind int
 
 const (
 	chordsForward sweepKind = iota // the share, and half of it
-	chordsBack                     // half the share, and the column's Rise
+	chordsBack                     // the share, and that times the column's Rise
 	tentsForward                   // the shares of two lines
 	tentsBack                      // the share, and that times the pitch
 	smears                         // the weights of two lines
@@ -35,8 +37,22 @@ type sweep[T real] struct {
 	from, to *matrixfree.Extent // of the lines of in and of out
 	pad      int
 	reach    float64 // the band's
-	rise     float64 // the column's, in a forward product
+	rise     float64 // the column's in a forward product, and in a back product of chords the most of any
+	windows  windows // the assembly's scratch
 }
+
+// windows is a sweep as the assembly takes it. Up to 8 neighbouring outputs lie so
+// close along a term's line that one load holds their inputs, and one permutation sorts them.
+type windows struct {
+	terms, groups, lanes, taps int32
+	first, outRest, reach      float32 // output i is at the height first + i - outRest
+	low, rest                  float32 // a window starts at floor(place + low), and places within it count from -rest
+	origin, lowest, highest    int32   // the index at the source's height, and the bounds of a window's start
+	rise, side, rowRest        float32 // side is 1 for the rows above the source, and -1 for those below
+}
+
+// coarseRest is the rows' Rest, rounded so that the heights of the rows near the source are exact in single precision.
+func coarseRest(rows *matrixfree.Extent) float64 { return math.RoundToEven(rows.Rest*0x1p19) * 0x1p-19 }
 
 const mostTerms = 64
 
@@ -47,7 +63,7 @@ type terms[W real] struct {
 	pitch         [mostTerms]W
 	weight, extra [mostTerms]W
 	window        [mostTerms]int32 // the assembly's scratch
-	rest          [mostTerms]W
+	_             [4][mostTerms]W
 
 	count       int
 	least, most float64 // of the pitches
@@ -105,7 +121,7 @@ func sweepLoop[T real](s *sweep[T], list *terms[float64], line int) {
 			w.rise = s.rise
 			w.along(s.out[line:], s.to, s.in[at-1:], s.from, false)
 		case s.kind == chordsBack:
-			w.share, w.rise = 2*weight, extra
+			w.rise = extra / weight
 			fallthrough
 		default:
 			w.along(s.in[at:], s.from, s.out[line-1:], s.to, true)

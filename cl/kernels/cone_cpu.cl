@@ -153,6 +153,8 @@ ALWAYS_INLINE void flush(const Sweep *w, List *l) {
     sweepBack(&copy, l);
 }
 
+ALWAYS_INLINE real2 heightsOf(const Sweep *w, int part) { return (real2)(-w->to.whole, w->to.count - 1 - w->to.whole); }
+
 ALWAYS_INLINE void beginSums(Sums *s, const Sweep *w, int part) {
   for (int i = 0; i < LISTS; i++)
     s->lists[i].count = 0;

@@ -21,6 +21,11 @@ typedef struct {
   int first;
 } Sums;
 
+// heightsOf returns the whole heights of the first and the last output in one of a line's parts.
+ALWAYS_INLINE real2 heightsOf(const Sweep *w, int part) {
+  return (real2)(part * TEAM * RUN(w) - w->to.whole, min((part + 1) * TEAM * RUN(w), w->to.count) - 1 - w->to.whole);
+}
+
 // beginSums starts an item's outputs in one of a line's parts.
 ALWAYS_INLINE void beginSums(Sums *s, const Sweep *w, int part) {
   s->first = part * TEAM * RUN(w) + (uint)get_global_id(0) % TEAM;

@@ -20,30 +20,40 @@ ALWAYS_INLINE void meet(Term *t, const Column *c, real k, real place) {
     t->pitch += (off < 0 ? 1 - t->weight : t->weight - 1) * c->lean;
 }
 
+// narrow limits a range of planes to those where start + plane·step is positive.
+ALWAYS_INLINE real2 narrow(real2 planes, real start, real step) {
+  if (step == 0)
+    return start > 0 ? planes : (real2)(1, 0);
+  const real zero = -start / step;
+  return step > 0 ? (real2)(zero > planes.x ? zero : planes.x, planes.y) : (real2)(planes.x, zero < planes.y ? zero : planes.y);
+}
+
 // coneForward takes the parts of the piece's lines through the strip.
 __kernel void coneForward(CONE(restrict), int parts) {
   const uint n = workOf(from);
   if (n >= to)
     return;
-  const int2 at = inPanels(n / (uint)parts, p.columns, p.views, VIEW_PANEL); // column, view
+  const uint line = n / (uint)parts, part = n - line * parts;
+  const int2 at = inPanels(line, p.columns, p.views, VIEW_PANEL); // column, view
   const Column c = *columnOf(&p, sights, at.y, at.x);
   const Sweep w = {JOSEPH ? TENTS_FORWARD : CHORDS_FORWARD, cells, rays + rayLine(&p, at.y, at.x), p.cells, p.rows,
                    m.cellRest, m.rowRest, 0, c.rise, p.pad, p.firstLine > 0};
   Sums s;
-  beginSums(&s, &w, n % (uint)parts);
+  beginSums(&s, &w, part);
   // These hold x and y, then the main axis and the one across it.
   int2 count = (int2)(p.nx, p.lines), stride = (int2)(1, p.across) * p.cells.pitch;
   real2 first = (real2)(0, p.firstLine) - (real2)(p.nx - 1, p.ny - 1) * HALF;
   if (c.alongY != 0)
     count = count.yx, stride = stride.yx, first = first.yx;
-  real low = 0, high = count.x - 1, before = first.y - 1 - c.middle, after = first.y + count.y - c.middle;
-  if (c.slope != 0) {
-    real enter = before / c.slope - first.x, leave = after / c.slope - first.x;
-    low = fmax(low, fmin(enter, leave)), high = fmin(high, fmax(enter, leave));
-  } else if (before > 0 || after < 0) {
-    high = -1;
-  }
-  for (int plane = low <= high ? (int)low : 1, last = low <= high ? (int)high : 0; plane <= last; plane++) {
+  // Only those planes count in which the rays come within a cell of the strip, across it and along z.
+  const real place = first.x * c.slope + c.middle - first.y, pitch = first.x * c.climb + c.pitch, margin = (real)1.01f;
+  const real2 rows = heightsOf(&w, part) - m.rowRest, slices = (real2)(-p.cells.whole, p.cells.count - 1 - p.cells.whole) - m.cellRest;
+  real2 planes = (real2)(0, count.x - 1);
+  planes = narrow(narrow(planes, place + 1, c.slope), count.y - place, -c.slope);
+  planes = narrow(planes, rows.y * pitch - slices.x + margin, rows.y * c.climb);
+  planes = narrow(planes, slices.y + margin - rows.x * pitch, -rows.x * c.climb);
+  const bool some = planes.x <= planes.y;
+  for (int plane = some ? (int)planes.x : 1, last = some ? (int)planes.y : 0; plane <= last; plane++) {
     real k = first.x + plane, below = floor(k * c.slope + c.middle - first.y);
     Term t[2];
 #pragma unroll

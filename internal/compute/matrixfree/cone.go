@@ -20,13 +20,14 @@ type Cone struct {
 	Pad  int
 	// Widen is what a cell's shadow may gain over that of a cell at the depth of its centre.
 	Widen float64
+	// Steepest is the most that a pitch changes from one plane to the next.
+	Steepest float64
 
 	block      *Block
 	maps       []Map   // of Fine
 	row, level Origin  // the source's, among all the rows and all the slices
 	nearest    float64 // the least and the greatest pitch
 	farthest   float64
-	steepest   float64 // the most that a pitch changes from one plane to the next
 	bands      []Band
 	stripRows  int
 	views      int // in a piece
@@ -111,21 +112,21 @@ func (c *Cone) measure() bool {
 	distance := math.Hypot(v.Direction[0], v.Direction[1])
 	radius := math.Hypot(math.Abs(v.Point[0])+float64(f.Size[0]-1)/2, math.Abs(v.Point[1])+float64(f.Size[1]-1)/2) + margin
 	depth := 1 - radius/distance
-	c.nearest, c.farthest, c.steepest = v.V[2]*depth, v.V[2]*(2-depth), v.V[2]*math.Sqrt2/distance
+	c.nearest, c.farthest, c.Steepest = v.V[2]*depth, v.V[2]*(2-depth), v.V[2]*math.Sqrt2/distance
 	c.Widen = 1.001 + margin/(distance*depth)
 	level := v.Point[2] + float64(f.Size[2]-1)/2
 	rows, cells := max(f.Row0, float64(f.Rows-1)-f.Row0), max(level, float64(f.Size[2]-1)-level)+Window
 	taps := 2/c.nearest + 1
 	// A ray must also cross the planes of x or y faster than those of z.
-	if !(depth >= leastDepth && distance <= mostDistance && taps <= mostTaps && rows*c.steepest < 1 &&
+	if !(depth >= leastDepth && distance <= mostDistance && taps <= mostTaps && rows*c.Steepest < 1 &&
 		max((rows+Window)*max(c.farthest, 1), cells/min(c.nearest, 1)) <= mostHeight) {
 		return false
 	}
 	c.Pad = roundUp(int(taps)+1+Window, 16)
 	c.row, c.level = originOf(f.Row0), originOf(level)
 	if !f.Joseph && !c.block.Smear { // a level ray on a border gives half to each side
-		const mostSnap = 1e-3
-		if math.Abs(c.row.Rest) <= min(projector.LevelSlope*distance/v.V[2], mostSnap) {
+		const leastSnap, mostSnap = 1e-6, 1e-3 // rows
+		if math.Abs(c.row.Rest) <= min(max(projector.LevelSlope*distance/v.V[2], leastSnap), mostSnap) {
 			c.row.Rest = 0
 		}
 		if 0.5-math.Abs(c.level.Rest) <= projector.OnBorder {
@@ -186,7 +187,7 @@ func (c *Cone) band(first, count int) Band {
 	from, to = from/parts*parts, roundUp(to, parts)
 	b := Band{cells, c.extent(from, to-from, c.row), 1}
 	if !c.Fine.Joseph {
-		b.Reach = 0.5 + slack + max(-all.Height(from), all.Height(to-1))*c.steepest/2
+		b.Reach = 0.5 + slack + max(-all.Height(from), all.Height(to-1))*c.Steepest/2
 	}
 	return b
 }

@@ -96,8 +96,12 @@ func (c *Cone) Table() []float64 {
 		s := c.Sight(view)
 		table = append(append(table, s.column[:]...), s.depth[:]...)
 	}
-	columns := make([]Column, c.Fine.Columns)
-	for view := 0; len(table) < cap(table); view++ {
+	if c.block.Smear {
+		return table
+	}
+	columns := make([]Column, c.views*c.Fine.Columns)
+	for view := 0; view < len(c.Fine.Views); view += c.views {
+		columns = columns[:min(c.views, len(c.Fine.Views)-view)*c.Fine.Columns]
 		c.Columns(view, columns)
 		for _, n := range columns {
 			alongY := 0.0
