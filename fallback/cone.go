@@ -128,9 +128,7 @@ func (p *coneProduct[T, W]) project() {
 				from, to := p.shadow(view, tile)
 				for i := from; i < to; i++ {
 					if (view+i/OwnedColumns)%workers == owner {
-						p.cross(list, &p.columns[view*columns+i], tile)
-						s.rise = p.columns[view*columns+i].Rise
-						p.flush(s, list, p.rayLine(view, i))
+						p.cross(s, list, &p.columns[view*columns+i], tile, p.rayLine(view, i))
 					}
 				}
 			}
@@ -150,8 +148,9 @@ func (p *coneProduct[T, W]) shadow(view int, tile box) (from, to int) {
 	return max(int(math.Ceil(low)), 0), min(int(math.Floor(high))+1, p.cone.Fine.Columns)
 }
 
-// cross lists the terms of a column in a tile. Joseph's take both lines of a plane at once.
-func (p *coneProduct[T, W]) cross(list *terms[W], c *matrixfree.Column, tile box) {
+// cross adds the terms of a column in a tile to its line of rays. Joseph's take both lines of a plane at once.
+func (p *coneProduct[T, W]) cross(s *sweep[T], list *terms[W], c *matrixfree.Column, tile box, rays int) {
+	s.rise = c.Rise
 	main, strides := pick(c.AlongY, 1, 0), [2]int{p.Cells.Pitch, p.cone.Across() * p.Cells.Pitch}
 	corner, along, across := p.cellLine(tile.from[0], tile.from[1]), strides[main], strides[1-main]
 	lines, k := tile.to[1-main]-tile.from[1-main], p.centred(main, tile.from[main])
@@ -161,6 +160,9 @@ func (p *coneProduct[T, W]) cross(list *terms[W], c *matrixfree.Column, tile box
 		k++
 		if !(place > 0 && place < float64(lines+1)) {
 			continue
+		}
+		if list.count > mostTerms-2 {
+			p.flush(s, list, rays)
 		}
 		upper := int(place)
 		share := 0.5 + (place-float64(upper)-0.5)*c.Gain
@@ -182,6 +184,7 @@ func (p *coneProduct[T, W]) cross(list *terms[W], c *matrixfree.Column, tile box
 			list.add(line, 0, pitch+(1-share)*c.Lean, pitch+(1-share)*c.Lean, high, high/2)
 		}
 	}
+	p.flush(s, list, rays)
 }
 
 // gather sets the strip to the sum over the piece's views. Each worker takes whole tiles.
