@@ -24,12 +24,12 @@ type coneProduct[T, W real] struct {
 }
 
 // A tile of lines stays in a core's cache while the views of a run go through it.
-var (
-	ForwardTile = 16 // lines along x, of a whole strip
-	BackTile    = 16 // lines along x and along y
-	BackViews   = 32
+const (
+	forwardTile = 16 // lines along x, of a whole strip
+	backTile    = 16 // lines along x and along y
+	backViews   = 32
 	// ownedColumns is how many neighbouring columns go to one worker in a forward product.
-	OwnedColumns = 64
+	ownedColumns = 64
 )
 
 // addCone adds a product to out.
@@ -122,12 +122,12 @@ func (p *coneProduct[T, W]) project() {
 	workers, columns := parallel.Workers(), p.cone.Fine.Columns
 	parallel.For(workers, func(worker, owner int) {
 		s, list := p.newSweep(pick(p.Joseph, tentsForward, chordsForward)), &p.lists[worker][0]
-		for x := 0; x < p.Size[0] && p.b.Stopped() == nil; x += ForwardTile {
-			tile := box{[2]int{x, p.strip.First}, [2]int{min(x+ForwardTile, p.Size[0]), p.strip.First + p.strip.Count}}
+		for x := 0; x < p.Size[0] && p.b.Stopped() == nil; x += forwardTile {
+			tile := box{[2]int{x, p.strip.First}, [2]int{min(x+forwardTile, p.Size[0]), p.strip.First + p.strip.Count}}
 			for view := range p.Piece.Views {
 				from, to := p.shadow(view, tile)
 				for i := from; i < to; i++ {
-					if (view+i/OwnedColumns)%workers == owner {
+					if (view+i/ownedColumns)%workers == owner {
 						p.cross(s, list, &p.columns[view*columns+i], tile, p.rayLine(view, i))
 					}
 				}
@@ -190,14 +190,14 @@ func (p *coneProduct[T, W]) cross(s *sweep[T], list *terms[W], c *matrixfree.Col
 // gather sets the strip to the sum over the piece's views. Each worker takes whole tiles.
 func (p *coneProduct[T, W]) gather() {
 	kind := pick(p.Smear, smears, pick(p.Joseph, tentsBack, chordsBack))
-	across, down := (p.Size[0]+BackTile-1)/BackTile, (p.strip.Count+BackTile-1)/BackTile
-	for first := 0; first < p.Piece.Views && p.b.Stopped() == nil; first += BackViews {
-		end := min(first+BackViews, p.Piece.Views)
+	across, down := (p.Size[0]+backTile-1)/backTile, (p.strip.Count+backTile-1)/backTile
+	for first := 0; first < p.Piece.Views && p.b.Stopped() == nil; first += backViews {
+		end := min(first+backViews, p.Piece.Views)
 		parallel.For(across*down, func(worker, n int) {
 			s, lists := p.newSweep(kind), &p.lists[worker]
-			left, top := n/down*BackTile, p.strip.First+n%down*BackTile
-			for y := top; y < min(top+BackTile, p.strip.First+p.strip.Count); y++ {
-				for x := left; x < min(left+BackTile, p.Size[0]); x++ {
+			left, top := n/down*backTile, p.strip.First+n%down*backTile
+			for y := top; y < min(top+backTile, p.strip.First+p.strip.Count); y++ {
+				for x := left; x < min(left+backTile, p.Size[0]); x++ {
 					line, at := p.cellLine(x, y), [2]float64{p.centred(0, x), p.centred(1, y)}
 					if first == 0 {
 						clear(p.cells[line:][:p.Cells.Count])
