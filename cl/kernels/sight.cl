@@ -24,8 +24,6 @@ static inline float intensity(__global const float *image, int width, int height
   return (1.0f - v) * above + v * below;
 }
 
-static inline int lowest(uint bits) { return 31 - (int)clz(bits & (0u - bits)); }
-
 // shapes holds each image's start in pixels, its width and its height.
 __kernel void lit_voxels(__global uint *lit, int total, int span, int length, __global const float *tracks,
                          __global const float *pixels, __global const int *shapes, int images, int needed) {
@@ -33,30 +31,19 @@ __kernel void lit_voxels(__global uint *lit, int total, int span, int length, __
   int from = (int)get_global_id(0) * span;
   for (int at = from; at < min(total, from + span); at++) {
     int line = at / words, x0 = 32 * (at % words);
-    float product[32];
-    uchar witnesses[32];
-    for (int i = 0; i < 32; i++) {
-      product[i] = 1.0f;
-      witnesses[i] = 0;
-    }
-    uint alive = 0xffffffffu >> (32 - min(32, length - x0));
-    // Each camera looks only at the voxels that the earlier ones left lit.
-    for (int c = 0; c < images; c++) {
-      __global const float *image = pixels + shapes[3 * c], *track = tracks + (line * images + c) * TRACK;
-      int width = shapes[3 * c + 1], height = shapes[3 * c + 2];
-      for (uint rest = alive; rest != 0; rest &= rest - 1) {
-        int i = lowest(rest);
-        float v = intensity(image, width, height, track, (float)(x0 + i));
-        product[i] *= v < 0.0f ? 1.0f : v;
-        witnesses[i] += v >= 0.0f;
-        alive &= ~((uint)(v == 0.0f) << i);
+    uint word = 0;
+    for (int i = 0; i < min(32, length - x0); i++) {
+      float product = 1.0f, v = 1.0f;
+      int witnesses = 0;
+      // The first camera that sees the voxel dark ends the product.
+      for (int c = 0; c < images && v != 0.0f; c++) {
+        v = intensity(pixels + shapes[3 * c], shapes[3 * c + 1], shapes[3 * c + 2], tracks + (line * images + c) * TRACK, (float)(x0 + i));
+        product *= v < 0.0f ? 1.0f : v;
+        witnesses += v >= 0.0f;
       }
+      word |= (uint)(product >= 1.0f && witnesses >= needed) << i;
     }
-    for (uint rest = alive; rest != 0; rest &= rest - 1) {
-      int i = lowest(rest);
-      alive &= ~((uint)!(product[i] >= 1.0f && witnesses[i] >= needed) << i);
-    }
-    lit[at] = alive;
+    lit[at] = word;
   }
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -13,30 +14,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/lab/compare"
-	"github.com/gpurecon/gpurecon/internal/run/report"
 )
-
-// measure is a line of compare's result.
-type measure struct {
-	key   string // in JSON
-	label string // in the table
-	value float64
-}
-
-// comparison is a way to compare files that are not images.
-type comparison struct {
-	flags   []cli.Flag
-	applies func(c *cli.Context, result, reference string) bool
-	run     func(c *cli.Context, result, reference string) ([]measure, error)
-}
-
-var comparisons []comparison
-
-// addComparison adds one. Call it as "var _ = addComparison(...)", so that it precedes init.
-func addComparison(other comparison) bool {
-	comparisons = append(comparisons, other)
-	return true
-}
 
 func imageComparisonFlags() []cli.Flag {
 	return []cli.Flag{
@@ -49,16 +27,19 @@ func imageComparisonFlags() []cli.Flag {
 	}
 }
 
-func init() {
-	flags := append(imageComparisonFlags(), &cli.BoolFlag{Name: "json", Usage: "print JSON, with null for a measure that is undefined or infinite"})
-	for _, other := range comparisons {
-		flags = append(flags, other.flags...)
+func particleComparisonFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.Float64Flag{Name: "radius", Value: 1, Usage: "for two lists of particles: match those within `DISTANCE`, in world units"},
 	}
+}
+
+func init() {
+	asJSON := &cli.BoolFlag{Name: "json", Usage: "print JSON, with null for a measure that is undefined or infinite"}
 	register(&cli.Command{
 		Name:      "compare",
-		Usage:     "measure how far an image or volume is from a reference",
+		Usage:     "measure how far an image, a volume, a list of particles or a velocity field is from a reference",
 		UsageText: "gpurecon compare IMAGE REFERENCE [FLAGS]",
-		Flags:     flags,
+		Flags:     slices.Concat(imageComparisonFlags(), []cli.Flag{asJSON}, particleComparisonFlags()),
 		Action:    runCompare,
 	})
 }
@@ -68,23 +49,26 @@ func runCompare(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, other := range comparisons {
-		if !other.applies(c, args[0], args[1]) {
-			if err := refuseFlags(c, other.flags, "images"); err != nil {
-				return err
-			}
-			continue
+	var measures []compare.Measure
+	warn := func(message string) { warnf(c, "%s", message) }
+	switch kind := compare.KindOf(args[0], args[1]); {
+	case kind == compare.VelocityFields:
+		if err = refuseFlags(c, append(imageComparisonFlags(), particleComparisonFlags()...), "velocity fields"); err == nil {
+			measures, err = compare.Velocities(args[0], args[1], warn)
 		}
-		if err := refuseFlags(c, imageComparisonFlags(), "files that are not images"); err != nil {
-			return err
+	case kind == compare.ParticleLists || c.IsSet("radius") && formats.Detect(args[0]) == formats.CSV:
+		if err = refuseFlags(c, imageComparisonFlags(), "files that are not images"); err == nil {
+			measures, err = compare.Particles(args[0], args[1], c.Float64("radius"), warn)
 		}
-		measures, err := other.run(c, args[0], args[1])
-		if err != nil {
-			return err
+	default:
+		if err = refuseFlags(c, particleComparisonFlags(), "images"); err == nil {
+			return compareImages(c, args[0], args[1])
 		}
-		return printMeasures(c, measures)
 	}
-	return compareImages(c, args[0], args[1])
+	if err != nil {
+		return err
+	}
+	return printMeasures(c, measures)
 }
 
 // refuseFlags returns an error if any of the flags is given.
@@ -115,15 +99,16 @@ func compareImages(c *cli.Context, image, reference string) error {
 		return err
 	}
 	if picture != "" {
-		if err := atomicfile.Write(picture, comparisonSheet(r, image, reference).WritePNG); err != nil {
+		if err := atomicfile.Write(picture, r.Sheet(image, reference).WritePNG); err != nil {
 			return err
 		}
 	}
-	if err := printMeasures(c, imageMeasures(r)); err != nil {
+	if err := printMeasures(c, r.Measures()); err != nil {
 		return err
 	}
 	if tolerance := c.Float64("tolerance"); c.IsSet("tolerance") && !(r.RelativeNorm() <= tolerance) {
-		return fmt.Errorf("%s differs from %s by %.3g (relative 2-norm), more than the tolerance of %g", image, reference, r.RelativeNorm(), tolerance)
+		return fmt.Errorf("%s differs from %s by %.3g (relative 2-norm), more than the tolerance of %g",
+			image, reference, r.RelativeNorm(), tolerance)
 	}
 	return nil
 }
@@ -154,56 +139,29 @@ func measureImages(c *cli.Context, specs ...string) (*compare.Result, error) {
 	return compare.Arrays(c.Context, files[0], files[1], o)
 }
 
-func imageMeasures(r *compare.Result) []measure {
-	return []measure{
-		{"relative_norm", "relative 2-norm", r.RelativeNorm()},
-		{"max_difference", "largest difference", r.MaxDifference()},
-		{"rms", "RMS difference", r.RMS()},
-		{"distance", "distance (Gordon)", r.Distance()},
-		{"relative_error", "relative error (Gordon)", r.RelativeError()},
-		{"psnr", "PSNR (dB)", r.PSNR()},
-		{"ssim", "SSIM", r.SSIM},
-		{"q", "quality Q", r.Q()},
-		{"matthews", "Matthews correlation", r.Matthews()},
-		{"threshold", "  image cut at", r.Threshold},
-		{"reference_threshold", "  reference cut at", r.ReferenceThreshold},
-		{"pixels", "pixels compared", float64(r.Count)},
-	}
-}
-
-func comparisonSheet(r *compare.Result, image, reference string) report.Sheet {
-	x, ref := report.NewImage(r.Width, r.Height, r.Middle[0]), report.NewImage(r.Width, r.Height, r.Middle[1])
-	window := report.AutoWindow(ref)
-	greys := fmt.Sprintf("black %.3g, white %.3g", window.Low, window.High)
-	return report.Sheet{Columns: 3, Panels: []report.Panel{
-		{Image: x, Window: window, Label: filepath.Base(image), Note: greys},
-		{Image: ref, Window: window, Label: filepath.Base(reference), Note: greys},
-		report.Difference(x, ref),
-	}}
-}
-
-func printMeasures(c *cli.Context, measures []measure) error {
+func printMeasures(c *cli.Context, measures []compare.Measure) error {
 	if c.Bool("json") {
 		object := map[string]*float64{}
 		for _, m := range measures {
-			if object[m.key] = nil; !math.IsNaN(m.value) && !math.IsInf(m.value, 0) {
-				object[m.key] = &m.value
+			object[m.Key] = nil
+			if !math.IsNaN(m.Value) && !math.IsInf(m.Value, 0) {
+				object[m.Key] = &m.Value
 			}
 		}
 		return printJSON(c, object)
 	}
 	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
 	for _, m := range measures {
-		text := fmt.Sprintf("%.6g", m.value)
+		text := fmt.Sprintf("%.6g", m.Value)
 		switch {
-		case math.IsNaN(m.value):
+		case math.IsNaN(m.Value):
 			text = "undefined"
-		case math.IsInf(m.value, 0):
+		case math.IsInf(m.Value, 0):
 			text = strings.Replace(strings.TrimPrefix(text, "+"), "Inf", "infinite", 1)
-		case m.value == math.Trunc(m.value) && math.Abs(m.value) < 1e15:
-			text = fmt.Sprintf("%.0f", m.value)
+		case m.Value == math.Trunc(m.Value) && math.Abs(m.Value) < 1e15:
+			text = fmt.Sprintf("%.0f", m.Value)
 		}
-		fmt.Fprintf(table, "%s\t%s\n", m.label, text)
+		fmt.Fprintf(table, "%s\t%s\n", m.Label, text)
 	}
 	return table.Flush()
 }

@@ -1,7 +1,6 @@
 package piv
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
@@ -28,10 +27,14 @@ func (r *run) checkAgreement() {
 		}
 		agreement[c] = metrics.Compare(r.project(c), image, seen).Q()
 	})
+	// The camera that agrees least need not be the one at fault, so none is named.
 	if least := slices.Min(agreement); least < leastAgreement {
-		r.Frame.Warnings = append(r.Frame.Warnings, fmt.Sprintf("the volume explains the images poorly (a correlation of %.2f with camera %d's), so many particles may be ghosts: "+
-			"that is to be expected if much light comes from outside the volume; otherwise check that each camera has its own calibration, and that the frames belong together",
-			least, slices.Index(agreement, least)+1))
+		cause := "that is to be expected if much light comes from outside the volume; " +
+			"otherwise check that each camera has its own calibration, and that the frames belong together"
+		if r.hint != "" {
+			cause = "see the warning above"
+		}
+		r.warnf("the volume explains the images poorly (a correlation of %.2f), so many particles may be ghosts: %s", least, cause)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/prepare"
+	"github.com/gpurecon/gpurecon/internal/piv/selfcal"
 	"github.com/gpurecon/gpurecon/internal/piv/weights"
 )
 
@@ -33,7 +34,10 @@ type Camera struct {
 type Experiment struct {
 	Grid     grid.Grid
 	Warnings []string
+	// SelfCalibration is the correction over the series, if one was asked for.
+	SelfCalibration *selfcal.Result
 
+	hint       string // the warning that names a fault of every frame
 	options    Options
 	method     method
 	cameras    []Camera
@@ -44,10 +48,7 @@ type Experiment struct {
 	across     [3]float64 // how far each axis lies across the lines of sight, from 0 to 1
 }
 
-// widestVoxel is the width, in pixels, above which a voxel is warned of.
-const widestVoxel = 8
-
-// New checks that the cameras see the volume, and measures their static backgrounds.
+// New checks that the cameras see the volume, measures their static backgrounds, and surveys a few frames.
 // The cameras have equal numbers of frames.
 func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experiment, error) {
 	if err := o.Check(); err != nil {
@@ -65,10 +66,69 @@ func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experi
 		e.addView(c)
 	}
 	e.findDepth()
-	if span := slices.MinFunc(e.plans, func(a, b prepare.Plan) int { return cmp.Compare(a.Scale[0], b.Scale[0]) }).Scale[0]; span > widestVoxel {
-		e.warnf("a voxel spans %.0f pixels, so faint particles may be lost: give a smaller spacing, ideally about %.2g", span, g.Spacing/span)
+	shared := make([]prepare.Image, len(cameras))
+	err := e.eachCamera(func(c int) (err error) {
+		shared[c], err = e.findStatic(ctx, c)
+		return err
+	})
+	if err != nil || o.FirstRelease {
+		return e, err
 	}
-	return e, e.eachCamera(func(c int) error { return e.findStatic(ctx, c) })
+	return e, e.survey(ctx, shared)
+}
+
+// survey corrects the cameras if asked, spares the particles at rest, and looks for what would spoil every frame.
+func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
+	err := e.checkPolarity()
+	if err == nil && e.options.SelfCalibrate == OverSeries {
+		err = e.calibrateSeries(ctx)
+	}
+	if err == nil && shared[0].Pixels != nil && slices.ContainsFunc(e.plans, hasStatic) {
+		sighted := e
+		if e.options.SelfCalibrate == EachFrame {
+			sighted, _, err = e.forFrame(ctx, 0)
+		}
+		if err == nil {
+			err = e.spareResting(shared, sighted)
+		}
+	}
+	if err == nil && e.hint == "" {
+		err = e.checkDisparity(ctx)
+	}
+	if err == nil {
+		err = e.checkSpacing(ctx)
+	}
+	return err
+}
+
+func hasStatic(p prepare.Plan) bool { return p.Static.Pixels != nil }
+
+// checkSpacing warns of voxels so large that faint particles are lost, or that the particles' images merge.
+func (e *Experiment) checkSpacing(ctx context.Context) error {
+	const (
+		widest, wide = 8, 1.5 // pixels to a voxel
+		crowded      = 0.08   // peaks to a prepared pixel
+	)
+	span := slices.MinFunc(e.plans, func(a, b prepare.Plan) int { return cmp.Compare(a.Scale[0], b.Scale[0]) }).Scale[0]
+	if span > widest {
+		e.warnf("a voxel spans %.0f pixels, so faint particles may be lost: give a smaller spacing, ideally about %.2g", span, e.Grid.Spacing/span)
+	}
+	if span > widest || span <= wide {
+		return nil
+	}
+	peaks, err := e.peaks(ctx, e.plans, 0)
+	if err != nil {
+		return err
+	}
+	var density float64
+	for c, view := range e.views {
+		density += float64(len(peaks[0][c])) / float64(view.Width*view.Height*len(e.views))
+	}
+	if density > crowded {
+		e.warnCause(fmt.Sprintf("a voxel spans %.1f pixels, at which the particles' images merge, so many will be lost and ghosts listed: "+
+			"give a spacing of %.2g or less", span, e.Grid.Spacing*max(1/span, math.Sqrt(crowded/2/density))))
+	}
+	return nil
 }
 
 // Options returns those that the experiment was made with.
@@ -92,7 +152,10 @@ func (e *Experiment) eachCamera(work func(c int) error) error {
 // addView chooses how a camera's frames are cut and scaled: to the volume, and
 // to no more than about a pixel a voxel.
 func (e *Experiment) addView(c Camera) {
-	plan := prepare.Plan{Crop: e.cropFor(c), Raw: e.options.Background == "none", Slack: min(c.Residual, 1.5)}
+	plan := prepare.Plan{Crop: e.cropFor(c), Raw: e.options.Background == "none"}
+	if e.options.SelfCalibrate == "" {
+		plan.Slack = min(c.Residual, 1.5)
+	}
 	column, row := camera.Gradients(c, e.Grid.Center(), e.Grid.Spacing)
 	var pixels float64
 	for axis, raw := range [2]float64{camera.Norm(column), camera.Norm(row)} {
@@ -147,35 +210,23 @@ func (e *Experiment) findDepth() {
 	}
 }
 
-// findStatic measures a camera's static background, on frames from all over the series.
-func (e *Experiment) findStatic(ctx context.Context, c int) error {
-	count := min(e.Frames(), prepare.StaticFrames)
-	if count < 2 || e.options.Background != "auto" && e.options.Background != "minimum" {
-		return nil
-	}
-	frames := make([]prepare.Image, count)
+// spread returns up to so many frames, from the first to the last.
+func (e *Experiment) spread(count int) []int {
+	frames := make([]int, min(count, e.Frames()))
 	for k := range frames {
-		err := ctx.Err()
-		if err == nil {
-			frames[k], err = e.read(c, k*(e.Frames()-1)/(count-1))
-		}
-		if err != nil {
-			return err
-		}
+		frames[k] = k * (e.Frames() - 1) / max(1, len(frames)-1)
 	}
-	plan := &e.plans[c]
-	if e.options.Background == "minimum" {
-		plan.Static = prepare.Least(frames)
-	} else if static, found := prepare.Static(frames, plan.TileSide()); found {
-		plan.Static = static
-	}
-	return nil
+	return frames
 }
 
-func (e *Experiment) read(c, frame int) (prepare.Image, error) {
+// read returns part of a frame, with bright particles.
+func (e *Experiment) read(c, frame int, part image.Rectangle) (prepare.Image, error) {
 	m, err := e.cameras[c].Read(frame)
 	if err != nil {
 		return m, fmt.Errorf("camera %d, frame %d: %w", c+1, frame, err)
 	}
-	return m.Crop(e.plans[c].Crop), nil
+	if e.options.Invert {
+		m = m.Inverted()
+	}
+	return m.Crop(part), nil
 }

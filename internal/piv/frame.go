@@ -12,6 +12,8 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/problem"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
+	"github.com/gpurecon/gpurecon/internal/piv/selfcal"
+	"github.com/gpurecon/gpurecon/internal/piv/velocity"
 	"github.com/gpurecon/gpurecon/internal/piv/weights"
 	"github.com/gpurecon/gpurecon/solvers"
 )
@@ -25,15 +27,29 @@ type Frame struct {
 	Solver    solvers.Result
 	Seconds   Seconds
 	Warnings  []string
+	Sigma     float64 // a typical particle's standard deviation, in voxels
+	// SelfCalibration is the frame's own correction, if one was asked for and found.
+	SelfCalibration *selfcal.Result
+	// Flow is the motion from the frame before, if the two were correlated.
+	Flow *velocity.Field
 }
 
 // Seconds is the time that each stage took.
 type Seconds struct {
-	Read    float64 `json:"read"`  // and prepare the images
-	Setup   float64 `json:"setup"` // prune, and build the weights
-	Iterate float64 `json:"iterate"`
-	Write   float64 `json:"write"` // and find the particles
+	Read      float64 `json:"read"`  // and prepare the images
+	Setup     float64 `json:"setup"` // prune, and build the weights
+	Iterate   float64 `json:"iterate"`
+	Write     float64 `json:"write"` // and find the particles
+	Correlate float64 `json:"correlate,omitempty"`
 }
+
+// Plus returns the sums of the stages.
+func (s Seconds) Plus(t Seconds) Seconds {
+	return Seconds{s.Read + t.Read, s.Setup + t.Setup, s.Iterate + t.Iterate, s.Write + t.Write, s.Correlate + t.Correlate}
+}
+
+// Total returns the time of all the stages.
+func (s Seconds) Total() float64 { return s.Read + s.Setup + s.Iterate + s.Write + s.Correlate }
 
 // stopwatch adds the time since its last use to a stage.
 type stopwatch struct{ last time.Time }
@@ -64,7 +80,13 @@ func (e *Experiment) Reconstruct(ctx context.Context, be backend.Backend, frame 
 	}
 	r := &run{Experiment: e, stopwatch: stopwatch{time.Now()}, be: be, sighted: sighted, progress: progress}
 	var err error
-	if r.images, err = e.prepareFrame(frame); err != nil {
+	if e.options.SelfCalibrate == EachFrame {
+		err = r.calibrateFrame(ctx, frame)
+	}
+	if err == nil {
+		r.images, err = r.prepareFrame(frame)
+	}
+	if err != nil {
 		return Frame{}, err
 	}
 	r.lap(&r.Seconds.Read)
@@ -76,8 +98,25 @@ func (e *Experiment) Reconstruct(ctx context.Context, be backend.Backend, frame 
 	}
 	r.checkAgreement()
 	r.findParticles(frame)
+	r.checkCount()
 	r.lap(&r.Seconds.Write)
 	return r.Frame, nil
+}
+
+func (r *run) calibrateFrame(ctx context.Context, frame int) error {
+	own, result, err := r.forFrame(ctx, frame)
+	r.Experiment = own
+	if result.Found() {
+		result.Cameras = nil // a Frame is saved and sent, and they are of no more use
+		r.Frame.SelfCalibration = &result
+	} else {
+		r.warnf("--self-calibrate-frames finds no particles that all the cameras agree on, so they stay as given: %s", noMatchCauses)
+	}
+	return err
+}
+
+func (r *run) warnf(format string, args ...any) {
+	r.Frame.Warnings = append(r.Frame.Warnings, fmt.Sprintf(format, args...))
 }
 
 func (r *run) reconstruct(ctx context.Context) error {
@@ -88,7 +127,7 @@ func (r *run) reconstruct(ctx context.Context) error {
 		return r.leaveDark(fmt.Sprintf("camera %d shows no particles", c))
 	}
 	if r.images.noise > 0.22 {
-		r.Frame.Warnings = append(r.Frame.Warnings, fmt.Sprintf("the particles are only %.1f times the noise, so many will be ghosts", 1/r.images.noise))
+		r.warnf("the particles are only %.1f times the noise, so many will be ghosts", 1/r.images.noise)
 	}
 	set, err := weights.Prune(ctx, r.sighted, r.Grid, r.views, r.images.forPruning(r.options.Prune), r.solveWitnesses())
 	if err != nil {

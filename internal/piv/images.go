@@ -17,6 +17,7 @@ type images struct {
 	// crowding is the mean pixel over a typical peak. Ghosts, and lit voxels, grow with it.
 	crowding float64
 	noise    float64 // as a share of a typical peak
+	peaks    int     // the most that an image has
 	absent   int     // a camera, from 1, that shows no particle; or 0
 }
 
@@ -26,7 +27,7 @@ func (e *Experiment) prepareFrame(frame int) (*images, error) {
 	m := &images{clean: make([]prepare.Clean, n), gains: make([]float64, n), light: 1}
 	totals := make([]float64, n)
 	err := e.eachCamera(func(c int) error {
-		raw, err := e.read(c, frame)
+		raw, err := e.read(c, frame, e.plans[c].Crop)
 		if err == nil {
 			m.clean[c] = e.plans[c].Apply(raw)
 			for _, v := range m.clean[c].Pixels {
@@ -47,6 +48,7 @@ func (e *Experiment) prepareFrame(frame int) (*images, error) {
 		m.sigma += clean.Sigma / float64(n)
 		m.crowding += totals[c] / float64(len(clean.Pixels)) / float64(clean.Peak) / float64(n)
 		m.noise += clean.Noise / float64(n)
+		m.peaks = max(m.peaks, clean.Peaks)
 		m.added += clean.Added / float64(n)
 	}
 	for c := range m.gains {

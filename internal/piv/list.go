@@ -30,6 +30,7 @@ func (r *run) findParticles(frame int) {
 	particles.Sort(found)
 	cut := r.ghostCut(found)
 	r.Particles = slices.DeleteFunc(found, func(p particles.Particle) bool { return p.Intensity < cut })
+	r.Sigma = sigma
 }
 
 // faintestView returns the least light that a camera has round the image of p.
@@ -38,8 +39,8 @@ func (r *run) faintestView(p camera.Point) float64 {
 	least := math.Inf(1)
 	for c, view := range r.views {
 		m := r.images.clean[c]
-		u, v, _ := camera.Project(view.Camera, p)
-		x, y := int(math.Round((u-view.Origin[0])/view.Scale[0])), int(math.Round((v-view.Origin[1])/view.Scale[1]))
+		u, v := view.Place(p)
+		x, y := int(math.Round(u)), int(math.Round(v))
 		reach := int(math.Ceil(2.5 * m.Sigma))
 		if x < reach || y < reach || x+reach >= m.Width || y+reach >= m.Height {
 			continue
@@ -57,14 +58,11 @@ func (r *run) faintestView(p camera.Point) float64 {
 	return least
 }
 
-// ghostCut returns the intensity below which a peak is taken for a ghost. Unless
-// it is given, it rises with the crowding and the noise, which make the ghosts.
-func (r *run) ghostCut(strongestFirst []particles.Particle) float64 {
-	typical := particles.Typical(strongestFirst)
-	if r.options.MinIntensity >= 0 {
-		return r.options.MinIntensity * typical
+// checkCount warns of a list that the images cannot account for. Crowded images show fewer peaks than they have particles.
+func (r *run) checkCount() {
+	const farMore, overlaps = 2, 3
+	if float64(len(r.Particles)) > farMore*float64(r.images.peaks)*(1+overlaps*r.images.crowding) {
+		remedy := "check the calibration and the spacing, or raise --min-intensity"
+		r.warnf("%d particles are listed, and no image has more than %d peaks, so most are ghosts: %s", len(r.Particles), r.images.peaks, remedy)
 	}
-	// Noise makes fewer ghosts between sparse particles, where the cameras rarely agree on a speck.
-	risk := r.images.crowding + 2*r.images.noise*min(1, 0.3+10*r.images.crowding)
-	return max(min(0.2+r.images.noise, 0.35, max(0.02, risk))*typical, particles.Valley(strongestFirst, min(0.6, 5*risk)*typical, typical))
 }

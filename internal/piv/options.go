@@ -18,6 +18,10 @@ type Options struct {
 	// Background is what is taken off the images: "auto" (a smooth level, and detail
 	// that all frames share), "smooth", "minimum" (each pixel's least value) or "none".
 	Background string
+	// Invert takes dark particles on a bright ground.
+	Invert bool
+	// SelfCalibrate corrects the cameras from the particles: OverSeries, EachFrame, or "" for not at all.
+	SelfCalibrate string
 	// Equalise scales the cameras to the same total light.
 	Equalise bool
 	// Basis is "voxel" or "blob", and BlobSigma a blob's standard deviation in voxels.
@@ -30,10 +34,13 @@ type Options struct {
 	// Smooth is the strength of the smoothing between iterations. 0 is none.
 	Smooth float64
 	// MinIntensity drops the particles below this share of a typical one's
-	// intensity. If negative, it is chosen from how likely ghosts are.
+	// intensity. If negative, it is chosen from the list.
 	MinIntensity float64
 	// Solver has the method and its settings. What is left unset suits particles.
 	Solver solvers.Settings
+	// FirstRelease makes frames as the first release did, to finish a series that it began:
+	// particles at rest count as background, and ghosts are told by intensity alone.
+	FirstRelease bool
 }
 
 // Defaults returns the options of a run with no flags.

@@ -30,7 +30,7 @@ func newTrial(e synthetic.Experiment) *trial {
 	tr := &trial{Experiment: e, options: Defaults()}
 	for c := range e.Cameras {
 		m, width, height := e.Camera(c)
-		tr.images = append(tr.images, e.Image(c, 0, e.Particles(0)))
+		tr.images = append(tr.images, e.Image(c, 0, e.Series(1)[0]))
 		tr.cameras = append(tr.cameras, Camera{Camera: m, Width: width, Height: height, Frames: 1, Read: func(int) (prepare.Image, error) { return tr.images[c], nil }})
 	}
 	return tr
@@ -58,7 +58,7 @@ func (tr *trial) run(t *testing.T, be backend.Backend) outcome {
 	if info := be.Info(); info.Used-used > info.Peak/2 {
 		t.Errorf("the frame left %d bytes of %d behind", info.Used-used, info.Peak)
 	}
-	list, area := tr.Particles(0), tr.Grid.Size[0]*tr.Grid.Size[1]
+	list, area := tr.Series(1)[0], tr.Grid.Size[0]*tr.Grid.Size[1]
 	dense, truth := make([]float32, tr.Grid.Voxels()), make([]float32, tr.Grid.Voxels())
 	for z := range tr.Grid.Size[2] {
 		f.Volume.Slice(z, dense[z*area:][:area])
@@ -159,7 +159,7 @@ func TestEqualisingRestoresIntensities(t *testing.T) {
 	tr.options.Solver.Method = "sart"
 	got := tr.run(t, backendtest.Open(t, "go", false))
 	got.expect(t, "unequal cameras", 0.95, 0.9, 0.05)
-	truth := tr.Particles(0)
+	truth := tr.Series(1)[0]
 	particles.Sort(truth)
 	if ratio := particles.Typical(got.Particles) / particles.Typical(truth); ratio < 0.85 || ratio > 1.15 {
 		t.Errorf("the intensities are %.2f of the true ones", ratio)

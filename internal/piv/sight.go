@@ -24,7 +24,12 @@ func (c *Camera) sees(p camera.Point) bool {
 	if !(inFront && u > -1 && v > -1 && u < float64(c.Width) && v < float64(c.Height)) {
 		return false
 	}
-	return c.Mask.Pixels == nil || c.Mask.Pixels[min(int(v+0.5), c.Height-1)*c.Width+min(int(u+0.5), c.Width-1)] != 0
+	return !c.masked(u, v)
+}
+
+// masked reports whether the mask hides a place within the image.
+func (c *Camera) masked(column, row float64) bool {
+	return c.Mask.Pixels != nil && c.Mask.Pixels[min(int(row+0.5), c.Height-1)*c.Width+min(int(column+0.5), c.Width-1)] == 0
 }
 
 // witnesses returns the number of cameras that see p.
@@ -99,7 +104,7 @@ func (e *Experiment) checkAperture() error {
 		}
 		for _, b := range e.cameras[:i] {
 			other := camera.Direction(b, e.Grid.Center(), e.Grid.Spacing)
-			cosine = min(cosine, math.Abs(d[0]*other[0]+d[1]*other[1]+d[2]*other[2]))
+			cosine = min(cosine, math.Abs(camera.Dot(d, other)))
 		}
 	}
 	switch degrees := math.Acos(cosine) * 180 / math.Pi; {
@@ -109,6 +114,11 @@ func (e *Experiment) checkAperture() error {
 		e.warnf("the cameras are at most %.0f degrees apart, so particles will be stretched in depth", degrees)
 	}
 	return nil
+}
+
+// warnCause warns of a fault that will spoil every frame, so that the frames need not guess at one.
+func (e *Experiment) warnCause(cause string) {
+	e.Warnings, e.hint = append(e.Warnings, cause), cause
 }
 
 func (e *Experiment) warnf(format string, args ...any) {

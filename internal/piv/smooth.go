@@ -60,23 +60,7 @@ func (s *smoother) onHost(values []float32, variance float64) error {
 	}
 	x := s.be.NewVector(len(values), 1)
 	defer s.be.Free(x)
-	piece := make([]float64, min(len(values), 1<<18))
-	for at := 0; at < len(values); at += len(piece) {
-		part := piece[:min(len(piece), len(values)-at)]
-		for i := range part {
-			part[i] = float64(values[at+i])
-		}
-		s.be.Write(x, at, part)
-	}
+	backend.Write32(s.be, x, 0, values)
 	s.apply(x, rates)
-	for at := 0; at < len(values); at += len(piece) {
-		part := piece[:min(len(piece), len(values)-at)]
-		if err := s.be.Read(x, at, part); err != nil {
-			return err
-		}
-		for i, v := range part {
-			values[at+i] = float32(v)
-		}
-	}
-	return nil
+	return backend.Read32(s.be, x, 0, values)
 }

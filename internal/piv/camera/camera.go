@@ -41,14 +41,13 @@ func Gradients(c Camera, p Point, step float64) (column, row Point) {
 
 // Direction returns a unit vector along the line of sight through p.
 func Direction(c Camera, p Point, step float64) Point {
-	a, b := Gradients(c, p, step)
-	d := Point{a[1]*b[2] - a[2]*b[1], a[2]*b[0] - a[0]*b[2], a[0]*b[1] - a[1]*b[0]}
+	d := Cross(Gradients(c, p, step))
 	length := Norm(d)
 	return Point{d[0] / length, d[1] / length, d[2] / length}
 }
 
 // Norm returns a vector's length.
-func Norm(p Point) float64 { return math.Sqrt(p[0]*p[0] + p[1]*p[1] + p[2]*p[2]) }
+func Norm(p Point) float64 { return math.Sqrt(Dot(p, p)) }
 
 // Pinhole is a 3 x 4 matrix P, with (w·column, w·row, w) = P (x, y, z, 1).
 type Pinhole [3][4]float64

@@ -21,6 +21,21 @@ func NewSet(g Grid) *Set {
 	return s
 }
 
+// Add makes a voxel of the grid a member. Number must follow.
+func (s *Set) Add(x, y, z int) { s.Bits[(z*s.NY+y)*s.Words+x>>5] |= 1 << (x & 31) }
+
+// Find returns the number of the voxel in column x, row y and slice z, or false if that is no member.
+func (s *Set) Find(x, y, z int) (int, bool) {
+	if uint(x) >= uint(s.Grid.Size[0]) || uint(y) >= uint(s.NY) || uint(z) >= uint(s.NZ) {
+		return 0, false
+	}
+	at, bit := (z*s.NY+y)*s.Words+x>>5, uint32(1)<<(x&31)
+	if s.Bits[at]&bit == 0 {
+		return 0, false
+	}
+	return int(s.First[at]) + bits.OnesCount32(s.Bits[at]&(bit-1)), true
+}
+
 // brick is the rows of a brick, which is a word wide and as deep as the grid.
 const brick = 32
 
@@ -64,14 +79,10 @@ type Volume struct {
 
 // At returns the value in column x, row y and slice z, and 0 outside the grid.
 func (v *Volume) At(x, y, z int) float32 {
-	if uint(x) >= uint(v.Grid.Size[0]) || uint(y) >= uint(v.NY) || uint(z) >= uint(v.NZ) {
-		return 0
+	if j, member := v.Find(x, y, z); member {
+		return v.Values[j]
 	}
-	at, bit := (z*v.NY+y)*v.Words+x>>5, uint32(1)<<(x&31)
-	if v.Bits[at]&bit == 0 {
-		return 0
-	}
-	return v.Values[int(v.First[at])+bits.OnesCount32(v.Bits[at]&(bit-1))]
+	return 0
 }
 
 // Slice fills to with slice z, row by row.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
+	"github.com/gpurecon/gpurecon/internal/piv/peak"
 )
 
 // Particle is a centre in world units, and the sum of the particle's voxels.
@@ -62,11 +63,11 @@ func isPeak(v *grid.Volume, x, y, z int, peak float32, reach int) bool {
 }
 
 func describe(v *grid.Volume, x, y, z, reach int) Particle {
-	peak := v.At(x, y, z)
+	top := v.At(x, y, z)
 	p := Particle{Position: v.Grid.World(
-		float64(x)+offset(v.At(x-1, y, z), peak, v.At(x+1, y, z)),
-		float64(y)+offset(v.At(x, y-1, z), peak, v.At(x, y+1, z)),
-		float64(z)+offset(v.At(x, y, z-1), peak, v.At(x, y, z+1)),
+		float64(x)+peak.Offset(v.At(x-1, y, z), top, v.At(x+1, y, z)),
+		float64(y)+peak.Offset(v.At(x, y-1, z), top, v.At(x, y+1, z)),
+		float64(z)+peak.Offset(v.At(x, y, z-1), top, v.At(x, y, z+1)),
 	)}
 	for dz := -reach; dz <= reach; dz++ {
 		for dy := -reach; dy <= reach; dy++ {
@@ -80,42 +81,14 @@ func describe(v *grid.Volume, x, y, z, reach int) Particle {
 	return p
 }
 
-// offset returns the centre of the Gaussian through three values, from the
-// middle one. Where a side is dark there is none, and it is their centroid.
-func offset(before, peak, after float32) float64 {
-	if before <= 0 || after <= 0 {
-		before, after = max(before, 0), max(after, 0)
-		return float64((after - before) / (before + peak + after))
-	}
-	a, b := math.Log(float64(before)/float64(peak)), math.Log(float64(after)/float64(peak))
-	if a+b == 0 {
-		return 0
-	}
-	return (a - b) / (2 * (a + b))
-}
-
-// Typical returns the intensity that splits the light of a list, strongest first,
-// in halves. Faint ghosts, however many, hardly move it. The brightest ten
-// are counted as the next, so that a few reflections cannot move it either.
+// Typical returns the intensity of a typical particle. Faint ghosts, however many, hardly move it.
 func Typical(strongestFirst []Particle) float64 {
-	if len(strongestFirst) == 0 {
-		return 0
-	}
-	most := strongestFirst[min(len(strongestFirst)/2, 10)].Intensity
-	var light float64
-	for _, p := range strongestFirst {
-		light += min(p.Intensity, most) / 2
-	}
-	for _, p := range strongestFirst {
-		if light -= min(p.Intensity, most); light <= 0 {
-			return min(p.Intensity, most)
-		}
-	}
-	return 0
+	return peak.Typical(len(strongestFirst), func(i int) float64 { return strongestFirst[i].Intensity })
 }
 
 // Valley returns the intensity, up to most, that parts a heap of faint ghosts
 // from a heap of particles round the typical intensity. It is 0 if there are no two heaps.
+// Only a series that the first release began is still cut there.
 func Valley(list []Particle, most, typical float64) float64 {
 	const bins = 20
 	var counts [bins + 1]float64

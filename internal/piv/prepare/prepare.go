@@ -29,6 +29,7 @@ type Clean struct {
 	Peak  float32 // a typical particle's brightest pixel; 0 if there is no particle
 	Sigma float64 // a typical particle's standard deviation, in prepared pixels
 	Added float64 // the part of its variance that preparation added
+	Peaks int     // how many the raw frame has
 	Noise float64 // the noise's standard deviation over a typical particle's height, in the raw frame
 }
 
@@ -52,6 +53,18 @@ func (p *Plan) TileSide() int { return int(min(64, 24*max(p.Scale[0], p.Scale[1]
 
 // Apply prepares a frame that has been cut to Crop. It may change the frame.
 func (p *Plan) Apply(frame Image) Clean {
+	frame, typical, noise := p.isolate(frame)
+	clean := p.resample(frame, typical.sigma)
+	if typical.height > 0 && slices.Max(clean.Pixels) > 0 {
+		clean.Peak = typical.height * float32(typical.sigma*typical.sigma/(clean.Sigma*clean.Sigma)) // blurring keeps a particle's light
+		clean.Noise, clean.Peaks = float64(noise/typical.height), typical.count
+	}
+	p.markUnseen(clean.Image)
+	return clean
+}
+
+// isolate leaves the particles alone in a frame, at its own scale.
+func (p *Plan) isolate(frame Image) (_ Image, typical population, noise float32) {
 	if p.Static.Pixels != nil {
 		frame = frame.minus(p.Static)
 	}
@@ -65,19 +78,13 @@ func (p *Plan) Apply(frame Image) Clean {
 			frame.Pixels[i] = 0
 		}
 	}
-	height, sigma := typicalParticle(frame, f.typicalNoise)
+	typical = typicalParticle(frame, f.typicalNoise)
 	if p.Raw {
 		frame.atLeast(0)
 	} else {
-		suppressNoise(frame, f.noise, sigma, math.Sqrt(p.Scale[0]*p.Scale[1]))
+		suppressNoise(frame, f.noise, typical.sigma, math.Sqrt(p.Scale[0]*p.Scale[1]))
 	}
-	clean := p.resample(frame, sigma)
-	if height > 0 && slices.Max(clean.Pixels) > 0 {
-		clean.Peak = height * float32(sigma*sigma/(clean.Sigma*clean.Sigma)) // blurring keeps a particle's light
-		clean.Noise = float64(f.typicalNoise / height)
-	}
-	p.markUnseen(clean.Image)
-	return clean
+	return frame, typical, f.typicalNoise
 }
 
 // resample brings the frame to the prepared size, keeping its total light. It

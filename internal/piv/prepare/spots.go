@@ -4,10 +4,15 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/piv/peak"
 )
 
 // spot is a local maximum of an image.
-type spot struct{ height, sigma float32 }
+type spot struct {
+	x, y   int
+	height float32
+}
 
 // findSpots returns the local maxima above least, the highest first.
 func findSpots(m Image, least float32) []spot {
@@ -16,45 +21,44 @@ func findSpots(m Image, least float32) []spot {
 		above, row, below := m.row(y-1), m.row(y), m.row(y+1)
 		for x := 1; x < m.Width-1; x++ {
 			v := row[x]
-			if v <= least || v <= max(row[x-1], above[x-1], above[x], above[x+1]) || v < max(row[x+1], below[x-1], below[x], below[x+1]) {
-				continue
+			if v > least && v > max(row[x-1], above[x-1], above[x], above[x+1]) && v >= max(row[x+1], below[x-1], below[x], below[x+1]) {
+				spots = append(spots, spot{x, y, v})
 			}
-			// The logarithm of a Gaussian has the second difference −1/σ², wherever its centre is.
-			share := func(w float32) float64 { return float64(max(w/v, 1e-3)) }
-			curvature := -math.Log(share(row[x-1])*share(row[x+1])*share(above[x])*share(below[x])) / 2
-			spots = append(spots, spot{v, float32(1 / math.Sqrt(curvature))})
 		}
 	}
 	slices.SortStableFunc(spots, func(a, b spot) int { return cmp.Compare(b.height, a.height) })
 	return spots
 }
 
-// typicalParticle returns the height and the standard deviation of a typical
-// particle, or a height of 0 if there is none. The height halves the sum of the
-// spots' heights, so that neither many specks of noise nor a few reflections decide it.
-func typicalParticle(m Image, noise float32) (height float32, sigma float64) {
+// sigma returns a spot's standard deviation. The logarithm of a Gaussian has the second difference −1/σ², wherever its centre is.
+func (m Image) sigma(s spot) float32 {
+	share := func(dx, dy int) float64 { return float64(max(m.row(s.y + dy)[s.x+dx]/s.height, 1e-3)) }
+	return float32(1 / math.Sqrt(-math.Log(share(-1, 0)*share(1, 0)*share(0, -1)*share(0, 1))/2))
+}
+
+// population describes an image's particles.
+type population struct {
+	height float32 // of a typical one; 0 if there is none
+	sigma  float64 // its standard deviation
+	count  int     // of the spots that stand out from the noise
+}
+
+// typicalParticle measures the particles of an image without background.
+func typicalParticle(m Image, noise float32) population {
 	brightest := slices.Max(m.Pixels)
 	spots := findSpots(m, max(0, min(max(6*noise, 1e-4*brightest), brightest/2)))
 	if len(spots) == 0 {
-		return 0, 1
+		return population{sigma: 1}
 	}
-	most := spots[min(len(spots)/2, 10)].height
-	var rest float64
-	for _, s := range spots {
-		rest += float64(min(s.height, most)) / 2
-	}
+	height := float32(peak.Typical(len(spots), func(i int) float64 { return float64(spots[i].height) }))
 	var sigmas []float32
-	for i := 0; rest > 0; i++ {
-		height = min(spots[i].height, most)
-		rest -= float64(height)
-	}
 	for _, s := range spots {
 		if s.height >= height/2 {
-			sigmas = append(sigmas, s.sigma)
+			sigmas = append(sigmas, m.sigma(s))
 		}
 	}
 	// Overlaps widen spots and never narrow them, hence the lower quantile.
-	return height, min(8, float64(quantile(sigmas, 0.35)))
+	return population{height, min(8, float64(quantile(sigmas, 0.35))), len(spots)}
 }
 
 // A filter matched to the particles must exceed seedNoises standard deviations of

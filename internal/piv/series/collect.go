@@ -9,6 +9,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
+	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
 )
 
@@ -19,20 +20,34 @@ type collector struct {
 	broken    bool // a write has failed
 	summaries []Summary
 	manifest  checkpoint.Manifest
+	records   checkpoint.Run
+	unlock    func()
+}
+
+// outputs checks that the job's outputs can be made, and settles their names.
+func (j Job) outputs(g grid.Grid) (Outputs, error) {
+	if err := j.checkPairs(); err != nil {
+		return Outputs{}, err
+	}
+	return j.Outputs.resolve(g, j.Frames, j.Others, j.Inputs)
 }
 
 func (c *collector) open() error {
-	outputs, err := c.Outputs.resolve(c.Experiment.Grid, c.Frames, c.Others, c.Inputs)
+	outputs, err := c.outputs(c.Experiment.Grid)
 	if err != nil {
 		return err
 	}
 	c.writer, err = newWriter(outputs, c.Experiment.Grid, c.Frames)
+	c.writer.timed = c.TimeStep != 0
 	return err
 }
 
 func (c *collector) abort() {
 	if c.writer != nil {
 		c.writer.abort()
+	}
+	if c.unlock != nil {
+		c.unlock()
 	}
 }
 
@@ -49,12 +64,18 @@ func (c *collector) collect(frame int, r result) error {
 func (c *collector) place(frame int, r result) error {
 	start, f := time.Now(), r.Frame
 	err := c.writer.add(frame, f, r.Unfinished)
-	if c.broken = err != nil; c.broken || r.Unfinished {
+	c.broken = err != nil
+	if c.broken || r.Unfinished {
 		return err
 	}
 	f.Seconds.Write += time.Since(start).Seconds()
-	c.summaries = append(c.summaries, Summary{frame, f.Lit, len(f.Particles), f.Solver.Iterations, f.Solver.Stop, f.Seconds, f.Warnings, f.Solver})
-	c.Finished(c.summaries[len(c.summaries)-1])
+	s := Summary{Frame: frame, Lit: f.Lit, Particles: len(f.Particles), Iterations: f.Solver.Iterations, Stop: f.Solver.Stop,
+		Seconds: f.Seconds, Warnings: f.Warnings, Solver: f.Solver, SelfCalibration: f.SelfCalibration}
+	if f.Flow != nil {
+		s.Vectors, s.Valid = f.Flow.Nodes(), f.Flow.CountValid()
+	}
+	c.summaries = append(c.summaries, s)
+	c.Finished(s)
 	return nil
 }
 
@@ -63,10 +84,11 @@ func (c *collector) finish(failure error) error {
 	w, finished := c.writer, c.summaries
 	if failure == nil {
 		_, err := w.commit(func(name string) string { return name })
-		if c.manifest.Finished = true; err != nil || c.Checkpoint == "" {
+		c.manifest.Finished = true
+		if err != nil || c.Checkpoint == "" {
 			return err
 		}
-		for _, name := range []string{w.Volume, w.Particles} { // of a run that was killed
+		for _, name := range append([]string{w.Volume, w.Particles}, w.Velocity...) { // of a run that was killed
 			if path, _ := formats.Split(name); c.Resume && path != "" {
 				atomicfile.RemoveLeftovers(path)
 			}
@@ -93,7 +115,12 @@ func (c *collector) finish(failure error) error {
 	if whole == 0 || whole == len(c.Frames) {
 		return fmt.Errorf("%w; the work so far is in %s", failure, strings.Join(names, " and "))
 	}
-	return fmt.Errorf("%w; the work so far is in %s, and --frames %d:%d does the rest", failure, strings.Join(names, " and "), c.Frames[whole], c.Frames[len(c.Frames)-1]+1)
+	next := c.Frames[whole]
+	if c.endsPair(next) {
+		next--
+	}
+	return fmt.Errorf("%w; the work so far is in %s, and --frames %d:%d does the rest",
+		failure, strings.Join(names, " and "), next, c.Frames[len(c.Frames)-1]+1)
 }
 
 // interrupted is context.Canceled in a user's words.

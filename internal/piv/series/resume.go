@@ -1,6 +1,7 @@
 package series
 
 import (
+	"cmp"
 	"context"
 	"encoding/gob"
 	"fmt"
@@ -20,6 +21,10 @@ func frameRecord(frame int) string { return fmt.Sprintf("frame-%06d", frame) }
 func (j Job) identity(ctx context.Context, info backend.Info) (map[string]string, error) {
 	identity, first := checkpoint.Identify(info), j.Frames[0]
 	checkpoint.Describe(identity, j.Experiment.Options())
+	delete(identity, "firstrelease") // the manifest's version says that
+	if j.correlates() {
+		identity["velocities"] = fmt.Sprintf("%+v", j.Correlation)
+	}
 	identity["frames"] = fmt.Sprintf("%d:%d", first, j.Frames[len(j.Frames)-1]+1)
 	switch {
 	case j.Outputs.wantsVolume(first+1, first):
@@ -54,10 +59,15 @@ func (c *collector) resume(ctx context.Context, info backend.Info) (left []int, 
 	if err != nil {
 		return nil, err
 	}
-	saved, err := c.Checkpoint.Saved(c.Resume, identity, info.Device, c.Warn)
-	if c.manifest = (checkpoint.Manifest{Identity: identity, Width: 1, Device: info.Device}); err != nil {
+	if c.unlock, err = c.Checkpoint.Lock(c.Warn); err != nil {
 		return nil, err
 	}
+	saved, err := c.Checkpoint.Saved(c.Resume, identity, info.Device, c.Warn)
+	if err != nil {
+		return nil, err
+	}
+	c.manifest = *cmp.Or(saved, &checkpoint.Manifest{Identity: identity, Width: 1, Device: info.Device})
+	c.records = c.Checkpoint.For(c.manifest)
 	if saved == nil {
 		return c.Frames, c.Checkpoint.Start(c.manifest)
 	}
@@ -69,9 +79,7 @@ func (c *collector) resume(ctx context.Context, info backend.Info) (left []int, 
 		case f == nil:
 			left, err = append(left, frame), ctx.Err()
 		default:
-			if err = c.place(frame, result{Frame: *f}); err == nil {
-				err = ctx.Err()
-			}
+			err = cmp.Or(c.place(frame, result{Frame: *f}), ctx.Err())
 		}
 		if err != nil {
 			return nil, err
@@ -81,24 +89,24 @@ func (c *collector) resume(ctx context.Context, info backend.Info) (left []int, 
 	return left, nil
 }
 
-func (j Job) save(frame int, f piv.Frame) error {
-	if j.Checkpoint == "" {
+func (c *collector) save(frame int, f piv.Frame) error {
+	if c.Checkpoint == "" {
 		return nil
 	}
 	f.Seconds = piv.Seconds{} // a later run does not spend them
-	return j.Checkpoint.Save(frameRecord(frame), func(w io.Writer) error { return gob.NewEncoder(w).Encode(f) })
+	return c.records.Save(frameRecord(frame), func(w io.Writer) error { return gob.NewEncoder(w).Encode(f) })
 }
 
 // load returns nil for a frame that is not finished.
-func (j Job) load(frame int) (*piv.Frame, error) {
-	record, err := j.Checkpoint.Open(frameRecord(frame))
+func (c *collector) load(frame int) (*piv.Frame, error) {
+	record, err := c.records.Open(frameRecord(frame))
 	if record == nil {
 		return nil, err
 	}
 	defer record.Close()
 	f := new(piv.Frame)
-	if err := gob.NewDecoder(record).Decode(f); err != nil || f.Volume == nil && j.Outputs.wantsVolume(frame, j.Frames[0]) {
-		return nil, fmt.Errorf("the record of frame %d in %s is not of this run; name another folder to start again", frame, j.Checkpoint)
+	if err := gob.NewDecoder(record).Decode(f); err != nil || f.Volume == nil && c.Outputs.wantsVolume(frame, c.Frames[0]) {
+		return nil, fmt.Errorf("the record of frame %d in %s is not of this run; name another folder to start again", frame, c.Checkpoint)
 	}
 	return f, nil
 }

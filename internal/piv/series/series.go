@@ -1,16 +1,17 @@
 // Package series reconstructs a run of frames, each on whichever device or rank
-// is free, and writes their volumes and particles.
+// is free, and writes their volumes, particles and velocities.
 package series
 
 import (
 	"cmp"
 	"context"
-	"iter"
 	"slices"
 
-	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/piv"
+	"github.com/gpurecon/gpurecon/internal/piv/selfcal"
+	"github.com/gpurecon/gpurecon/internal/piv/velocity"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
+	"github.com/gpurecon/gpurecon/internal/run/mpi"
 	"github.com/gpurecon/gpurecon/internal/run/workers"
 	"github.com/gpurecon/gpurecon/solvers"
 )
@@ -22,6 +23,11 @@ type Job struct {
 	Outputs    Outputs
 	Inputs     []string // files that must not be replaced
 	Others     []string // files that the caller will write, to be checked with the outputs
+
+	// Correlation and the two fields after it apply if the outputs have velocities.
+	Correlation velocity.Options
+	TimeStep    float64 // between the frames of a pair; 0 makes a frame the unit of time
+	Paired      bool    // only frames 0 and 1, 2 and 3, and so on are pairs
 
 	// Checkpoint, if named, keeps each finished frame, and Resume starts from those.
 	Checkpoint checkpoint.Folder
@@ -44,6 +50,11 @@ type Summary struct {
 	Seconds    piv.Seconds    `json:"seconds"`
 	Warnings   []string       `json:"warnings,omitempty"`
 	Solver     solvers.Result `json:"-"`
+
+	SelfCalibration *selfcal.Result `json:"self_calibration,omitempty"`
+	// Vectors and Valid count the velocities from the frame before to this one.
+	Vectors int `json:"vectors,omitempty"`
+	Valid   int `json:"valid_vectors,omitempty"`
 }
 
 // result is what a device hands back.
@@ -57,35 +68,24 @@ type result struct {
 func (j Job) Run(ctx context.Context, p *workers.Pool) ([]Summary, error) {
 	c := &collector{Job: j}
 	defer c.abort()
-	left, err := workers.Agree(p, func() ([]int, error) {
+	runs, err := workers.Agree(p, func() ([][]int, error) {
 		if err := c.open(); err != nil {
 			return nil, err
 		}
-		return c.resume(ctx, p.Info())
+		left, err := c.resume(ctx, p.Info())
+		return j.runs(left, p.Devices()*mpi.FromContext(ctx).Size()), err
 	})
 	if err != nil {
 		return nil, err
 	}
-	err = workers.Share(ctx, p, left, j.work, c.collect)
+	tasks := make([]int, len(runs))
+	for i := range tasks {
+		tasks[i] = i
+	}
+	err = workers.Share(ctx, p, tasks, j.work(runs), c.collect)
 	slices.SortFunc(c.summaries, func(a, b Summary) int { return cmp.Compare(a.Frame, b.Frame) })
 	if c.writer != nil && !c.broken {
 		err = c.finish(err)
 	}
 	return c.summaries, p.Check(err)
-}
-
-func (j Job) work(ctx context.Context, be backend.Backend, frames iter.Seq[int], done func(int, result) error) error {
-	for frame := range frames {
-		f, err := j.Experiment.Reconstruct(ctx, be, frame, func(share float64) { j.Progress(frame, share) })
-		if f.Volume == nil {
-			return err
-		}
-		if !j.Outputs.wantsVolume(frame, j.Frames[0]) {
-			f.Volume = nil
-		}
-		if err := cmp.Or(done(frame, result{f, err != nil}), err); err != nil {
-			return err
-		}
-	}
-	return nil
 }

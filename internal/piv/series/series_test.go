@@ -28,7 +28,7 @@ func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *workers.
 			if lost(frame) {
 				return prepare.Image{}, errors.New("the disk is gone")
 			}
-			return truth.Image(c, frame, truth.Particles(frame)), nil
+			return truth.Image(c, frame, truth.Series(frame + 1)[frame]), nil
 		}})
 	}
 	options := piv.Defaults()
@@ -53,7 +53,7 @@ func TestAFailureKeepsTheFinishedFrames(t *testing.T) {
 		t.Fatalf("the folder holds %v", files)
 	}
 	kept, err := particles.Read(filepath.Join(dir, "p.partial.csv"))
-	if s := particles.Match(kept, slices.Concat(truth.Particles(0), truth.Particles(1)), 1); err != nil || s.Found < 0.9 || s.Ghosts > 0.05 {
+	if s := particles.Match(kept, slices.Concat(truth.Series(1)[0], truth.Series(2)[1]), 1); err != nil || s.Found < 0.9 || s.Ghosts > 0.05 {
 		t.Errorf("the kept particles score %+v, %v", s, err)
 	}
 }

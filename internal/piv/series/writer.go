@@ -3,119 +3,73 @@ package series
 import (
 	"context"
 	"io"
-	"path/filepath"
 	"slices"
-	"strings"
 
-	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
+	"github.com/gpurecon/gpurecon/internal/piv/velocity"
 )
-
-// Outputs names the files to write. Any may be empty. A name with a place for a
-// number, such as %04d, gives a file for each frame.
-type Outputs struct {
-	// Volume holds all the frames along a first axis, if there are several and its
-	// format has room. If it has none, the frames' numbers are added to the name.
-	Volume    string
-	Particles string
-	Preview   string    // the first frame's maximum projections
-	List      io.Writer // takes the particles if no file is named
-}
-
-func isPNG(name string) bool { return strings.EqualFold(filepath.Ext(name), ".png") }
-
-// resolve settles the names for a series of frames, and refuses those that cannot be written.
-func (o Outputs) resolve(g grid.Grid, frames []int, others, inputs []string) (Outputs, error) {
-	if isPNG(o.Volume) && o.Preview == "" {
-		o.Volume, o.Preview = "", o.Volume
-	}
-	if o.Preview != "" && !isPNG(o.Preview) || isPNG(o.Volume) {
-		return o, usage.Errorf("the maximum projections go to one PNG: end the name of --preview, and not that of -o, with .png")
-	}
-	if counter.MatchString(o.Particles) {
-		return o, usage.Errorf("%s: the particles of all the frames go to one file, whose name takes no number", o.Particles)
-	}
-	if o.Volume != "" {
-		if len(frames) > 1 && !counter.MatchString(o.Volume) && formats.CheckShape(o.Volume, g.Describe(len(frames)).Shape) != nil {
-			o.Volume = withCounter(o.Volume)
-		}
-		if err := formats.CheckOutput(frameName(o.Volume, frames[0]), inputs...); err != nil {
-			return o, err
-		}
-		if err := formats.CheckShape(frameName(o.Volume, frames[0]), g.Shape()); err != nil {
-			return o, err
-		}
-	}
-	for _, name := range append([]string{o.Particles, frameName(o.Preview, frames[0])}, others...) {
-		if name != "" {
-			if err := formats.CheckPath(name, inputs...); err != nil {
-				return o, err
-			}
-		}
-	}
-	return o, o.checkDistinct(frames, others, inputs)
-}
-
-// checkDistinct refuses two outputs of one name, and a later frame's file that is an input.
-func (o Outputs) checkDistinct(frames []int, others, inputs []string) error {
-	taken := map[string]bool{}
-	for _, name := range inputs {
-		taken[formats.Place(name)] = name != ""
-	}
-	for _, pattern := range append([]string{o.Volume, o.Particles, o.Preview}, others...) {
-		for i, frame := range frames {
-			if pattern == "" || i > 0 && !counter.MatchString(pattern) {
-				break
-			}
-			place := formats.Place(frameName(pattern, frame))
-			if taken[place] {
-				return usage.Errorf("the output %s is also an input or another output: give it a name of its own", frameName(pattern, frame))
-			}
-			taken[place] = true
-		}
-	}
-	return nil
-}
 
 // writer takes frames in any order.
 type writer struct {
 	Outputs
 	grid    grid.Grid
 	frames  []int
+	timed   bool            // velocities are per unit of the set-up's time, and not per frame
 	volumes *formats.Output // nil for a file a frame
-	file    *atomicfile.File
-	waiting map[int][]particles.Particle // of frames that came before their turn
-	listed  int                          // frames whose particles are written
+	tables  []table
+	waiting map[int]piv.Frame // that came before their turn, without their volumes
+	listed  int               // frames whose rows are written
+	drawn   bool              // the first pair's picture is
 	added   int
 }
 
+// table is a file with rows for each frame, in the frames' order.
+type table struct {
+	name   string
+	file   *atomicfile.File // nil if it is printed
+	to     io.Writer
+	header string
+	rows   func(io.Writer, piv.Frame) error
+}
+
 func newWriter(o Outputs, g grid.Grid, frames []int) (w *writer, err error) {
-	w = &writer{Outputs: o, grid: g, frames: frames, waiting: map[int][]particles.Particle{}}
-	if o.Particles != "" {
-		if w.file, err = atomicfile.Create(o.Particles); err != nil {
-			return w, err
-		}
-		w.List = w.file
-	} else if o.Volume != "" || o.Preview != "" || o.List == nil {
-		w.List = io.Discard
+	w = &writer{Outputs: o, grid: g, frames: frames, waiting: map[int]piv.Frame{}}
+	list := table{name: o.Particles, to: o.List, header: particles.Header}
+	list.rows = func(to io.Writer, f piv.Frame) error { return particles.WriteRows(to, f.Particles, g.Spacing) }
+	if o.Particles != "" || !o.namesFile() && o.List != nil {
+		err = w.addTable(list)
 	}
-	if o.Volume != "" && !counter.MatchString(o.Volume) {
+	for _, name := range o.Velocity {
+		if err == nil && endsIn(name, ".csv") {
+			err = w.addTable(table{name: name, header: velocity.Header, rows: velocityRows})
+		}
+	}
+	if err == nil && o.Volume != "" && !counter.MatchString(o.Volume) {
 		w.volumes, err = formats.Create(o.Volume, g.Describe(len(frames)))
 	}
 	return w, err
 }
 
-// wantsVolume reports whether a frame's volume has a use.
-func (o Outputs) wantsVolume(frame, first int) bool {
-	return o.Volume != "" || o.wantsPreview(frame, first)
+func velocityRows(to io.Writer, f piv.Frame) error {
+	if f.Flow == nil {
+		return nil
+	}
+	return f.Flow.WriteRows(to)
 }
 
-func (o Outputs) wantsPreview(frame, first int) bool {
-	return o.Preview != "" && (frame == first || counter.MatchString(o.Preview))
+func (w *writer) addTable(t table) (err error) {
+	if t.name != "" {
+		if t.file, err = atomicfile.Create(t.name); err != nil {
+			return err
+		}
+		t.to = t.file
+	}
+	w.tables = append(w.tables, t)
+	return nil
 }
 
 // add writes a frame. Of an unfinished one, only the volume is kept.
@@ -131,7 +85,8 @@ func (w *writer) add(frame int, f piv.Frame, unfinished bool) error {
 	case w.Volume != "":
 		err = writeFile(ctx, name, f.Volume)
 	}
-	if w.added++; err != nil || unfinished {
+	w.added++
+	if err != nil || unfinished {
 		return err
 	}
 	if w.wantsPreview(frame, w.frames[0]) {
@@ -139,36 +94,71 @@ func (w *writer) add(frame int, f piv.Frame, unfinished bool) error {
 			return err
 		}
 	}
-	w.waiting[frame] = f.Particles
+	w.waiting[frame] = piv.Frame{Particles: f.Particles, Flow: f.Flow}
 	return w.list(false)
 }
 
-// list writes the particles of the frames whose turn has come, or of all that have arrived.
-func (w *writer) list(all bool) (err error) {
-	for ; w.listed < len(w.frames) && err == nil; w.listed++ {
-		list, arrived := w.waiting[w.frames[w.listed]]
+// list writes the particles and velocities of the frames whose turn has come, or of all that have arrived.
+func (w *writer) list(all bool) error {
+	for ; w.listed < len(w.frames); w.listed++ {
+		f, arrived := w.waiting[w.frames[w.listed]]
 		if !arrived && !all {
 			break
 		}
-		if w.listed == 0 {
-			_, err = io.WriteString(w.List, particles.Header)
+		delete(w.waiting, w.frames[w.listed])
+		for _, t := range w.tables {
+			var err error
+			if w.listed == 0 {
+				_, err = io.WriteString(t.to, t.header)
+			}
+			if err == nil {
+				err = t.rows(t.to, f)
+			}
+			if err != nil {
+				return atomicfile.Explain(t.name, err)
+			}
 		}
-		if delete(w.waiting, w.frames[w.listed]); err == nil {
-			err = particles.WriteRows(w.List, list, w.grid.Spacing)
+		if err := w.writePair(f.Flow); err != nil {
+			return err
 		}
 	}
-	return atomicfile.Explain(w.Particles, err)
+	return nil
+}
+
+// writePair writes the files that hold one pair's velocities.
+func (w *writer) writePair(flow *velocity.Field) (err error) {
+	if flow == nil {
+		return nil
+	}
+	unit := "world units a frame"
+	if w.timed {
+		unit = "world units per unit of time"
+	}
+	for _, name := range w.Velocity {
+		switch {
+		case err != nil:
+		case endsIn(name, ".vti"):
+			err = atomicfile.Write(frameName(name, flow.Frame), flow.WriteVTK)
+		case isPNG(name) && (!w.drawn || counter.MatchString(name)):
+			err = atomicfile.Write(frameName(name, flow.Frame), func(to io.Writer) error { return flow.WritePNG(to, unit) })
+		}
+	}
+	w.drawn = true
+	return err
 }
 
 // commit makes the files appear, each under rename of its name, and returns those names.
 func (w *writer) commit(rename func(string) string) (names []string, err error) {
-	finished := w.listed+len(w.waiting) > 0
 	if w.volumes != nil {
 		names, err = append(names, rename(w.Volume)), w.volumes.CommitAs(rename(w.Volume))
 	}
-	if err == nil && finished {
-		if err = w.list(true); err == nil && w.file != nil {
-			names, err = append(names, rename(w.Particles)), w.file.CommitAs(rename(w.Particles))
+	if err != nil || w.listed+len(w.waiting) == 0 {
+		return names, err
+	}
+	err = w.list(true)
+	for _, t := range w.tables {
+		if err == nil && t.file != nil {
+			names, err = append(names, rename(t.name)), t.file.CommitAs(rename(t.name))
 		}
 	}
 	return names, err
@@ -178,7 +168,9 @@ func (w *writer) abort() {
 	if w.volumes != nil {
 		w.volumes.Abort()
 	}
-	if w.file != nil {
-		w.file.Abort()
+	for _, t := range w.tables {
+		if t.file != nil {
+			t.file.Abort()
+		}
 	}
 }

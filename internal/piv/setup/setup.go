@@ -25,11 +25,16 @@ type file struct {
 	cameras  []cameraKeys
 	min, max [3]float64
 	spacing  float64
+	timeStep float64 // 0 if not given
+	double   string  // how double frames are stored, or ""
 }
 
 type cameraKeys struct {
 	images              []string
 	points, model, mask string
+	table               string // the points themselves, in place of a file
+	calibration         string
+	parameters          string
 	matrix              *camera.Pinhole
 	matrixFile          string
 }
@@ -40,7 +45,12 @@ func parse(path string) (*file, error) {
 		return nil, err
 	}
 	f := &file{dir: filepath.Dir(path)}
-	err = yamlfile.Mapping(root, yamlfile.Keys{"cameras": f.readCameras, "volume": f.readVolume}, "cameras", "volume")
+	err = yamlfile.Mapping(root, yamlfile.Keys{
+		"cameras":       f.readCameras,
+		"volume":        f.readVolume,
+		"time_step":     yamlfile.Into(&f.timeStep, timeStep),
+		"double_frames": yamlfile.Into(&f.double, oneOf(doublePages, doubleStacked, doubleFiles)),
+	}, "cameras", "volume")
 	return f, text.Named(path, err)
 }
 
@@ -55,29 +65,58 @@ func (f *file) readCameras(n *yamlfile.Node) (err error) {
 func (f *file) readCamera(n *yamlfile.Node) (cameraKeys, error) {
 	var c cameraKeys
 	err := yamlfile.Mapping(n, yamlfile.Keys{
-		"images": yamlfile.Into(&c.images, f.paths),
-		"points": yamlfile.Into(&c.points, f.path),
-		"mask":   yamlfile.Into(&c.mask, f.path),
-		"model":  yamlfile.Into(&c.model, model),
-		"matrix": func(n *yamlfile.Node) error { return f.readMatrix(n, &c) },
+		"images":      yamlfile.Into(&c.images, f.paths),
+		"points":      func(n *yamlfile.Node) error { return f.readPoints(n, &c) },
+		"calibration": yamlfile.Into(&c.calibration, f.path),
+		"parameters":  yamlfile.Into(&c.parameters, f.path),
+		"mask":        yamlfile.Into(&c.mask, f.path),
+		"model":       yamlfile.Into(&c.model, oneOf(camera.ModelAuto, camera.ModelPinhole, camera.ModelSoloff)),
+		"matrix":      func(n *yamlfile.Node) error { return f.readMatrix(n, &c) },
 	}, "images")
+	sources := []bool{c.points != "" || c.table != "", c.matrix != nil, c.calibration != ""}
 	switch {
 	case err != nil:
 		return c, err
-	case (c.points == "") == (c.matrix == nil):
-		return c, yamlfile.Errorf(n, "a camera needs either points (a file of column, row, X, Y, Z) or matrix (three rows of four numbers)")
+	case len(slices.DeleteFunc(sources, func(given bool) bool { return !given })) != 1:
+		return c, yamlfile.Errorf(n, "a camera needs either points (a file of column, row, X, Y, Z), "+
+			"matrix (three rows of four numbers) or calibration (a file of OpenPTV or OpenLPT)")
 	case c.matrix != nil && c.model == camera.ModelSoloff:
 		return c, yamlfile.Errorf(n, "Soloff's polynomial is fitted to points: give those, or leave model out")
+	case c.calibration != "" && c.model != "" && c.model != camera.ModelAuto:
+		return c, yamlfile.Errorf(n, "a calibration file has its own model: leave model out")
+	case c.calibration == "" && c.parameters != "":
+		return c, yamlfile.Errorf(n, "parameters goes with OpenPTV's .ori as calibration: leave it out")
 	}
 	return c, nil
 }
 
-func model(n *yamlfile.Node) (string, error) {
-	name := strings.ToLower(n.Value)
-	if !slices.Contains([]string{camera.ModelAuto, camera.ModelPinhole, camera.ModelSoloff}, name) {
-		return "", fmt.Errorf("%q is unknown: give auto, pinhole or soloff", n.Value)
+func oneOf(names ...string) func(*yamlfile.Node) (string, error) {
+	return func(n *yamlfile.Node) (string, error) {
+		name, last := strings.ToLower(n.Value), len(names)-1
+		if !slices.Contains(names, name) {
+			return "", fmt.Errorf("%q is unknown: give %s or %s", n.Value, strings.Join(names[:last], ", "), names[last])
+		}
+		return name, nil
 	}
-	return name, nil
+}
+
+func timeStep(n *yamlfile.Node) (float64, error) {
+	const shortest = 1e-20 // keeps velocities within single precision
+	step, err := yamlfile.Number(n)
+	if err == nil && step < shortest {
+		err = fmt.Errorf("it is %g: give the time between the two frames of a pair, above 0", step)
+	}
+	return step, err
+}
+
+// readPoints takes a table as text, or the name of a file that holds it.
+func (f *file) readPoints(n *yamlfile.Node, c *cameraKeys) (err error) {
+	if strings.Contains(n.Value, "\n") {
+		c.table = n.Value
+	} else {
+		c.points, err = f.path(n)
+	}
+	return err
 }
 
 // readMatrix takes a list of rows, the rows as text, or the name of a file that holds them.

@@ -3,12 +3,13 @@
 package synthetic
 
 import (
-	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"sort"
+	"strings"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
@@ -18,7 +19,7 @@ import (
 // Peak is the brightest pixel of the brightest particle. The faintest has half of it.
 const Peak = 4000
 
-// Experiment is Gaussian particles in a slow vortex, seen by pinhole cameras
+// Experiment is Gaussian particles in a steady flow, seen by pinhole cameras
 // that stand evenly round the z axis. Four make a cross.
 type Experiment struct {
 	Grid       grid.Grid
@@ -29,7 +30,11 @@ type Experiment struct {
 	Sigma      float64 // a particle's standard deviation, in voxels
 	Noise      float64 // standard deviation, as a share of Peak
 	Background float64 // the height of a smooth glow, as a share of Peak
-	Seed       uint64
+	Flow       string  // one of Flows
+	// CameraError is how far each camera's images are shifted from its calibration, in pixels and
+	// in a direction of its own. Vibration is the standard deviation of a further shift in each frame, along each axis.
+	CameraError, Vibration float64
+	Seed                   uint64
 }
 
 // Standard returns the usual test of tomographic PIV, on a grid of unit voxels centred on the origin.
@@ -38,40 +43,37 @@ func Standard(nx, ny, nz int, density float64) Experiment {
 	for axis, n := range g.Size {
 		g.Min[axis] = -float64(n-1) / 2
 	}
-	return Experiment{Grid: g, Cameras: 4, Degrees: 30, Pixels: 1, Density: density, Sigma: 0.7}
+	return Experiment{Grid: g, Cameras: 4, Degrees: 30, Pixels: 1, Density: density, Sigma: 0.7, Flow: Flows()[0]}
+}
+
+// Check reports what is out of range, by the names of the flags.
+func (e Experiment) Check(frames int) error {
+	for _, limit := range []struct {
+		name          string
+		value, lo, hi float64
+	}{
+		{"density", e.Density, 0, 1}, {"sigma", e.Sigma, 0.3, 10}, {"noise", e.Noise, 0, 1}, {"background", e.Background, 0, 10},
+		{"cameras", float64(e.Cameras), 2, 64}, {"angle", e.Degrees, 1, 80}, {"pixels", e.Pixels, 0.1, 8},
+		{"frames", float64(frames), 1, 10000}, {"camera-error", e.CameraError, 0, 100}, {"vibration", e.Vibration, 0, 100},
+	} {
+		if !(limit.value >= limit.lo && limit.value <= limit.hi) {
+			return usage.Errorf("--%s is %g; it must be from %g to %g", limit.name, limit.value, limit.lo, limit.hi)
+		}
+	}
+	size := e.Grid.Size
+	if min(size[0], size[1]) < 8 || size[2] < 1 || float64(slices.Max(size[:]))*max(1, e.Pixels) > 8192 {
+		return usage.Errorf("--size %d,%d,%d: give NZ,NY,NX, with NY and NX at least 8, and no more than 8192 voxels or pixels on a side",
+			size[2], size[1], size[0])
+	}
+	if !slices.Contains(Flows(), e.Flow) {
+		return usage.Errorf("unknown --flow %q; the flows are %s", e.Flow, strings.Join(Flows(), ", "))
+	}
+	return nil
 }
 
 // Count returns the number of particles in each frame.
 func (e Experiment) Count() int {
 	return int(math.Round(e.Density * e.Pixels * e.Pixels * float64(e.Grid.Size[0]) * float64(e.Grid.Size[1])))
-}
-
-// Particles returns a frame's particles, by ascending z. Each frame turns them
-// about the z axis, the inner ones faster, and lifts them; what leaves the box enters on the other side.
-func (e Experiment) Particles(frame int) []particles.Particle {
-	random := rand.New(rand.NewPCG(e.Seed, 0))
-	sigma := e.Sigma * e.Pixels
-	list := make([]particles.Particle, e.Count())
-	for i := range list {
-		share := [3]float64{random.Float64(), random.Float64(), random.Float64()}
-		for range frame {
-			share = e.advect(share)
-		}
-		list[i] = particles.Particle{Frame: frame, Position: e.Grid.Within(share), Intensity: Peak * (1 + random.Float64()) / 2 * 2 * math.Pi * sigma * sigma}
-	}
-	slices.SortStableFunc(list, func(a, b particles.Particle) int { return cmp.Compare(a.Position[2], b.Position[2]) })
-	return list
-}
-
-// advect moves a position, given as shares of the box, by one frame: a few voxels.
-func (e Experiment) advect(share [3]float64) [3]float64 {
-	x, y := share[0]-0.5, share[1]-0.5
-	sin, cos := math.Sincos(40 / float64(e.Grid.Size[0]) * math.Pow(max(0, 1-4*(x*x+y*y)), 2))
-	share = [3]float64{0.5 + x*cos - y*sin + 3/float64(e.Grid.Size[0]), 0.5 + x*sin + y*cos + 2/float64(e.Grid.Size[1]), share[2] + 1/float64(e.Grid.Size[2])}
-	for axis, s := range share {
-		share[axis] = s - math.Floor(s)
-	}
-	return share
 }
 
 // Camera returns a camera, and the size of an image that holds the whole volume.
@@ -122,7 +124,7 @@ func (e Experiment) Marks(c camera.Camera) []camera.Mark {
 // Image returns what camera c records of a frame's particles, in whole counts of 16 bits.
 func (e Experiment) Image(c, frame int, list []particles.Particle) prepare.Image {
 	view, width, height := e.Camera(c)
-	m := Render(view, width, height, list, e.Sigma*e.Pixels)
+	m := Render(e.disturbed(view, c, frame), width, height, list, e.Sigma*e.Pixels)
 	random := rand.New(rand.NewPCG(e.Seed, uint64(1+frame*e.Cameras+c)))
 	for i, v := range m.Pixels {
 		x, y := float64(i%width)/float64(width)-0.3, float64(i/width)/float64(height)-0.6
@@ -130,6 +132,14 @@ func (e Experiment) Image(c, frame int, list []particles.Particle) prepare.Image
 		m.Pixels[i] = float32(min(math.MaxUint16, max(0, math.Round(float64(v)+Peak*level))))
 	}
 	return m
+}
+
+// disturbed returns camera c as it really is in a frame.
+func (e Experiment) disturbed(calibrated camera.Camera, c, frame int) camera.Camera {
+	const steady, shaking = 1 << 62, 1 << 63 // apart from the streams of the noise
+	sin, cos := math.Sincos(2 * math.Pi * rand.New(rand.NewPCG(e.Seed, steady+uint64(c))).Float64())
+	random := rand.New(rand.NewPCG(e.Seed, shaking+uint64(frame*e.Cameras+c)))
+	return camera.Shifted(calibrated, e.CameraError*cos+e.Vibration*random.NormFloat64(), e.CameraError*sin+e.Vibration*random.NormFloat64())
 }
 
 // Render draws each particle as a Gaussian spot of the given standard deviation, in pixels.
@@ -142,7 +152,7 @@ func Render(c camera.Camera, width, height int, list []particles.Particle, sigma
 	return m
 }
 
-// Slice fills to with slice z of the true volume. The list is from Particles.
+// Slice fills to with slice z of the true volume. The list is one of Frames.
 func (e Experiment) Slice(list []particles.Particle, z int, to []float32) {
 	clear(to)
 	depth, reach := e.Grid.World(0, 0, float64(z))[2], 5*e.Sigma*e.Grid.Spacing

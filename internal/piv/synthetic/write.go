@@ -8,21 +8,30 @@ import (
 	"path/filepath"
 	"regexp"
 
+	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/atomicfile"
 	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
+	"github.com/gpurecon/gpurecon/internal/piv/velocity"
 )
 
-var ownName = regexp.MustCompile(`^(setup\.yaml|truth\.(npy|csv)|cam\d+\.txt|cam\d+_\d+\.tif)$`)
+var ownName = regexp.MustCompile(`^(setup\.yaml|truth\.(npy|csv)|truth-velocity\.csv|cam\d+\.txt|cam\d+_\d+\.tif)$`)
 
 // heading is the first line of the set-up file. It marks a folder as one that may be replaced.
 const heading = "# A synthetic experiment from 'gpurecon phantom piv'\n"
 
 // Write makes a folder that holds setup.yaml, each camera's calibration points and
 // images, and the true particles as truth.csv and, if asked, as the volume truth.npy.
+// A series also gets its flow, as truth-velocity.csv.
 func (e Experiment) Write(ctx context.Context, path string, frames int, volume bool) error {
+	if err := e.Check(frames); err != nil {
+		return err
+	}
+	if formats.Detect(path) != formats.Unknown && filepath.Ext(path) != "" {
+		return usage.Errorf("-o %s: the experiment is a folder; give a name without an ending", path)
+	}
 	old, _ := os.ReadFile(filepath.Join(path, "setup.yaml"))
 	folder, err := atomicfile.CreateFolder(path, func(name string) bool { return bytes.HasPrefix(old, []byte(heading)) && ownName.MatchString(name) })
 	if err != nil {
@@ -31,8 +40,7 @@ func (e Experiment) Write(ctx context.Context, path string, frames int, volume b
 	defer folder.Abort()
 	files := e.calibrationFiles()
 	truth := bytes.NewBufferString(particles.Header)
-	for frame := range frames {
-		list := e.Particles(frame)
+	for frame, list := range e.Frames(frames) {
 		if err := particles.WriteRows(truth, list, e.Grid.Spacing); err != nil {
 			return err
 		}
@@ -41,6 +49,13 @@ func (e Experiment) Write(ctx context.Context, path string, frames int, volume b
 		}
 	}
 	files["truth.csv"] = truth.Bytes()
+	if frames > 1 {
+		flow := bytes.NewBufferString(velocity.Header)
+		if err := e.Velocities().WriteRows(flow); err != nil {
+			return err
+		}
+		files["truth-velocity.csv"] = flow.Bytes()
+	}
 	for name, data := range files {
 		if err := atomicfile.WriteFile(filepath.Join(folder.Dir, name), data); err != nil {
 			return err
@@ -90,11 +105,12 @@ func (e Experiment) writeImages(ctx context.Context, dir string, frame int, list
 
 func (e Experiment) writeTruth(ctx context.Context, path string, frames int) error {
 	info := e.Grid.Describe(frames)
-	return formats.Fill(path, info, func(out array.Sink) (err error) {
-		for frame := 0; frame < frames && err == nil; frame++ {
-			list := e.Particles(frame)
-			err = grid.WriteSlices(ctx, out, info.Shape, frame, func(z int, to []float32) { e.Slice(list, z, to) })
+	return formats.Fill(path, info, func(out array.Sink) error {
+		for frame, list := range e.Frames(frames) {
+			if err := grid.WriteSlices(ctx, out, info.Shape, frame, func(z int, to []float32) { e.Slice(list, z, to) }); err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	})
 }

@@ -18,6 +18,12 @@ type View struct {
 	Width, Height int
 }
 
+// Place returns the column and the row of p in the prepared images.
+func (v *View) Place(p camera.Point) (column, row float64) {
+	column, row, _ = camera.Project(v.Camera, p)
+	return (column - v.Origin[0]) / v.Scale[0], (row - v.Origin[1]) / v.Scale[1]
+}
+
 // Track returns the image of row y of slice z.
 func (v *View) Track(g grid.Grid, y, z int) backend.Track {
 	curve := v.Camera.Along(g.World(0, float64(y), float64(z)), g.Spacing)

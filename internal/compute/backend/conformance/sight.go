@@ -87,12 +87,8 @@ func sightProduct(images []backend.SightImage, tracks []backend.Track, x float64
 	return product, witnesses
 }
 
-// smoothing takes three quarters of a grid's voxels, with its words numbered backwards.
-func smoothing(c *Check, nz, ny, nx int) {
-	sighted, ok := c.Backend.(backend.Sighted)
-	if !ok {
-		return
-	}
+// randomVoxels takes three quarters of a grid's voxels, with its words numbered backwards. It also returns their numbers by x, y, z.
+func randomVoxels(c *Check, nz, ny, nx int) (*backend.VoxelSet, map[[3]int]int) {
 	set := &backend.VoxelSet{NZ: nz, NY: ny, Words: (nx + 31) / 32}
 	set.Bits, set.First = make([]uint32, nz*ny*set.Words), make([]int32, nz*ny*set.Words)
 	numbers := map[[3]int]int{}
@@ -103,6 +99,15 @@ func smoothing(c *Check, nz, ny, nx int) {
 			numbers[[3]int{x0 + bits.TrailingZeros32(rest), at / set.Words % ny, at / set.Words / ny}] = set.Count
 		}
 	}
+	return set, numbers
+}
+
+func smoothing(c *Check, nz, ny, nx int) {
+	sighted, ok := c.Backend.(backend.Sighted)
+	if !ok {
+		return
+	}
+	set, numbers := randomVoxels(c, nz, ny, nx)
 	rate, values := [3]float64{0.125, 0.25, 0.0625}, c.Numbers(set.Count, 0, 1)
 	want := make([]float64, set.Count)
 	for place, j := range numbers {

@@ -1,0 +1,183 @@
+package piv
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/piv/camera"
+	"github.com/gpurecon/gpurecon/internal/piv/prepare"
+	"github.com/gpurecon/gpurecon/internal/piv/selfcal"
+)
+
+// The values of Options.SelfCalibrate.
+const (
+	OverSeries = "series"
+	EachFrame  = "frame"
+)
+
+const (
+	// worstDisparity, in pixels, is where particles start to be lost.
+	worstDisparity = 0.4
+	// faintestPeak is the share of a typical particle's height from which a peak is matched.
+	faintestPeak = 0.1
+	// checkedFrames are looked at for a disparity, from all over the series.
+	checkedFrames = 3
+)
+
+// Cameras returns the cameras, as corrected over the series if that was asked for.
+func (e *Experiment) Cameras() []Camera { return e.cameras }
+
+func (e *Experiment) rig() selfcal.Rig {
+	rig := selfcal.Rig{Lo: e.Grid.Min, Hi: e.Grid.Max()}
+	for _, c := range e.cameras {
+		rig.Views = append(rig.Views, selfcal.View{Camera: c.Camera, Width: c.Width, Height: c.Height})
+	}
+	return rig
+}
+
+// correct replaces the cameras' maps. A copy of the experiment keeps its own.
+func (e *Experiment) correct(corrected []camera.Camera) {
+	e.cameras, e.views = slices.Clone(e.cameras), slices.Clone(e.views)
+	for c, better := range corrected {
+		e.cameras[c].Camera, e.views[c].Camera = better, better
+	}
+}
+
+// spots returns each camera's particles in a frame, as the plans isolate them.
+func (e *Experiment) spots(plans []prepare.Plan, frame int) ([]prepare.Spots, error) {
+	spots := make([]prepare.Spots, len(plans))
+	return spots, e.eachCamera(func(c int) error {
+		raw, err := e.read(c, frame, plans[c].Crop)
+		if err == nil {
+			spots[c] = plans[c].Spots(raw)
+		}
+		return err
+	})
+}
+
+func (e *Experiment) peaks(ctx context.Context, plans []prepare.Plan, frames ...int) ([]selfcal.Frame, error) {
+	all := make([]selfcal.Frame, len(frames))
+	for i, frame := range frames {
+		spots, err := e.spots(plans, frame)
+		if err := cmp.Or(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		for _, s := range spots {
+			all[i] = append(all[i], s.Peaks(faintestPeak*s.Height))
+		}
+	}
+	return all, nil
+}
+
+// calibrate runs find on the peaks of some frames. If that fails, it tries again with the static
+// background left in, which may hold most of the particles while the cameras do not agree on them.
+func (e *Experiment) calibrate(ctx context.Context, find func([]selfcal.Frame) selfcal.Result, frames ...int) (selfcal.Result, error) {
+	peaks, err := e.peaks(ctx, e.plans, frames...)
+	if err != nil {
+		return selfcal.Result{}, err
+	}
+	result := find(peaks)
+	if result.Found() || !slices.ContainsFunc(e.plans, hasStatic) {
+		return result, nil
+	}
+	if peaks, err = e.peaks(ctx, e.withoutStatic(), frames...); err != nil {
+		return result, err
+	}
+	return find(peaks), nil
+}
+
+func (e *Experiment) withoutStatic() []prepare.Plan {
+	plans := slices.Clone(e.plans)
+	for c := range plans {
+		plans[c].Static = prepare.Image{}
+	}
+	return plans
+}
+
+// calibrateSeries corrects the cameras from frames all over the series: more of them if they have few particles.
+func (e *Experiment) calibrateSeries(ctx context.Context) error {
+	const mostFrames = 24
+	frames := e.spread(checkedFrames)
+	if e.Frames() > checkedFrames {
+		first, err := e.peaks(ctx, e.plans, 0)
+		if err != nil {
+			return err
+		}
+		frames = e.spread(max(checkedFrames, min(mostFrames, selfcal.EnoughPeaks/max(1, len(first[0][0])))))
+	}
+	result, err := e.calibrate(ctx, e.rig().Calibrate, frames...)
+	if err != nil {
+		return err
+	}
+	if !result.Found() {
+		cause, err := e.diagnose(ctx, frames[0])
+		return cmp.Or(err, errors.New("--self-calibrate finds no particles that all the cameras agree on: "+cmp.Or(cause, e.hint, noMatchCauses)))
+	}
+	e.correct(result.Cameras)
+	e.SelfCalibration = &result
+	return nil
+}
+
+const noMatchCauses = "it needs some tens of particles in the volume, at most about 0.1 a pixel, and cameras that are off by at most about 4 pixels; " +
+	"check also that each camera has its own calibration, and that the frames belong together"
+
+// forFrame returns the experiment with its cameras corrected from one frame, if that finds a correction.
+func (e *Experiment) forFrame(ctx context.Context, frame int) (*Experiment, selfcal.Result, error) {
+	result, err := e.calibrate(ctx, e.rig().Calibrate, frame)
+	own := *e
+	if result.Found() {
+		own.correct(result.Cameras)
+	}
+	return &own, result, err
+}
+
+// diagnose looks for a flipped or a foreign camera. A flip moves the volume's image, so it takes the whole images.
+func (e *Experiment) diagnose(ctx context.Context, frame int) (string, error) {
+	plans := e.withoutStatic()
+	for c, view := range e.cameras {
+		plans[c].Crop, plans[c].Mask = image.Rect(0, 0, view.Width, view.Height), view.Mask
+	}
+	peaks, err := e.peaks(ctx, plans, frame)
+	if err != nil {
+		return "", err
+	}
+	return e.rig().Diagnose(peaks), nil
+}
+
+// checkDisparity warns of cameras that are off. It is silent where the particles are too few or too crowded to tell.
+func (e *Experiment) checkDisparity(ctx context.Context) error {
+	frames, found := e.spread(checkedFrames), false
+	for _, frame := range frames {
+		result, err := e.calibrate(ctx, e.rig().Measure, frame)
+		if err != nil {
+			return err
+		}
+		if !result.Found() {
+			continue
+		}
+		found = true
+		c, disparity := result.Worst()
+		if disparity <= worstDisparity || e.options.SelfCalibrate == EachFrame || e.SelfCalibration != nil && len(frames) == 1 {
+			continue
+		}
+		remedy := "give --self-calibrate"
+		if e.SelfCalibration != nil {
+			remedy = "the cameras move from frame to frame, so give --self-calibrate-frames instead"
+		}
+		e.warnCause(fmt.Sprintf("the cameras' disparity is %.2f pixels (in camera %d, frame %d), above %g, so particles will be lost and ghosts listed: %s",
+			disparity, c+1, frame, worstDisparity, remedy))
+		return nil
+	}
+	if found || e.SelfCalibration != nil {
+		return nil
+	}
+	cause, err := e.diagnose(ctx, frames[0])
+	if cause != "" {
+		e.warnCause(cause)
+	}
+	return err
+}

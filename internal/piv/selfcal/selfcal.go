@@ -1,0 +1,139 @@
+// Package selfcal corrects cameras from the particles that they see: the volume self-calibration of
+// Wieneke (Exp. Fluids 45, 2008). A particle's disparity in a camera is the distance from its image to the
+// projection of its triangulated place. Among the many chance matches, the true ones share their disparities.
+//
+// No camera can tell a move of the whole world, so of all the corrections that fit, the smallest is taken.
+package selfcal
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gpurecon/gpurecon/internal/piv/camera"
+	"github.com/gpurecon/gpurecon/internal/piv/prepare"
+)
+
+// View is a camera, and the size of its images.
+type View struct {
+	camera.Camera
+	Width, Height int
+}
+
+// Rig is the cameras, and the box that holds the particles.
+type Rig struct {
+	Views  []View
+	Lo, Hi camera.Point
+}
+
+// Frame holds each camera's peaks, the highest first.
+type Frame [][]prepare.Peak
+
+// Result is a correction, and what speaks for it.
+type Result struct {
+	Cameras []camera.Camera `json:"-"` // corrected
+	// Before and After are each camera's disparity in pixels: its mean in each part
+	// of the volume, as a root mean square over the parts.
+	Before  []float64 `json:"disparity_before"`
+	After   []float64 `json:"disparity_after"`
+	Scatter float64   `json:"scatter"` // the median disparity of single particles, afterwards
+	Matches int       `json:"matches"`
+	// Evidence is by how many standard deviations the matches outnumber those that chance gives.
+	Evidence float64 `json:"-"`
+}
+
+// leastEvidence is not reached by chance, even though the correction was fitted to the same matches.
+const leastEvidence = 4
+
+// Found reports whether the corrected cameras see the same particles. If not, the rest of the result means nothing.
+func (r Result) Found() bool { return r.Evidence >= leastEvidence }
+
+// Worst returns the camera with the greatest disparity before the correction, and that disparity.
+func (r Result) Worst() (c int, disparity float64) {
+	disparity = slices.Max(r.Before)
+	return slices.Index(r.Before, disparity), disparity
+}
+
+// EnoughPeaks is the most peaks of one camera that Calibrate starts from, over all frames.
+const EnoughPeaks = 6000
+
+// Calibrate finds the correction.
+func (rig Rig) Calibrate(frames []Frame) Result {
+	const rounds = 8
+	s := newSearch(rig, frames, EnoughPeaks)
+	near, far := s.refine(nil, rounds), s.fromAfar(rounds)
+	if far.Evidence > near.Evidence {
+		return far
+	}
+	return near
+}
+
+// Measure is a quicker and rougher Calibrate, to tell whether that is needed.
+func (rig Rig) Measure(frames []Frame) Result {
+	const peaks, rounds = 1000, 3
+	s := newSearch(rig, frames, peaks)
+	if near := s.refine(nil, rounds); near.Found() {
+		return near
+	}
+	return s.fromAfar(rounds)
+}
+
+// fromAfar finds disparities that are too large for the nearest peak to be the right one.
+func (s *search) fromAfar(rounds int) Result {
+	matches := s.clustered()
+	if len(matches) == 0 {
+		return Result{}
+	}
+	return s.refine(s.fit(matches), rounds)
+}
+
+// The tolerance of a match, in pixels, starts wide and narrows to a multiple of the scatter.
+const (
+	widest, narrowest = 1.5, 0.5
+	scatters          = 5
+	settled           = 0.005 // pixels that a last round may change
+)
+
+// refine matches and fits in turn, from the given fit or from no correction.
+func (s *search) refine(f *fit, rounds int) Result {
+	cameras, tolerance := s.corrected(f), widest
+	for range rounds {
+		matches := s.match(cameras, tolerance)
+		if len(matches) < leastEvidence*leastEvidence {
+			return Result{}
+		}
+		before := f
+		f = s.fit(matches)
+		cameras, tolerance = s.corrected(f), max(narrowest, min(widest, scatters*f.scatter))
+		if f.distance(before) < settled {
+			break
+		}
+	}
+	r := Result{Cameras: cameras, Scatter: f.scatter, Matches: len(f.matches)}
+	r.Before, r.After = f.disparities(make([]camera.Correction, len(cameras))), f.disparities(f.corrections)
+	r.Evidence = s.evidence(cameras, max(narrowest, 0.6*tolerance))
+	return r
+}
+
+// evidence holds the number of matches against that with any one camera moved aside, which leaves only chance.
+func (s *search) evidence(cameras []camera.Camera, tolerance float64) float64 {
+	const aside = 5 // pixels
+	var chance float64
+	for c, across := range s.across {
+		moved := slices.Clone(cameras)
+		moved[c] = camera.Shifted(cameras[c], aside*across[0], aside*across[1])
+		chance = max(chance, float64(len(s.match(moved, tolerance))))
+	}
+	count := float64(len(s.match(cameras, tolerance)))
+	return (count - chance) / math.Sqrt(max(1, count+chance))
+}
+
+func (s *search) corrected(f *fit) []camera.Camera {
+	cameras := make([]camera.Camera, len(s.Views))
+	for c, view := range s.Views {
+		cameras[c] = view.Camera
+		if f != nil {
+			cameras[c] = &camera.Corrected{Given: view.Camera, Correction: f.corrections[c]}
+		}
+	}
+	return cameras
+}
