@@ -12,11 +12,15 @@ import (
 // from those with another's calibration or another frame's image.
 const leastAgreement = 0.9
 
+// Below hopelessAgreement so much light is unexplained, such as glare, that a peak's intensity no longer tells a particle from a ghost.
+const hopelessAgreement = 0.8
+
 // checkAgreement warns if the volume does not give back some camera's image.
 // Any images yield a volume full of peaks, whether or not they show the same particles.
-func (r *run) checkAgreement() {
+// It returns whether the particles must then be confirmed by the images' peaks.
+func (r *run) checkAgreement() (confirm bool) {
 	if len(r.Volume.Values) == 0 {
-		return
+		return false
 	}
 	agreement := make([]float64, len(r.views))
 	parallel.For(len(r.views), func(_, c int) {
@@ -27,15 +31,23 @@ func (r *run) checkAgreement() {
 		}
 		agreement[c] = metrics.Compare(r.project(c), image, seen).Q()
 	})
-	// The camera that agrees least need not be the one at fault, so none is named.
-	if least := slices.Min(agreement); least < leastAgreement {
-		cause := "that is to be expected if much light comes from outside the volume; " +
-			"otherwise check that each camera has its own calibration, and that the frames belong together"
-		if r.hint != "" {
-			cause = "see the warning above"
-		}
-		r.warnf("the volume explains the images poorly (a correlation of %.2f), so many particles may be ghosts: %s", least, cause)
+	least := slices.Min(agreement)
+	if least >= leastAgreement {
+		return false
 	}
+	// The camera that agrees least need not be the one at fault, so none is named.
+	cause := "that is to be expected with glare, or if much light comes from outside the volume; " +
+		"otherwise check that each camera has its own calibration, and that the frames belong together"
+	if r.hint != "" {
+		cause = "see the warning above"
+	}
+	effect := "many particles may be ghosts"
+	confirm = least < hopelessAgreement && !r.options.FirstRelease
+	if confirm {
+		effect = "it is full of ghosts, and only the particles that make a peak in every image are listed"
+	}
+	r.warnf("the volume explains the images poorly (a correlation of %.2f), so %s: %s", least, effect, cause)
+	return confirm
 }
 
 // project returns the volume as camera c would see it.

@@ -59,35 +59,46 @@ func (e *Experiment) spots(plans []prepare.Plan, frame int) ([]prepare.Spots, er
 	})
 }
 
-func (e *Experiment) peaks(ctx context.Context, plans []prepare.Plan, frames ...int) ([]selfcal.Frame, error) {
-	all := make([]selfcal.Frame, len(frames))
-	for i, frame := range frames {
-		spots, err := e.spots(plans, frame)
-		if err := cmp.Or(err, ctx.Err()); err != nil {
-			return nil, err
+// peakFinder finds the peaks of frames as its plans isolate them, and each frame's once.
+type peakFinder struct {
+	*Experiment
+	plans  []prepare.Plan
+	frames map[int]selfcal.Frame
+	strong int // the peaks of the latest frame that have half a typical height, in all the cameras
+}
+
+func (e *Experiment) newPeakFinder(plans []prepare.Plan) *peakFinder {
+	return &peakFinder{Experiment: e, plans: plans, frames: map[int]selfcal.Frame{}}
+}
+
+func (f *peakFinder) peaks(ctx context.Context, frames ...int) (all []selfcal.Frame, err error) {
+	for _, frame := range frames {
+		if f.frames[frame] == nil {
+			spots, err := f.spots(f.plans, frame)
+			if err := cmp.Or(err, ctx.Err()); err != nil {
+				return nil, err
+			}
+			f.strong = 0
+			for _, s := range spots {
+				f.frames[frame], f.strong = append(f.frames[frame], s.Peaks(faintestPeak*s.Height)), f.strong+len(s.Peaks(s.Height/2))
+			}
 		}
-		for _, s := range spots {
-			all[i] = append(all[i], s.Peaks(faintestPeak*s.Height))
-		}
+		all = append(all, f.frames[frame])
 	}
 	return all, nil
 }
 
 // calibrate runs find on the peaks of some frames. If that fails, it tries again with the static
 // background left in, which may hold most of the particles while the cameras do not agree on them.
-func (e *Experiment) calibrate(ctx context.Context, find func([]selfcal.Frame) selfcal.Result, frames ...int) (selfcal.Result, error) {
-	peaks, err := e.peaks(ctx, e.plans, frames...)
+func (f *peakFinder) calibrate(ctx context.Context, find func([]selfcal.Frame) selfcal.Result, frames ...int) (selfcal.Result, error) {
+	peaks, err := f.peaks(ctx, frames...)
 	if err != nil {
 		return selfcal.Result{}, err
 	}
-	result := find(peaks)
-	if result.Found() || !slices.ContainsFunc(e.plans, hasStatic) {
+	if result := find(peaks); result.Found() || !slices.ContainsFunc(f.plans, hasStatic) {
 		return result, nil
 	}
-	if peaks, err = e.peaks(ctx, e.withoutStatic(), frames...); err != nil {
-		return result, err
-	}
-	return find(peaks), nil
+	return f.newPeakFinder(f.withoutStatic()).calibrate(ctx, find, frames...)
 }
 
 func (e *Experiment) withoutStatic() []prepare.Plan {
@@ -99,17 +110,17 @@ func (e *Experiment) withoutStatic() []prepare.Plan {
 }
 
 // calibrateSeries corrects the cameras from frames all over the series: more of them if they have few particles.
-func (e *Experiment) calibrateSeries(ctx context.Context) error {
+func (e *Experiment) calibrateSeries(ctx context.Context, finder *peakFinder) error {
 	const mostFrames = 24
 	frames := e.spread(checkedFrames)
 	if e.Frames() > checkedFrames {
-		first, err := e.peaks(ctx, e.plans, 0)
+		first, err := finder.peaks(ctx, 0)
 		if err != nil {
 			return err
 		}
 		frames = e.spread(max(checkedFrames, min(mostFrames, selfcal.EnoughPeaks/max(1, len(first[0][0])))))
 	}
-	result, err := e.calibrate(ctx, e.rig().Calibrate, frames...)
+	result, err := finder.calibrate(ctx, e.rig().Calibrate, frames...)
 	if err != nil {
 		return err
 	}
@@ -118,7 +129,7 @@ func (e *Experiment) calibrateSeries(ctx context.Context) error {
 		return cmp.Or(err, errors.New("--self-calibrate finds no particles that all the cameras agree on: "+cmp.Or(cause, e.hint, noMatchCauses)))
 	}
 	e.correct(result.Cameras)
-	e.SelfCalibration = &result
+	e.SelfCalibration = &result.Disparity
 	return nil
 }
 
@@ -127,7 +138,7 @@ const noMatchCauses = "it needs some tens of particles in the volume, at most ab
 
 // forFrame returns the experiment with its cameras corrected from one frame, if that finds a correction.
 func (e *Experiment) forFrame(ctx context.Context, frame int) (*Experiment, selfcal.Result, error) {
-	result, err := e.calibrate(ctx, e.rig().Calibrate, frame)
+	result, err := e.newPeakFinder(e.plans).calibrate(ctx, e.rig().Calibrate, frame)
 	own := *e
 	if result.Found() {
 		own.correct(result.Cameras)
@@ -141,7 +152,7 @@ func (e *Experiment) diagnose(ctx context.Context, frame int) (string, error) {
 	for c, view := range e.cameras {
 		plans[c].Crop, plans[c].Mask = image.Rect(0, 0, view.Width, view.Height), view.Mask
 	}
-	peaks, err := e.peaks(ctx, plans, frame)
+	peaks, err := e.newPeakFinder(plans).peaks(ctx, frame)
 	if err != nil {
 		return "", err
 	}
@@ -149,10 +160,13 @@ func (e *Experiment) diagnose(ctx context.Context, frame int) (string, error) {
 }
 
 // checkDisparity warns of cameras that are off. It is silent where the particles are too few or too crowded to tell.
-func (e *Experiment) checkDisparity(ctx context.Context) error {
+func (e *Experiment) checkDisparity(ctx context.Context, finder *peakFinder) error {
 	frames, found := e.spread(checkedFrames), false
+	if e.SelfCalibration != nil && len(frames) == 1 {
+		return nil
+	}
 	for _, frame := range frames {
-		result, err := e.calibrate(ctx, e.rig().Measure, frame)
+		result, err := finder.calibrate(ctx, e.rig().Measure, frame)
 		if err != nil {
 			return err
 		}
@@ -161,7 +175,7 @@ func (e *Experiment) checkDisparity(ctx context.Context) error {
 		}
 		found = true
 		c, disparity := result.Worst()
-		if disparity <= worstDisparity || e.options.SelfCalibrate == EachFrame || e.SelfCalibration != nil && len(frames) == 1 {
+		if disparity <= worstDisparity || e.options.SelfCalibrate == EachFrame {
 			continue
 		}
 		remedy := "give --self-calibrate"

@@ -35,7 +35,7 @@ type Experiment struct {
 	Grid     grid.Grid
 	Warnings []string
 	// SelfCalibration is the correction over the series, if one was asked for.
-	SelfCalibration *selfcal.Result
+	SelfCalibration *selfcal.Disparity
 
 	hint       string // the warning that names a fault of every frame
 	options    Options
@@ -79,9 +79,9 @@ func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experi
 
 // survey corrects the cameras if asked, spares the particles at rest, and looks for what would spoil every frame.
 func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
-	err := e.checkPolarity()
+	finder, err := e.newPeakFinder(e.plans), e.checkPolarity()
 	if err == nil && e.options.SelfCalibrate == OverSeries {
-		err = e.calibrateSeries(ctx)
+		err = e.calibrateSeries(ctx, finder)
 	}
 	if err == nil && shared[0].Pixels != nil && slices.ContainsFunc(e.plans, hasStatic) {
 		sighted := e
@@ -91,12 +91,13 @@ func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
 		if err == nil {
 			err = e.spareResting(shared, sighted)
 		}
+		clear(finder.frames)
 	}
 	if err == nil && e.hint == "" {
-		err = e.checkDisparity(ctx)
+		err = e.checkDisparity(ctx, finder)
 	}
 	if err == nil {
-		err = e.checkSpacing(ctx)
+		err = e.checkSpacing(ctx, finder)
 	}
 	return err
 }
@@ -104,7 +105,7 @@ func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
 func hasStatic(p prepare.Plan) bool { return p.Static.Pixels != nil }
 
 // checkSpacing warns of voxels so large that faint particles are lost, or that the particles' images merge.
-func (e *Experiment) checkSpacing(ctx context.Context) error {
+func (e *Experiment) checkSpacing(ctx context.Context, finder *peakFinder) error {
 	const (
 		widest, wide = 8, 1.5 // pixels to a voxel
 		crowded      = 0.08   // peaks to a prepared pixel
@@ -116,15 +117,14 @@ func (e *Experiment) checkSpacing(ctx context.Context) error {
 	if span > widest || span <= wide {
 		return nil
 	}
-	peaks, err := e.peaks(ctx, e.plans, 0)
-	if err != nil {
+	if _, err := finder.peaks(ctx, 0); err != nil {
 		return err
 	}
-	var density float64
-	for c, view := range e.views {
-		density += float64(len(peaks[0][c])) / float64(view.Width*view.Height*len(e.views))
+	var pixels int
+	for _, view := range e.views {
+		pixels += view.Width * view.Height
 	}
-	if density > crowded {
+	if density := float64(finder.strong) / float64(pixels); density > crowded {
 		e.warnCause(fmt.Sprintf("a voxel spans %.1f pixels, at which the particles' images merge, so many will be lost and ghosts listed: "+
 			"give a spacing of %.2g or less", span, e.Grid.Spacing*max(1/span, math.Sqrt(crowded/2/density))))
 	}

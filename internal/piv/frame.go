@@ -29,7 +29,7 @@ type Frame struct {
 	Warnings  []string
 	Sigma     float64 // a typical particle's standard deviation, in voxels
 	// SelfCalibration is the frame's own correction, if one was asked for and found.
-	SelfCalibration *selfcal.Result
+	SelfCalibration *selfcal.Disparity
 	// Flow is the motion from the frame before, if the two were correlated.
 	Flow *velocity.Field
 }
@@ -96,8 +96,12 @@ func (e *Experiment) Reconstruct(ctx context.Context, be backend.Backend, frame 
 		}
 		return Frame{}, fmt.Errorf("frame %d: %w", frame, err)
 	}
-	r.checkAgreement()
 	r.findParticles(frame)
+	if r.checkAgreement() {
+		if err := r.confirmParticles(ctx, frame); err != nil {
+			return r.Frame, err
+		}
+	}
 	r.checkCount()
 	r.lap(&r.Seconds.Write)
 	return r.Frame, nil
@@ -107,8 +111,7 @@ func (r *run) calibrateFrame(ctx context.Context, frame int) error {
 	own, result, err := r.forFrame(ctx, frame)
 	r.Experiment = own
 	if result.Found() {
-		result.Cameras = nil // a Frame is saved and sent, and they are of no more use
-		r.Frame.SelfCalibration = &result
+		r.Frame.SelfCalibration = &result.Disparity
 	} else {
 		r.warnf("--self-calibrate-frames finds no particles that all the cameras agree on, so they stay as given: %s", noMatchCauses)
 	}

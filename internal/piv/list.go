@@ -1,12 +1,14 @@
 package piv
 
 import (
+	"context"
 	"math"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/piv/camera"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
+	"github.com/gpurecon/gpurecon/internal/piv/prepare"
 )
 
 // findParticles lists the peaks that are too strong to be ghosts.
@@ -31,6 +33,25 @@ func (r *run) findParticles(frame int) {
 	cut := r.ghostCut(found)
 	r.Particles = slices.DeleteFunc(found, func(p particles.Particle) bool { return p.Intensity < cut })
 	r.Sigma = sigma
+}
+
+// confirmParticles keeps the particles at which each camera that sees them has a peak.
+func (r *run) confirmParticles(ctx context.Context, frame int) error {
+	const pixels, voxels = 1.3, 0.6 // by which a particle's image and its peak may differ: the larger of the two
+	peaks, err := r.newPeakFinder(r.plans).peaks(ctx, frame)
+	if err != nil {
+		return err
+	}
+	for c, view := range r.cameras {
+		index, plan := prepare.NewIndex(peaks[0][c], view.Width, view.Height), &r.plans[c]
+		reach := max(pixels, voxels*max(plan.Scale[0], plan.Scale[1])) + plan.Slack
+		r.Particles = slices.DeleteFunc(r.Particles, func(p particles.Particle) bool {
+			column, row, _ := camera.Project(view.Camera, p.Position)
+			_, distance := index.Nearest(column, row, reach)
+			return distance == reach && view.sees(p.Position)
+		})
+	}
+	return nil
 }
 
 // faintestView returns the least light that a camera has round the image of p.

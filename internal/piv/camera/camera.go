@@ -52,7 +52,7 @@ func Norm(p Point) float64 { return math.Sqrt(Dot(p, p)) }
 // Pinhole is a 3 x 4 matrix P, with (w·column, w·row, w) = P (x, y, z, 1).
 type Pinhole [3][4]float64
 
-func (m Pinhole) apply(row int, p Point) float64 {
+func (m *Pinhole) apply(row int, p Point) float64 {
 	return m[row][0]*p[0] + m[row][1]*p[1] + m[row][2]*p[2] + m[row][3]
 }
 
@@ -97,10 +97,15 @@ func (s *Soloff) Along(origin Point, step float64) Curve {
 	p := s.frame.scaled(origin)
 	x, d := p[0], step/s.frame.scale[0]
 	xPower := [4][4]float64{{1}, {x, d}, {x * x, 2 * x * d, d * d}, {x * x * x, 3 * x * x * d, 3 * x * d * d, d * d * d}}
-	curve := Curve{W: s.perspective.Along(origin, step).W}
-	for _, t := range s.terms {
-		rest := power(p[1], t.power[1]) * power(p[2], t.power[2])
-		for k, c := range xPower[t.power[0]] {
+	curve := Curve{W: [2]float64{s.perspective.apply(2, origin), s.perspective[2][0] * step}}
+	yPower, zPower := powers(p[1]), powers(p[2])
+	for i := range s.terms {
+		t := &s.terms[i]
+		rest, along := yPower[t.power[1]]*zPower[t.power[2]], xPower[t.power[0]][:t.power[0]+1]
+		if step == 0 {
+			along = along[:1]
+		}
+		for k, c := range along {
 			curve.U[k] += t.u * rest * c
 			curve.V[k] += t.v * rest * c
 		}
@@ -108,12 +113,12 @@ func (s *Soloff) Along(origin Point, step float64) Curve {
 	return curve
 }
 
-func power(x float64, n int) float64 { return [4]float64{1, x, x * x, x * x * x}[n] }
+func powers(x float64) [4]float64 { return [4]float64{1, x, x * x, x * x * x} }
 
 // frame shifts and scales coordinates to about ±1, which keeps a fit well conditioned.
 type frame struct{ center, scale Point }
 
-func (f frame) scaled(p Point) Point {
+func (f *frame) scaled(p Point) Point {
 	for axis := range p {
 		p[axis] = (p[axis] - f.center[axis]) / f.scale[axis]
 	}

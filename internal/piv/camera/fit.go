@@ -169,7 +169,7 @@ func fitSoloff(marks []Mark, perspective Pinhole) (Fit, error) {
 		column := make([]float64, len(points))
 		for i, p := range points {
 			p = s.frame.scaled(p)
-			column[i] = power(p[0], exponents[0]) * power(p[1], exponents[1]) * power(p[2], exponents[2])
+			column[i] = powers(p[0])[exponents[0]] * powers(p[1])[exponents[1]] * powers(p[2])[exponents[2]]
 		}
 		if direction := beyond(span, column); direction != nil {
 			span, columns = append(span, direction), append(columns, column...)

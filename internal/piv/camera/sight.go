@@ -37,7 +37,7 @@ func Trace(c Camera, column, row float64, lo, hi Point) (Ray, bool) {
 		du, dv := (column-u)/(aa*bb-ab*ab), (row-v)/(aa*bb-ab*ab)
 		return Step(Step(p, j[0], bb*du-ab*dv), j[1], aa*dv-ab*du)
 	}
-	for range 3 {
+	for range 2 {
 		j = Jacobian(c, p, 1e-4*Norm(diagonal))
 		p = onto(p)
 	}

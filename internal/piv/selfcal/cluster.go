@@ -16,7 +16,7 @@ const (
 	besideBins, thirdBins   = 2 * besideReach * binsPerPixel, 2 * thirdReach * binsPerPixel
 
 	regionsAcross = 3   // of the first camera's view, since the offsets vary over it
-	leastContrast = 6.5 // standard deviations by which a cluster stands out
+	leastContrast = 5.5 // standard deviations by which a cluster stands out
 	leastRegions  = 3   // with a cluster, or else the votes of all are pooled
 )
 
@@ -87,7 +87,7 @@ func (s *search) triples(lines []*sight, third int, c cluster, reach float64, vi
 				return
 			}
 			u, v := line.trails[third].At(t)
-			line.peaks[third].within(u+c.column, v+c.row, reach, reach, func(p prepare.Peak) {
+			line.peaks[third].Within(u+c.column, v+c.row, reach, reach, func(p prepare.Peak) {
 				visit(line, t, second, p, [3]float64{beside, p.Column - u, p.Row - v})
 			})
 		})
@@ -131,13 +131,12 @@ func (v votes) densest() (best cluster) {
 				sums[i] += sums[i+stride*width/2]
 			}
 		}
-		inner := max(1, v.side-width+1) // the other cubes overhang
 		for e := range besideBins - width + 1 {
-			mean, variance, top := planeStatistics(sums[e*plane:], v.side, inner)
+			mean, variance, top := planeStatistics(sums[e*plane:], v.side, width)
 			if v.side == 1 {
 				mean = float64(slices.Sorted(slices.Values(sums))[besideBins/2])
 			}
-			contrast := (float64(sums[e*plane+top]) - mean) / math.Sqrt(max(variance, mean+1))
+			contrast := surprise(float64(sums[e*plane+top]), mean, variance)
 			offset := func(bin, bins int) float64 { return float64(2*bin+width-bins) / (2 * binsPerPixel) }
 			if contrast > best.contrast {
 				best = cluster{offset(e, besideBins), offset(top%v.side, v.side), offset(top/v.side, v.side),
@@ -148,8 +147,20 @@ func (v votes) densest() (best cluster) {
 	return best
 }
 
-// planeStatistics describes the first inner rows and columns of a square. top is the place of the greatest value.
-func planeStatistics(values []float32, side, inner int) (mean, variance float64, top int) {
+// surprise returns the standard deviations of a normal law that are as rare as a count is under
+// Poisson's, and fewer where the counts vary more than Poisson's do.
+func surprise(count, mean, variance float64) float64 {
+	const leastMean = 0.2
+	mean = max(mean, leastMean)
+	if count <= mean {
+		return 0
+	}
+	return math.Sqrt(2 * (count*math.Log(count/mean) - count + mean) * mean / max(variance, mean))
+}
+
+// planeStatistics describes the sums of a plane's cubes of the given width. top is the place of the greatest.
+func planeStatistics(values []float32, side, width int) (mean, variance float64, top int) {
+	inner := max(1, side-width+1) // the other cubes overhang
 	var sum, squares float64
 	for y := range inner {
 		for x, value := range values[y*side:][:inner] {
@@ -159,6 +170,13 @@ func planeStatistics(values []float32, side, inner int) (mean, variance float64,
 			}
 		}
 	}
-	mean = sum / float64(inner*inner)
-	return mean, squares/float64(inner*inner) - mean*mean, top
+	// The top itself, and the cubes that overlap it, are left out.
+	count := float64(inner * inner)
+	for y := max(0, top/side-width+1); y < min(inner, top/side+width) && inner > 1; y++ {
+		for _, value := range values[y*side:][max(0, top%side-width+1):min(inner, top%side+width)] {
+			sum, squares, count = sum-float64(value), squares-float64(value)*float64(value), count-1
+		}
+	}
+	mean = sum / count
+	return mean, squares/count - mean*mean, top
 }

@@ -19,11 +19,12 @@ type search struct {
 	small         float64      // about a pixel's length in the world
 	across        [][2]float64 // in each camera, the direction across the epipolar lines
 	seeds         []seed
+	widest        float64 // the first tolerance of a match, in pixels
 }
 
 type seed struct {
 	prepare.Peak
-	peaks []*index // of its frame, by camera
+	peaks []*prepare.Index // of its frame, by camera
 }
 
 // match is a particle's images, and about its place.
@@ -61,7 +62,18 @@ func newSearch(rig Rig, frames []Frame, seeds int) *search {
 	for _, frame := range frames {
 		s.addSeeds(frame, seeds/len(frames))
 	}
+	s.widest = widestTolerance(frames[0][s.second])
 	return s
+}
+
+// widestTolerance returns a small share of the distance between neighbouring peaks, within limits.
+func widestTolerance(peaks []prepare.Peak) float64 {
+	const share, least, most = 0.17, 1.5, 3
+	lo, hi := prepare.Peak{Column: math.Inf(1), Row: math.Inf(1)}, prepare.Peak{}
+	for _, p := range peaks {
+		lo.Column, lo.Row, hi.Column, hi.Row = min(lo.Column, p.Column), min(lo.Row, p.Row), max(hi.Column, p.Column), max(hi.Row, p.Row)
+	}
+	return max(least, min(most, share*math.Sqrt((hi.Column-lo.Column)*(hi.Row-lo.Row)/float64(len(peaks)))))
 }
 
 // choosePair takes the two cameras that tell depth best.
@@ -80,9 +92,9 @@ func (s *search) choosePair(center camera.Point, step float64) {
 // addSeeds takes up to so many of a frame's peaks. It spreads them over the
 // higher ones, since the very highest are often overlaps and reflections.
 func (s *search) addSeeds(frame Frame, most int) {
-	peaks := make([]*index, len(frame))
+	peaks := make([]*prepare.Index, len(frame))
 	for c, view := range s.Views {
-		peaks[c] = newIndex(frame[c], view.Width, view.Height)
+		peaks[c] = prepare.NewIndex(frame[c], view.Width, view.Height)
 	}
 	all := frame[s.first]
 	count := min(most, len(all))
@@ -125,7 +137,7 @@ func (s *search) alongTrail(line *sight, offset, reach float64, visit func(p pre
 		u1, v1 := trail.At((k + 1) / pieces)
 		u, v := (u0+u1)/2-offset*along[1], (v0+v1)/2+offset*along[0]
 		halfWidth, halfHeight := math.Abs(u1-u0)/2+reach*math.Abs(along[1]), math.Abs(v1-v0)/2+reach*math.Abs(along[0])
-		line.peaks[s.second].within(u, v, halfWidth+0.5, halfHeight+0.5, func(p prepare.Peak) {
+		line.peaks[s.second].Within(u, v, halfWidth+0.5, halfHeight+0.5, func(p prepare.Peak) {
 			part := ((p.Column-u0)*along[0] + (p.Row-v0)*along[1]) / ((u1-u0)*along[0] + (v1-v0)*along[1])
 			t := (k + part) / pieces
 			column, row := trail.At(t)
@@ -159,7 +171,7 @@ func (s *search) bestMatch(line *sight, tolerance float64) (best match) {
 		cost, seeing := beside*beside, 2
 		for _, c := range s.others {
 			u, v := line.trails[c].At(t)
-			nearest, distance := line.peaks[c].nearest(u, v, tolerance)
+			nearest, distance := line.peaks[c].Nearest(u, v, tolerance)
 			cost += distance * distance
 			if distance < tolerance {
 				images = append(images, image{c, nearest})

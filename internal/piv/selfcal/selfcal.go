@@ -28,17 +28,24 @@ type Rig struct {
 // Frame holds each camera's peaks, the highest first.
 type Frame [][]prepare.Peak
 
-// Result is a correction, and what speaks for it.
-type Result struct {
-	Cameras []camera.Camera `json:"-"` // corrected
+// Disparity tells how far the cameras were off.
+type Disparity struct {
 	// Before and After are each camera's disparity in pixels: its mean in each part
 	// of the volume, as a root mean square over the parts.
 	Before  []float64 `json:"disparity_before"`
 	After   []float64 `json:"disparity_after"`
 	Scatter float64   `json:"scatter"` // the median disparity of single particles, afterwards
 	Matches int       `json:"matches"`
+}
+
+// Result is a correction, and what speaks for it.
+type Result struct {
+	Disparity
+	Cameras []camera.Camera // corrected
 	// Evidence is by how many standard deviations the matches outnumber those that chance gives.
-	Evidence float64 `json:"-"`
+	Evidence float64
+
+	fit *fit
 }
 
 // leastEvidence is not reached by chance, even though the correction was fitted to the same matches.
@@ -56,25 +63,72 @@ func (r Result) Worst() (c int, disparity float64) {
 // EnoughPeaks is the most peaks of one camera that Calibrate starts from, over all frames.
 const EnoughPeaks = 6000
 
-// Calibrate finds the correction.
-func (rig Rig) Calibrate(frames []Frame) Result {
+// Calibrate finds the correction. Each subset of the peaks starts from the best result so far, if there is one.
+func (rig Rig) Calibrate(frames []Frame) (best Result) {
 	const rounds = 8
-	s := newSearch(rig, frames, EnoughPeaks)
-	near, far := s.refine(nil, rounds), s.fromAfar(rounds)
-	if far.Evidence > near.Evidence {
-		return far
+	for _, subset := range subsets(frames) {
+		s := newSearch(rig, subset, EnoughPeaks)
+		if !best.Found() {
+			best = better(s.refine(nil, rounds), s.fromAfar(rounds))
+			continue
+		}
+		fuller := s.refine(best.fit, rounds)
+		if fuller.Evidence <= best.Evidence {
+			break
+		}
+		best = fuller
 	}
-	return near
+	return best
 }
 
 // Measure is a quicker and rougher Calibrate, to tell whether that is needed.
-func (rig Rig) Measure(frames []Frame) Result {
-	const peaks, rounds = 1000, 3
-	s := newSearch(rig, frames, peaks)
-	if near := s.refine(nil, rounds); near.Found() {
-		return near
+func (rig Rig) Measure(frames []Frame) (result Result) {
+	const peaks, rounds, widelySearched = 1000, 3, 2
+	var searches []*search
+	for _, subset := range subsets(frames) {
+		searches = append(searches, newSearch(rig, subset, peaks))
 	}
-	return s.fromAfar(rounds)
+	for _, s := range slices.Backward(searches) {
+		if !result.Found() {
+			result = s.refine(nil, rounds)
+		}
+	}
+	for _, s := range searches[:min(len(searches), widelySearched)] {
+		if !result.Found() {
+			result = s.fromAfar(rounds)
+		}
+	}
+	return result
+}
+
+func better(a, b Result) Result {
+	if b.Evidence > a.Evidence {
+		return b
+	}
+	return a
+}
+
+// subsets returns the frames with a sixteenth of their peaks, a quarter, and all. The highest peaks
+// give far fewer chance matches, and in real images the faint ones are mostly seen by one camera alone.
+func subsets(frames []Frame) (all [][]Frame) {
+	const fewest = 250 // peaks of a camera in a frame
+	most := 0
+	for _, peaks := range frames[0] {
+		most = max(most, len(peaks))
+	}
+	for _, count := range []int{most / 16, most / 4} {
+		if count < fewest {
+			continue
+		}
+		subset := make([]Frame, len(frames))
+		for i, frame := range frames {
+			for _, peaks := range frame {
+				subset[i] = append(subset[i], peaks[:min(count, len(peaks))])
+			}
+		}
+		all = append(all, subset)
+	}
+	return append(all, frames)
 }
 
 // fromAfar finds disparities that are too large for the nearest peak to be the right one.
@@ -88,14 +142,14 @@ func (s *search) fromAfar(rounds int) Result {
 
 // The tolerance of a match, in pixels, starts wide and narrows to a multiple of the scatter.
 const (
-	widest, narrowest = 1.5, 0.5
-	scatters          = 5
-	settled           = 0.005 // pixels that a last round may change
+	narrowest = 0.5
+	scatters  = 5
+	settled   = 0.005 // pixels that a last step may change
 )
 
 // refine matches and fits in turn, from the given fit or from no correction.
 func (s *search) refine(f *fit, rounds int) Result {
-	cameras, tolerance := s.corrected(f), widest
+	cameras, tolerance := s.corrected(f), s.widest
 	for range rounds {
 		matches := s.match(cameras, tolerance)
 		if len(matches) < leastEvidence*leastEvidence {
@@ -103,12 +157,12 @@ func (s *search) refine(f *fit, rounds int) Result {
 		}
 		before := f
 		f = s.fit(matches)
-		cameras, tolerance = s.corrected(f), max(narrowest, min(widest, scatters*f.scatter))
-		if f.distance(before) < settled {
+		cameras, tolerance = s.corrected(f), max(narrowest, min(s.widest, scatters*f.scatter))
+		if f.distance(before) < max(settled, f.scatter/10) {
 			break
 		}
 	}
-	r := Result{Cameras: cameras, Scatter: f.scatter, Matches: len(f.matches)}
+	r := Result{Cameras: cameras, Disparity: Disparity{Scatter: f.scatter, Matches: len(f.matches)}, fit: f}
 	r.Before, r.After = f.disparities(make([]camera.Correction, len(cameras))), f.disparities(f.corrections)
 	r.Evidence = s.evidence(cameras, max(narrowest, 0.6*tolerance))
 	return r

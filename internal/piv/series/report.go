@@ -21,7 +21,7 @@ type Report struct {
 		Cameras []setup.Calibration `json:"cameras"`
 		Volume  map[string]any      `json:"volume"`
 	} `json:"geometry"`
-	SelfCalibration *selfcal.Result `json:"self_calibration,omitempty"`
+	SelfCalibration *selfcal.Disparity `json:"self_calibration,omitempty"`
 	Frames          []Summary       `json:"frames"`
 	Seconds         piv.Seconds     `json:"seconds"`
 	Warnings        []string        `json:"warnings"`

@@ -51,7 +51,7 @@ type Summary struct {
 	Warnings   []string       `json:"warnings,omitempty"`
 	Solver     solvers.Result `json:"-"`
 
-	SelfCalibration *selfcal.Result `json:"self_calibration,omitempty"`
+	SelfCalibration *selfcal.Disparity `json:"self_calibration,omitempty"`
 	// Vectors and Valid count the velocities from the frame before to this one.
 	Vectors int `json:"vectors,omitempty"`
 	Valid   int `json:"valid_vectors,omitempty"`
