@@ -19,9 +19,10 @@ import (
 // trial is a synthetic experiment that a test may spoil before it runs.
 type trial struct {
 	synthetic.Experiment
-	cameras []Camera
-	images  []prepare.Image
-	options Options
+	cameras  []Camera
+	images   []prepare.Image
+	warnings []string // of the experiment, once it has run
+	options  Options
 }
 
 func small() synthetic.Experiment { return synthetic.Standard(61, 53, 21, 0.05) }
@@ -50,6 +51,7 @@ func (tr *trial) run(t *testing.T, be backend.Backend) outcome {
 	if err != nil {
 		t.Fatal(err)
 	}
+	tr.warnings = e.Warnings
 	used := be.Info().Used
 	f, err := e.Reconstruct(t.Context(), be, 0, func(float64) {})
 	if err != nil {
@@ -86,7 +88,7 @@ func TestQualityOfTheStandardExperiment(t *testing.T) {
 
 func TestCamerasThatDisagreeAreWarnedOf(t *testing.T) {
 	be, tr := backendtest.Open(t, "go", false), newTrial(small())
-	if got := tr.run(t, be).Warnings; got != nil {
+	if got := append(tr.run(t, be).Warnings, tr.warnings...); got != nil {
 		t.Errorf("the right images give the warnings %q", got)
 	}
 	tr.cameras[0].Camera, tr.cameras[2].Camera = tr.cameras[2].Camera, tr.cameras[0].Camera

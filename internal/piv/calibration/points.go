@@ -94,8 +94,8 @@ func commentedHeader(above []string, columns int) []string {
 }
 
 var knownNames = [quantities]*regexp.Regexp{
-	imageColumn: regexp.MustCompile(`^(` + inImage + `x|x` + inImage + `|` + inImage + `?(u|col|cols|columns?)` + inImage + `?)$`),
-	imageRow:    regexp.MustCompile(`^(` + inImage + `y|y` + inImage + `|` + inImage + `?(v|rows?)` + inImage + `?)$`),
+	imageColumn: regexp.MustCompile(`^(` + inImage + `x|px|x` + inImage + `|` + inImage + `?(u|col|cols|columns?)` + inImage + `?)$`),
+	imageRow:    regexp.MustCompile(`^(` + inImage + `y|py|y` + inImage + `|` + inImage + `?(v|rows?)` + inImage + `?)$`),
 	worldX:      regexp.MustCompile(`^` + inWorld + `?x` + inWorld + `*$`),
 	worldY:      regexp.MustCompile(`^` + inWorld + `?y` + inWorld + `*$`),
 	worldZ:      regexp.MustCompile(`^` + inWorld + `?z` + inWorld + `*$`),

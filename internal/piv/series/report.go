@@ -22,9 +22,9 @@ type Report struct {
 		Volume  map[string]any      `json:"volume"`
 	} `json:"geometry"`
 	SelfCalibration *selfcal.Disparity `json:"self_calibration,omitempty"`
-	Frames          []Summary       `json:"frames"`
-	Seconds         piv.Seconds     `json:"seconds"`
-	Warnings        []string        `json:"warnings"`
+	Frames          []Summary          `json:"frames"`
+	Seconds         piv.Seconds        `json:"seconds"`
+	Warnings        []string           `json:"warnings"`
 
 	note, warn func(string)
 }

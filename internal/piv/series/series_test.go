@@ -9,10 +9,12 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/fallback"
+	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/piv"
 	"github.com/gpurecon/gpurecon/internal/piv/particles"
 	"github.com/gpurecon/gpurecon/internal/piv/prepare"
 	"github.com/gpurecon/gpurecon/internal/piv/synthetic"
+	"github.com/gpurecon/gpurecon/internal/piv/velocity"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
 	"github.com/gpurecon/gpurecon/internal/run/workers"
 )
@@ -22,10 +24,11 @@ var truth = synthetic.Standard(31, 31, 9, 0.03)
 // newJob returns a job of four frames that writes into dir, and cannot read those that lost says.
 func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *workers.Pool) {
 	var cameras []piv.Camera
+	var surveyed bool
 	for c := range truth.Cameras {
 		m, width, height := truth.Camera(c)
 		cameras = append(cameras, piv.Camera{Camera: m, Width: width, Height: height, Frames: 4, Read: func(frame int) (prepare.Image, error) {
-			if lost(frame) {
+			if surveyed && lost(frame) {
 				return prepare.Image{}, errors.New("the disk is gone")
 			}
 			return truth.Image(c, frame, truth.Series(frame + 1)[frame]), nil
@@ -37,6 +40,7 @@ func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *workers.
 	if err != nil {
 		t.Fatal(err)
 	}
+	surveyed = true
 	p := workers.New(t.Context(), fallback.New(fallback.Config{}))
 	t.Cleanup(p.Close)
 	return Job{Experiment: e, Frames: []int{0, 1, 2, 3}, Progress: func(int, float64) {}, Finished: func(Summary) {},
@@ -123,5 +127,54 @@ func TestFramesAreListedInOrder(t *testing.T) {
 	const row = ",0.0000,0.0000,0.0000,1\n"
 	if want := particles.Header + "4" + row + "5" + row + "6" + row; err != nil || list.String() != want {
 		t.Errorf("got %q, %v", list.String(), err)
+	}
+}
+
+func TestVelocitiesAreTheSameResumedAndOnTwoDevices(t *testing.T) {
+	never := func(int) bool { return false }
+	run := func(dir string, lost func(int) bool, devices int, change func(*Job)) (string, error) {
+		job, _ := newJob(t, dir, lost)
+		job.Correlation, job.Outputs.Velocity = velocity.Defaults(), []string{filepath.Join(dir, "v.csv")}
+		job.Checkpoint, job.Note = checkpoint.Folder(filepath.Join(dir, "saved")), func(string) {}
+		change(&job)
+		p := workers.New(t.Context(), []backend.Backend{fallback.New(fallback.Config{}), fallback.New(fallback.Config{})}[:devices]...)
+		defer p.Close()
+		_, err := job.Run(t.Context(), p)
+		table, _ := os.ReadFile(filepath.Join(dir, "v.csv"))
+		return string(table), err
+	}
+	want, err := run(t.TempDir(), never, 1, func(*Job) {})
+	rows := strings.SplitAfter(want, "\n") // the volume is one window
+	if err != nil || len(rows) != 5 || !strings.HasPrefix(rows[3], "2,") {
+		t.Fatalf("got %q, %v", want, err)
+	}
+	if got, err := run(t.TempDir(), never, 2, func(*Job) {}); got != want {
+		t.Errorf("two devices give %q, %v; want %q", got, err, want)
+	}
+	if got, err := run(t.TempDir(), never, 1, func(j *Job) { j.Paired = true }); got != rows[0]+rows[1]+rows[3] {
+		t.Errorf("double frames give %q, %v", got, err)
+	}
+	dir := t.TempDir()
+	if _, err := run(dir, func(frame int) bool { return frame == 2 }, 1, func(*Job) {}); err == nil || !strings.Contains(err.Error(), "v.partial.csv") {
+		t.Fatalf("got %v", err)
+	}
+	if _, err := run(dir, never, 1, func(j *Job) { j.Resume, j.Correlation.Window = true, 16 }); err == nil {
+		t.Error("a checkpoint resumes with another window")
+	}
+	if got, err := run(dir, func(frame int) bool { return frame == 0 }, 1, func(j *Job) { j.Resume = true }); got != want {
+		t.Errorf("a resumed run gives %q, %v; want %q", got, err, want)
+	}
+}
+
+func TestTwoRunsCannotShareACheckpoint(t *testing.T) {
+	job, p := newJob(t, t.TempDir(), func(int) bool { return false })
+	job.Checkpoint = checkpoint.Folder(t.TempDir())
+	unlock, err := job.Checkpoint.Lock(func(warning string) { t.Skip(warning) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer unlock()
+	if _, err := job.Run(t.Context(), p); err == nil || !strings.Contains(err.Error(), "another run is using") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -102,7 +102,7 @@ type taps struct {
 	weights []float32
 }
 
-// taps returns those of each node along an axis. The Gaussian's standard deviation is a quarter of the window.
+// taps returns those of each node along an axis. The Gaussian's standard deviation is a third of the window.
 func (p pass) taps(cells *Lattice, nodes *displacement, axis int) []taps {
 	all := make([]taps, nodes.Size[axis])
 	for i := range all {
@@ -111,7 +111,7 @@ func (p pass) taps(cells *Lattice, nodes *displacement, axis int) []taps {
 			// A cell that the window's edge cuts counts in part.
 			inside := min(1, (0.5-math.Abs(d))*p.window/cells.Step[axis]+0.5)
 			if inside > 0 {
-				all[i].weights = append(all[i].weights, float32(inside*math.Exp(-8*d*d)))
+				all[i].weights = append(all[i].weights, float32(inside*math.Exp(-9*d*d/2)))
 			} else if d < 0 {
 				all[i].from = c + 1
 			}

@@ -27,7 +27,7 @@ func centres(e Exposure) []backend.Probe {
 
 // Voxels count from faintest times a typical particle's brightest one, which leaves out most ghosts. Their
 // weights level off towards brightest times it, so that one large particle does not decide its windows.
-const faintest, brightest = 0.15, 2
+const faintest, brightest = 0.25, 2
 
 // brightVoxels returns a probe for each voxel that counts.
 func brightVoxels(e Exposure) []backend.Probe {
