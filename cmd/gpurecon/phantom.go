@@ -12,15 +12,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/lab/simulate"
 )
 
-// phantomKinds holds the kinds that have flags and an action of their own.
-var phantomKinds []*cli.Command
-
-// addPhantomKind adds the command "phantom NAME". Call it as "var _ = addPhantomKind(...)", so that it precedes init.
-func addPhantomKind(kind *cli.Command) bool {
-	phantomKinds = append(phantomKinds, kind)
-	return true
-}
-
 func init() {
 	register(&cli.Command{
 		Name:      "phantom",
@@ -36,7 +27,7 @@ Projections are exact line integrals of the shapes, not those of the pixels.
 
   gpurecon phantom --size 256 -o truth.npy
   gpurecon phantom --geometry cone.yaml -o truth.npy --projections scan.npy --noise gaussian=0.01`,
-		Subcommands: phantomKinds,
+		Subcommands: []*cli.Command{pivPhantom},
 		Flags:       append(phantomFlags(), geometryFlags()...),
 		Action:      runPhantom,
 	})

@@ -11,7 +11,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/piv/synthetic"
 )
 
-var _ = addPhantomKind(&cli.Command{
+var pivPhantom = &cli.Command{
 	Name:      "piv",
 	Usage:     "make a tomographic PIV experiment: images, calibration points, a set-up file and the truth",
 	UsageText: "gpurecon phantom piv -o FOLDER [FLAGS]",
@@ -42,7 +42,7 @@ With --frames 2 or more, test/truth-velocity.csv is the reference for --velocity
 		&cli.BoolFlag{Name: "no-volume", Usage: "leave out truth.npy, which can be large"},
 	},
 	Action: runPIVPhantom,
-})
+}
 
 func runPIVPhantom(c *cli.Context) error {
 	if _, err := inputs(c); err != nil {

@@ -3,6 +3,8 @@ package piv
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/lab/metrics"
@@ -12,7 +14,8 @@ import (
 // from those with another's calibration or another frame's image.
 const leastAgreement = 0.9
 
-// Below hopelessAgreement so much light is unexplained, such as glare, that a peak's intensity no longer tells a particle from a ghost.
+// Below a mean of hopelessAgreement so much light is unexplained, such as glare, that
+// a peak's intensity no longer tells a particle from a ghost.
 const hopelessAgreement = 0.8
 
 // checkAgreement warns if the volume does not give back some camera's image.
@@ -42,7 +45,7 @@ func (r *run) checkAgreement() (confirm bool) {
 		cause = "see the warning above"
 	}
 	effect := "many particles may be ghosts"
-	confirm = least < hopelessAgreement && !r.options.FirstRelease
+	confirm = stat.Mean(agreement, nil) < hopelessAgreement && !r.options.FirstRelease
 	if confirm {
 		effect = "it is full of ghosts, and only the particles that make a peak in every image are listed"
 	}

@@ -17,8 +17,10 @@ func (r *run) ghostCut(strongestFirst []particles.Particle) float64 {
 	// Noise makes fewer ghosts between sparse particles, where the cameras rarely agree on a speck.
 	risk := r.images.crowding + 2*r.images.noise*min(1, 0.3+10*r.images.crowding)
 	floor := min(0.2+r.images.noise, 0.35, max(0.02, risk)) * typical
+	// Ghosts of noise and of background borrow no particle's light, but make a heap of their own.
+	floor = max(floor, particles.Valley(strongestFirst, min(0.6, 5*risk)*typical, typical))
 	if r.options.FirstRelease {
-		return max(floor, particles.Valley(strongestFirst, min(0.6, 5*risk)*typical, typical))
+		return floor
 	}
 	if count := r.beforeGhosts(strongestFirst); count < len(strongestFirst) {
 		return max(floor, (strongestFirst[count-1].Intensity+strongestFirst[count].Intensity)/2)

@@ -51,6 +51,7 @@ func TestRestingParticlesStayAndReflectionsGo(t *testing.T) {
 			jet[i].Position[1] += 2.5
 		}
 	}
+	alone := newTrial(e).run(t, backendtest.Open(t, "go", false)).Matched // the reflection hides one or two of these
 	reflection := prepare.Peak{Column: 20, Row: 30}
 	for name, cameraError := range map[string]float64{"exact cameras": 0, "self-calibrated cameras": 2} {
 		e.CameraError = cameraError
@@ -64,17 +65,25 @@ func TestRestingParticlesStayAndReflectionsGo(t *testing.T) {
 			return m
 		})
 		if cameraError > 0 {
+			tr.widen()
 			tr.options.SelfCalibrate = OverSeries
 		}
 		x := tr.survey(t)
 		f, err := x.Reconstruct(t.Context(), backendtest.Open(t, "go", false), 0, func(float64) {})
-		if s := matchMoved(f.Particles, first); err != nil || s.Found < 0.92 || s.Ghosts > 0.03 {
-			t.Errorf("%s: %+v, %v", name, s, err)
+		if s := matchMoved(f.Particles, first); err != nil || s.Matched < alone-3 || s.Ghosts > 0.03 {
+			t.Errorf("%s: %+v, %v; the frame alone gives %d", name, s, err, alone)
 		}
 		plan := x.plans[1]
 		if left := 50000 - plan.Static.Pixels[(30-plan.Crop.Min.Y)*plan.Static.Width+20-plan.Crop.Min.X]; left > 15000 {
 			t.Errorf("%s: %g of the reflection's 50000 are left", name, left)
 		}
+	}
+}
+
+// widen leaves room for the world to move.
+func (tr *trial) widen() {
+	for axis := range tr.Grid.Size {
+		tr.Grid.Min[axis], tr.Grid.Size[axis] = tr.Grid.Min[axis]-2, tr.Grid.Size[axis]+4
 	}
 }
 
@@ -128,8 +137,8 @@ func TestUnexplainedLightIsNotListed(t *testing.T) {
 	tr := newTrial(e)
 	for c := range tr.images {
 		stray := e
-		stray.Seed, stray.Density, stray.Sigma = uint64(10+c), 0.008, 1.6
-		for i, v := range synthetic.Render(tr.cameras[c].Camera, tr.images[c].Width, tr.images[c].Height, stray.Series(1)[0], 1.6).Pixels {
+		stray.Seed, stray.Density = uint64(10+c), 0.01
+		for i, v := range synthetic.Render(tr.cameras[c].Camera, tr.images[c].Width, tr.images[c].Height, stray.Series(1)[0], 0.7).Pixels {
 			tr.images[c].Pixels[i] += v
 		}
 	}
@@ -185,6 +194,7 @@ func TestVibrationIsNamedAndCorrected(t *testing.T) {
 	e.Vibration, e.Density = 1, 0.04
 	lists, tr := e.Series(3), newTrial(e)
 	tr.record(3, func(c, frame int) prepare.Image { return e.Image(c, frame, lists[frame]) })
+	tr.widen()
 	tr.options.SelfCalibrate = OverSeries
 	wantWarning(t, "over the series", tr.survey(t).Warnings, "--self-calibrate-frames")
 	tr.options.SelfCalibrate = EachFrame

@@ -14,8 +14,7 @@ import (
 // Points is a table of calibration points.
 type Points struct {
 	Marks     []camera.Mark
-	Named     bool // a header said what the columns are
-	Reordered bool // and they are not column, row, X, Y, Z
+	Reordered bool // a header said that the columns are not column, row, X, Y, Z
 	Warnings  []string
 }
 
@@ -44,7 +43,7 @@ func ParsePoints(s string) (*Points, error) {
 	}
 	usual := [quantities]int{0, 1, 2, 3, 4}
 	order, named, contradicts := findColumns(names)
-	p := &Points{Named: named, Reordered: named && order != usual}
+	p := &Points{Reordered: named && order != usual}
 	switch {
 	case named:
 	case table.Cols != quantities:
@@ -59,6 +58,10 @@ func ParsePoints(s string) (*Points, error) {
 	default:
 		order = usual
 	}
+	if !named && worldComesFirst(table) {
+		p.Warnings = append(p.Warnings, "it is read as "+usualOrder+", but its numbers repeat as if X, Y, Z came first: "+
+			"give it a header, such as X Y Z column row")
+	}
 	for i := range table.Rows {
 		var v [quantities]float64
 		for q, column := range order {
@@ -70,6 +73,19 @@ func ParsePoints(s string) (*Points, error) {
 		p.Marks = append(p.Marks, camera.Mark{Column: v[imageColumn], Row: v[imageRow], World: camera.Point(v[worldX:])})
 	}
 	return p, nil
+}
+
+// worldComesFirst goes by the few values that a target's coordinates take. A fit cannot tell: a pinhole fits either order.
+func worldComesFirst(table *text.Table) bool {
+	var distinct [quantities]int
+	for column := range distinct {
+		values := map[float64]bool{}
+		for i := range table.Rows {
+			values[table.Row(i)[column]] = true
+		}
+		distinct[column] = len(values)
+	}
+	return max(distinct[3], distinct[4]) > 2*max(distinct[0], distinct[1], distinct[2])
 }
 
 var bracketedUnit = regexp.MustCompile(`\s*[\[(]\s*([^\])\s]*)\s*[\])]`)

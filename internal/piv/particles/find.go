@@ -88,7 +88,6 @@ func Typical(strongestFirst []Particle) float64 {
 
 // Valley returns the intensity, up to most, that parts a heap of faint ghosts
 // from a heap of particles round the typical intensity. It is 0 if there are no two heaps.
-// Only a series that the first release began is still cut there.
 func Valley(list []Particle, most, typical float64) float64 {
 	const bins = 20
 	var counts [bins + 1]float64

@@ -168,17 +168,26 @@ func (s *search) refine(f *fit, rounds int) Result {
 	return r
 }
 
-// evidence holds the number of matches against that with any one camera moved aside, which leaves only chance.
+// evidence holds each camera's matches against those that it has when moved aside, which are chance, and returns the least surplus.
 func (s *search) evidence(cameras []camera.Camera, tolerance float64) float64 {
 	const aside = 5 // pixels
-	var chance float64
+	least, matches := math.Inf(1), s.match(cameras, tolerance)
 	for c, across := range s.across {
 		moved := slices.Clone(cameras)
 		moved[c] = camera.Shifted(cameras[c], aside*across[0], aside*across[1])
-		chance = max(chance, float64(len(s.match(moved, tolerance))))
+		count, chance := countIn(matches, c), countIn(s.match(moved, tolerance), c)
+		least = min(least, (count-chance)/math.Sqrt(max(1, count+chance)))
 	}
-	count := float64(len(s.match(cameras, tolerance)))
-	return (count - chance) / math.Sqrt(max(1, count+chance))
+	return least
+}
+
+func countIn(matches []match, c int) (count float64) {
+	for _, m := range matches {
+		if slices.ContainsFunc(m.images, func(seen image) bool { return seen.camera == c }) {
+			count++
+		}
+	}
+	return count
 }
 
 func (s *search) corrected(f *fit) []camera.Camera {

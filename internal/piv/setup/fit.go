@@ -60,18 +60,14 @@ func (s *Setup) fit(c *piv.Camera, keys cameraKeys) (_ Calibration, err error) {
 	}
 	marks := points.Marks
 	fit, err := camera.FitMarks(marks, model, s.Grid.Min, s.Grid.Max())
-	if !points.Named && (err != nil || fit.Residual > worstResidual) && worldComesFirst(marks, fit.Residual) {
-		err = fmt.Errorf("its points fit a camera only with X, Y, Z first: give it a header, such as %q", "X Y Z column row")
-	}
 	if err != nil {
 		return Calibration{}, text.Named(name, err)
 	}
-	covered := camera.Covers(marks, s.Grid.Min, s.Grid.Max())
 	if !(fit.Residual <= worstResidual) {
 		s.warn(fmt.Sprintf("the fit's residual is %.2f pixels, above half a pixel, so particles may be lost: check %s for wrong points, %s",
 			fit.Residual, name, s.betterFit(marks, fit)))
 	}
-	if fit.Model == camera.ModelSoloff && !covered {
+	if fit.Model == camera.ModelSoloff && !camera.Covers(marks, s.Grid.Min, s.Grid.Max()) {
 		s.warn("the volume reaches far beyond the calibration points, where the polynomial is a guess: calibrate over the whole volume")
 	}
 	if slices.ContainsFunc(marks, func(m camera.Mark) bool {
@@ -91,21 +87,4 @@ func (s *Setup) betterFit(marks []camera.Mark, fit camera.Fit) string {
 		return fmt.Sprintf("or through glass or water try model: soloff, which fits to %.2f", soloff.Residual)
 	}
 	return "or give --self-calibrate"
-}
-
-// worldComesFirst reports whether the marks fit far better if their table began with X, Y, Z. The residual is 0 if they gave no fit.
-func worldComesFirst(marks []camera.Mark, residual float64) bool {
-	const plausible = 2 // pixels
-	turned := make([]camera.Mark, len(marks))
-	for i, m := range marks {
-		turned[i] = camera.Mark{Column: m.World[1], Row: m.World[2], World: camera.Point{m.Column, m.Row, m.World[0]}}
-	}
-	fit, err := camera.FitMarks(turned, camera.ModelPinhole, camera.Point{}, camera.Point{})
-	if err != nil || fit.Residual > plausible || residual != 0 && fit.Residual > residual/10 {
-		return false
-	}
-	// A flat target in the usual order has one Z, which any camera fits as a row.
-	return slices.ContainsFunc(turned, func(m camera.Mark) bool {
-		return m.Row > turned[0].Row+10*plausible || m.Row < turned[0].Row-10*plausible
-	})
 }

@@ -187,7 +187,7 @@ func TestPoorFitsGetAdviceThatHelps(t *testing.T) {
 		{"soloff", "or give --self-calibrate", func(i int, m camera.Mark) []float64 {
 			return append([]float64{m.Column + float64(i%2*2), m.Row}, m.World[:]...)
 		}},
-		{"auto", "only with X, Y, Z first", func(_ int, m camera.Mark) []float64 { return append(m.World[:], m.Column, m.Row) }},
+		{"auto", "as if X, Y, Z came first", func(_ int, m camera.Mark) []float64 { return append(m.World[:], m.Column, m.Row) }},
 	} {
 		own := "  - images: cam1_0000.tif\n    model: " + c.model + "\n    points: |\n"
 		for i, m := range marks {

@@ -156,32 +156,34 @@ func (d *displacement) fillFrom(known []bool) (filled []int) {
 // correlation always has a peak, also where there are no particles, or where the two volumes have none in common.
 func (m *measurement) requirePairs(window, sigma float64) {
 	const (
-		fittedPairs = 2.5 // that a vector can arrange by itself
-		deviations  = 4   // by which pairs must outnumber chance
+		fittedPairs = 2.5  // that a vector can arrange by itself
+		leastShare  = 0.33 // of the particles that have a partner
+		deviations  = 4    // by which pairs must outnumber chance
 	)
 	d, radius := m.guess, max(1.25, 1.5*sigma, window/20)
-	count := func(counts []int32, place [3]float64) { d.within(place, window/2, func(node int) { counts[node]++ }) }
+	tally := func(counts []int32, place [3]float64) { d.within(place, window/2, func(node int) { counts[node]++ }) }
 	before, after, paired := make([]int32, d.Nodes()), make([]int32, d.Nodes()), make([]int32, d.Nodes())
 	ends, middles := make([]particles.Particle, len(m.from)), make([][3]float64, len(m.from))
 	for i, p := range m.from {
 		middles[i], ends[i].Position = d.path(placeOf(p))
-		count(before, middles[i])
+		tally(before, middles[i])
 	}
 	arrived := make([]particles.Particle, len(m.to))
 	for i, p := range m.to {
 		arrived[i].Position = placeOf(p)
-		count(after, arrived[i].Position)
+		tally(after, arrived[i].Position)
 	}
 	for _, pair := range particles.Pairs(ends, arrived, radius) {
-		count(paired, middles[pair.First])
+		tally(paired, middles[pair.First])
 	}
 	share := 4 * math.Pi / 3 // of a window that lies within the radius
 	for _, n := range m.size {
 		share *= min(radius/min(window, float64(n)), 0.75)
 	}
 	for node, pairs := range paired {
+		count := float64(min(before[node], after[node]))
 		chance := float64(before[node]) * -math.Expm1(-share*float64(after[node]))
-		d.valid[node] = d.valid[node] && float64(pairs) >= fittedPairs+chance+deviations*math.Sqrt(chance)
+		d.valid[node] = d.valid[node] && float64(pairs)-chance >= max(fittedPairs+deviations*math.Sqrt(chance), leastShare*(count-chance))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
+	"github.com/gpurecon/gpurecon/internal/piv/grid"
 	"github.com/gpurecon/gpurecon/internal/piv/peak"
 )
 
@@ -20,10 +21,11 @@ type pass struct {
 	window  float64
 	cell    float64
 	outlier float64
+	locking [3]float64 // see peakLocking
 }
 
 // improve adds to the guess what the correlation finds of the rest of the displacement.
-func (m *measurement) improve(correlator backend.Correlator, probes []backend.Probe, p pass) error {
+func (m *measurement) improve(correlator backend.Correlator, from blobs, p pass) error {
 	m.guess.smooth()
 	var cells Lattice
 	for axis, n := range m.size {
@@ -31,7 +33,7 @@ func (m *measurement) improve(correlator backend.Correlator, probes []backend.Pr
 		cells.Step[axis] = float64(n) / float64(cells.Size[axis])
 		cells.Origin[axis] = (cells.Step[axis] - 1) / 2
 	}
-	moved, starts := m.deform(probes, &cells, p.bin)
+	moved, starts := m.deform(from, &cells, p)
 	guess, lags := m.guess, backend.Lags(p.reach)
 	across, down, deep := p.taps(&cells, guess, 0), p.taps(&cells, guess, 1), p.taps(&cells, guess, 2)
 	perLayer, nodes := cells.Size[0]*cells.Size[1], len(across)*len(down)
@@ -68,32 +70,62 @@ func (m *measurement) improve(correlator backend.Correlator, probes []backend.Pr
 	return nil
 }
 
-// deform returns the probes moved by the guess, in lags, and sorted by the cell that holds the middle of their path.
-func (m *measurement) deform(probes []backend.Probe, cells *Lattice, bin float64) (sorted []backend.Probe, starts []int32) {
-	moved, cell := make([]backend.Probe, len(probes)), make([]int32, len(probes))
-	parallel.Ranges(len(probes), 4096, func(_, from, to int) {
-		for i := from; i < to; i++ {
-			middle, end := m.guess.path(placeOf(probes[i]))
+// deform returns the probes moved by the guess, in lags, and sorted by the cell that holds the middle of their blob's path.
+func (m *measurement) deform(from blobs, cells *Lattice, p pass) (sorted []backend.Probe, starts []int32) {
+	shifts, cell := make([][3]float64, len(from.tops)), make([]int32, len(from.tops))
+	parallel.Ranges(len(from.tops), 4096, func(_, first, last int) {
+		for i := first; i < last; i++ {
+			top := placeOf(from.tops[i])
+			middle, end := m.guess.path(top)
 			var at [3]int
 			for axis := range at {
 				at[axis] = max(0, min(int((middle[axis]+0.5)/cells.Step[axis]), cells.Size[axis]-1))
-				end[axis] /= bin
+				f := end[axis] - math.Floor(end[axis])
+				shifts[i][axis] = end[axis] - top[axis] + p.locking[axis]*f*(1-f)*(1-2*f)
 			}
-			moved[i], cell[i] = probeAt(end, probes[i].Weight), int32(cells.node(at))
+			cell[i] = int32(cells.node(at))
 		}
 	})
-	sorted, starts = make([]backend.Probe, len(probes)), make([]int32, cells.Nodes()+1)
-	for _, c := range cell {
-		starts[c]++
+	sorted, starts = make([]backend.Probe, len(from.probes)), make([]int32, cells.Nodes()+1)
+	for _, blob := range from.owners {
+		starts[cell[blob]]++
 	}
 	for c := range cells.Nodes() {
 		starts[c+1] += starts[c]
 	}
-	for i, c := range slices.Backward(cell) {
-		starts[c]--
-		sorted[starts[c]] = moved[i]
+	for i, blob := range slices.Backward(from.owners) {
+		place := placeOf(from.probes[i])
+		for axis, shift := range shifts[blob] {
+			place[axis] = (place[axis] + shift) / p.bin
+		}
+		starts[cell[blob]]--
+		sorted[starts[cell[blob]]] = probeAt(place, from.probes[i].Weight)
 	}
 	return sorted, starts
+}
+
+// peakLocking returns, for each axis, the k that makes up for linear interpolation, which pulls a displacement
+// towards half voxels. A Gaussian correlation whose top is f beyond a lag looks balanced from f + k f (1−f) (1−2f).
+// Its width is that of the volume's correlation with itself.
+func peakLocking(v *grid.Volume, voxels []backend.Probe) (k [3]float64) {
+	const f = 0.25
+	var own float64
+	var next [3]float64
+	for _, p := range voxels {
+		x, y, z := int(p.X), int(p.Y), int(p.Z)
+		own += float64(p.Weight * p.Weight)
+		for axis, neighbour := range [3]float32{v.At(x+1, y, z), v.At(x, y+1, z), v.At(x, y, z+1)} {
+			next[axis] += float64(p.Weight * neighbour)
+		}
+	}
+	for axis := range k {
+		if ratio := next[axis] / own; ratio > 0.1 && ratio < 1 {
+			at := func(lag float64) float64 { return math.Pow(ratio, (lag-f)*(lag-f)) }
+			balanced := (at(1) - at(-1)) / (at(1) - at(-1) + at(0) - at(2))
+			k[axis] = (balanced - f) / (f * (1 - f) * (1 - 2*f))
+		}
+	}
+	return k
 }
 
 // taps give a window as a weighted sum of consecutive cells.

@@ -53,6 +53,53 @@ func brightVoxels(e Exposure) []backend.Probe {
 	return slices.Concat(found...)
 }
 
+// blobs are probes in groups that move as one. A particle that two windows shared unequally would pull each one's peak aside.
+type blobs struct {
+	probes, tops []backend.Probe
+	owners       []int32 // each probe's top
+}
+
+// singly makes a blob of each probe.
+func singly(probes []backend.Probe) blobs {
+	b := blobs{probes, probes, make([]int32, len(probes))}
+	for i := range b.owners {
+		b.owners[i] = int32(i)
+	}
+	return b
+}
+
+// uphill groups a volume's voxels by the local maximum to which they climb.
+func uphill(v *grid.Volume, voxels []backend.Probe) blobs {
+	tops := make([][3]int32, len(voxels))
+	parallel.Ranges(len(voxels), 4096, func(_, from, to int) {
+		for i := from; i < to; i++ {
+			tops[i] = climb(v, int(voxels[i].X), int(voxels[i].Y), int(voxels[i].Z))
+		}
+	})
+	b, numbers := blobs{probes: voxels, owners: make([]int32, len(voxels))}, make([]int32, v.Count) // from 1
+	for i, top := range tops {
+		j, _ := v.Find(int(top[0]), int(top[1]), int(top[2]))
+		if numbers[j] == 0 {
+			b.tops = append(b.tops, backend.Probe{X: float32(top[0]), Y: float32(top[1]), Z: float32(top[2])})
+			numbers[j] = int32(len(b.tops))
+		}
+		b.owners[i] = numbers[j] - 1
+	}
+	return b
+}
+
+func climb(v *grid.Volume, x, y, z int) [3]int32 {
+	for height, rose := v.At(x, y, z), true; rose; {
+		rose = false
+		for _, d := range [6][3]int{{1, 0, 0}, {-1, 0, 0}, {0, 1, 0}, {0, -1, 0}, {0, 0, 1}, {0, 0, -1}} {
+			if next := v.At(x+d[0], y+d[1], z+d[2]); next > height {
+				x, y, z, height, rose = x+d[0], y+d[1], z+d[2], next, true
+			}
+		}
+	}
+	return [3]int32{int32(x), int32(y), int32(z)}
+}
+
 // sparse returns the volume that sums the weights of probes, which lie on its voxels.
 func sparse(voxels []backend.Probe, size [3]int) (*grid.Volume, error) {
 	v := &grid.Volume{Set: grid.NewSet(grid.Grid{Size: size})}

@@ -2,7 +2,7 @@
 // in several passes, and reads, writes and draws the fields that result.
 //
 // Each pass moves every bright voxel of the first volume by the displacement found so far, and
-// correlates it with the second volume nearby. A voxel counts for the windows that hold the middle of its path,
+// correlates it with the second volume nearby. A particle counts for the windows that hold the middle of its path,
 // so the deformation is symmetric. Only bright voxels cost time, and each once, however the windows overlap.
 package velocity
 
@@ -104,12 +104,13 @@ func (m *measurement) amongParticles(p pass) error {
 	}
 	defer correlator.Close()
 	p.outlier = usualOutlier
-	return m.improve(correlator, m.from, p)
+	return m.improve(correlator, singly(m.from), p)
 }
 
 func (m *measurement) amongVoxels(first, second Exposure, o Options) error {
 	const smallestCell = 4 // voxels: the sums of smaller ones would outweigh the volume
-	volume, err := sparse(brightVoxels(second), m.size)
+	voxels := brightVoxels(second)
+	volume, err := sparse(voxels, m.size)
 	if err != nil {
 		return err
 	}
@@ -118,16 +119,17 @@ func (m *measurement) amongVoxels(first, second Exposure, o Options) error {
 		return err
 	}
 	defer correlator.Close()
-	voxels, window := brightVoxels(first), float64(o.Window)
+	locking, window := peakLocking(volume, voxels), float64(o.Window)
+	from := uphill(first.Volume, brightVoxels(first))
 	for k := 0; k < o.Passes && err == nil; k++ {
-		p := pass{bin: 1, reach: 1, window: window, cell: max(smallestCell, window/6), outlier: usualOutlier}
+		p := pass{bin: 1, reach: 1, window: window, cell: max(smallestCell, window/6), outlier: usualOutlier, locking: locking}
 		if k == 0 {
 			p.reach, p.cell = 2, max(smallestCell, window/4)
 		}
 		if k == o.Passes-1 {
 			p.outlier = o.Outlier
 		}
-		err = m.improve(correlator, voxels, p)
+		err = m.improve(correlator, from, p)
 	}
 	return err
 }
