@@ -285,3 +285,22 @@ func TestFlagsThatCannotApply(t *testing.T) {
 		}
 	}
 }
+
+// Tables are kept by the file's own views and pixels, whatever is selected, left out or binned.
+func TestMendingsCombine(t *testing.T) {
+	b := bench{views: 96, rows: 2, columns: 128, turn: 360, radius: 0.7, flat: 60000}
+	shift := func(v int) float64 { return 2 * math.Sin(2.4*float64(v)) }
+	b.shift = func(v int) (float64, float64) { return shift(v), 0 }
+	b.change = func(v int, p float64) float64 { return p + 0.004*float64(v) + map[int]float64{50: 6}[v] }
+	s := b.open(t, Options{Bin: 2, FirstView: 6, Mending: Mending{Align: true}})
+	must(s.Resolve(t.Context(), b.geometry()))
+	got, _ := s.all(t)
+	if !slices.Equal(s.Findings.LeftOut, []int{50}) || len(s.Findings.Shifts) != 89 {
+		t.Fatal(s.said())
+	}
+	for i, v := range s.current.taken {
+		if air, found := got[i*s.Columns+2], s.Findings.Shifts[i][0]; math.Abs(air) > 0.012 || math.Abs(found-shift(v)) > 0.3 {
+			t.Errorf("view %d has %.3f in the air, and a shift of %.2f for %.2f", v, air, found, shift(v))
+		}
+	}
+}

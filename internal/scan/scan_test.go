@@ -212,3 +212,31 @@ func BenchmarkCorrect(b *testing.B) {
 		must(Read(b.Context(), s.Scan, 0, s.Rows, dst))
 	}
 }
+
+func TestFaultyPixelsAreFilledInCountsAndFlat(t *testing.T) {
+	data, flat := filled(500, 12, 1, 16), filled(1000, 1, 16)
+	flat.Data[3] = 0
+	for v := range 12 {
+		data.Data[16*v+9] = float64(1 + v%2) // gives only noise
+	}
+	s := start(t, Options{}, func(o Options) (*Scan, error) { return New(data, flat, nil, o) })
+	counts, open := make([]float64, len(data.Data)), make([]float64, len(data.Data))
+	tally := must(ReadCounts(t.Context(), s.Scan, 0, 1, counts, open))
+	if tally.Dead != 2 || floats.Min(counts) != 500 || floats.Min(open) != 1000 {
+		t.Errorf("%+v, with counts from %g and a flat from %g", tally, floats.Min(counts), floats.Min(open))
+	}
+}
+
+func BenchmarkRead(b *testing.B) {
+	k := bench{views: 120, rows: 64, columns: 512, turn: 180, plain: true}
+	for name, keys := range map[string][]string{"plain": nil, "tilted": {"detector.tilt", "0.5"}} {
+		s, _ := k.resolved(b, Mending{NoCheck: true, NoMending: true}, keys...)
+		dst := make([]float32, array.Len(s.Shape()))
+		b.Run(name, func(b *testing.B) {
+			b.SetBytes(int64(4 * len(dst)))
+			for b.Loop() {
+				must(Read(b.Context(), s.Scan, 0, s.Rows, dst))
+			}
+		})
+	}
+}

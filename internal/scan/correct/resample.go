@@ -58,7 +58,7 @@ func newResample(maps []Map, detector, result Size) resample {
 	if detector == result && furthest+taps < float64(all) {
 		reach = int(furthest) + taps
 	}
-	return resample{maps, detector, Needs{Result: result, Reach: reach}}
+	return resample{maps, detector, Needs{Result: result, Reach: reach, Bytes: 4 * (detector.Columns + 3)}}
 }
 
 func (r resample) Needs() Needs { return r.needs }
@@ -76,22 +76,61 @@ var cubic = func() (table [subpixels][4]float32) {
 }()
 
 func (r resample) Correct(view int, dst, src Band) {
-	m, n := &r.maps[view], src.Columns
-	right, bottom := float64(n-1), float64(r.detector.Rows-1)
+	const level = 0.1 // rows for each column
+	m, track := &r.maps[view], make([]float32, src.Columns+3)
 	for row := dst.From; row < dst.To; row++ {
 		line := dst.Row(row)
-		x0, y0, w0 := m[0][1]*float64(row)+m[0][2], m[1][1]*float64(row)+m[1][2], m[2][1]*float64(row)+m[2][2]
-		for u := range line {
-			scale := 1 / (w0 + m[2][0]*float64(u))
-			x, y := subpixel((x0+m[0][0]*float64(u))*scale, right), subpixel((y0+m[1][0]*float64(u))*scale, bottom)
-			i, j, across, along := int(x/subpixels), int(y/subpixels), &cubic[x%subpixels], &cubic[y%subpixels]
-			if i < 1 || i+2 >= n || j-1 < src.From || j+2 >= src.To {
-				line[u] = src.atEdge(i, j, across, along)
-				continue
-			}
-			p := src.Data[(j-1-src.From)*n+i-1:]
-			line[u] = weigh(along, weigh4(across, p), weigh4(across, p[n:]), weigh4(across, p[2*n:]), weigh4(across, p[3*n:]))
+		x0, y0 := m.At(0, float64(row))
+		x1, y1 := m.At(float64(len(line)-1), float64(row))
+		if math.Abs(y1-y0) < level*(x1-x0) {
+			r.alongTrack(track, src, x0, y0, x1, y1)
+			acrossTrack(line, track, m, float64(row))
+			continue
 		}
+		for u := range line {
+			x, y := m.At(float64(u), float64(row))
+			line[u] = src.at(subpixel(x, float64(src.Columns-1)), subpixel(y, float64(r.detector.Rows-1)))
+		}
+	}
+}
+
+// A row of the result lies on a straight track over the detector. Where that is nearly level, it is enough to
+// interpolate down each column to the track, and then along it: eight values for a pixel, in place of sixteen.
+
+// alongTrack sets track[1+i] to the value at which the line between two places crosses column i, and repeats the ends.
+func (r resample) alongTrack(track []float32, src Band, x0, y0, x1, y1 float64) {
+	slope, n := (y1-y0)/(x1-x0), src.Columns
+	low, high := max(min(y0, y1)-0.25, 0), min(max(y0, y1)+0.25, float64(r.detector.Rows-1))
+	low, high = min(low, float64(r.detector.Rows-1)), max(high, 0)
+	// Heights count subpixels, with so many bits more that their steps add up truly.
+	const extra = 24
+	fixed := func(y float64) int64 { return int64(math.Round(y * (subpixels << extra))) }
+	y, step := fixed(y0-slope*x0+0.5/subpixels), fixed(slope)
+	least, most := (fixed(low)+1<<(extra-1))>>extra, (fixed(high)+1<<(extra-1))>>extra
+	values := track[1:][:n]
+	for i := 0; i < n; {
+		j := min(max(y>>extra, least), most) / subpixels
+		a, b, c, d := src.near(int(j) - 1)[:n], src.near(int(j))[:n], src.near(int(j) + 1)[:n], src.near(int(j) + 2)[:n]
+		for ; i < n; i, y = i+1, y+step {
+			share := uint64(min(max(y>>extra, least), most) - j*subpixels)
+			if share >= subpixels {
+				break
+			}
+			values[i] = weigh(&cubic[share], a[i], b[i], c[i], d[i])
+		}
+	}
+	track[0], track[n+1], track[n+2] = values[0], values[n-1], values[n-1]
+}
+
+// acrossTrack fills a row of the result from its track.
+func acrossTrack(line, track []float32, m *Map, row float64) {
+	x, w, dx, dw := m[0][1]*row+m[0][2], m[2][1]*row+m[2][2], m[0][0], m[2][0]
+	last := float64(len(track) - 4)
+	for u := range line {
+		at := subpixel(x/w, last)
+		p := (*[4]float32)(track[at/subpixels:])
+		line[u] = weigh(&cubic[at%subpixels], p[0], p[1], p[2], p[3])
+		x, w = x+dx, w+dw
 	}
 }
 
@@ -108,18 +147,15 @@ func subpixel(place, last float64) uint {
 
 func weigh(w *[4]float32, a, b, c, d float32) float32 { return (w[0]*a + w[1]*b) + (w[2]*c + w[3]*d) }
 
-func weigh4(w *[4]float32, p []float32) float32 {
-	q := (*[4]float32)(p)
-	return weigh(w, q[0], q[1], q[2], q[3])
-}
+// near returns the band's row that is nearest to row r.
+func (b Band) near(r int) []float32 { return b.Row(min(max(r, b.From), b.To-1)) }
 
-// atEdge interpolates beside column i and row j, where some of the sixteen pixels are missing.
-func (b Band) atEdge(i, j int, across, along *[4]float32) float32 {
-	var sums [4]float32
-	last := b.Columns - 1
-	for k := range sums {
-		row := b.Row(min(max(j+k-1, b.From), b.To-1))
-		sums[k] = weigh(across, row[max(i-1, 0)], row[i], row[min(i+1, last)], row[min(i+2, last)])
+// at interpolates at a place that is given in subpixels.
+func (b Band) at(x, y uint) (sum float32) {
+	i, last := int(x/subpixels), b.Columns-1
+	for k, weight := range &cubic[y%subpixels] {
+		row := b.near(int(y/subpixels) + k - 1)
+		sum += weight * weigh(&cubic[x%subpixels], row[max(i-1, 0)], row[i], row[min(i+1, last)], row[min(i+2, last)])
 	}
-	return weigh4(along, sums[:])
+	return sum
 }
