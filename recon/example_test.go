@@ -72,3 +72,29 @@ func ExampleSolve() {
 	fmt.Printf("%.3f, stopped by the %s\n", result.X, result.Slices[0].Stop)
 	// Output: [1.000 2.000 2.000 4.000], stopped by the residual
 }
+
+func ExampleOpen() {
+	ctx := context.Background()
+	p, err := recon.Open(ctx, geometry.Geometry{}, recon.Options{With: map[string]any{"views": 90, "size": 64}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer p.Close()
+	square, sinogram := make([]float32, 64*64), make([]float32, 90*64)
+	for _, density := range []float32{0.25, 0.5} { // the second scan pays no set-up
+		for i := range 20 * 20 {
+			square[(22+i/20)*64+22+i%20] = density
+		}
+		if err := p.Forward(ctx, sinogram, square); err != nil {
+			log.Fatal(err)
+		}
+		image, _, err := p.Recon(ctx, sinogram, recon.Options{})
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("a ray of %.0f, and a density of %.2f\n", sinogram[32], image[32*64+32])
+	}
+	// Output:
+	// a ray of 5, and a density of 0.25
+	// a ray of 10, and a density of 0.50
+}

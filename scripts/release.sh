@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Builds a release from a git clone: an archive for each target, a Debian package
-# for each Linux target, and SHA256SUMS.
+# for each Linux target, a Python wheel for this machine's target, and SHA256SUMS.
 #
 #   scripts/release.sh [-o FOLDER] [OS/ARCH...]     by default, every target into dist/
 #
+# PYTHON is an interpreter with pip, setuptools and wheel; by default the system's.
 # The version is the commit's tag, such as v1.2.0, or else names the commit.
 set -euo pipefail
 umask 022
@@ -67,7 +68,7 @@ debian_package() {
 		Installed-Size: $(du -sk --apparent-size "$tree/usr" | cut -f1)
 		Depends: libc6
 		Recommends: ocl-icd-libopencl1 | libopencl1, libhdf5-103-1 | libhdf5-103-1t64 | libhdf5-310 | libhdf5-103
-		Suggests: pocl-opencl-icd | opencl-icd
+		Suggests: pocl-opencl-icd | opencl-icd, hdf5-filter-plugin, hdf5-filter-plugin-blosc-serial, bitshuffle
 		Section: science
 		Priority: optional
 		Description: iterative tomographic reconstruction
@@ -77,6 +78,15 @@ debian_package() {
 	stamp "$tree"
 	dpkg-deb --build --root-owner-group -Zgzip "$tree" "$out/gpurecon_${version}_$arch.deb" >/dev/null
 	files+=("gpurecon_${version}_$arch.deb")
+}
+
+# The library needs a C compiler for its target, so the wheel is built only for this machine's.
+wheel() {
+	"${PYTHON:-$(PATH=/usr/bin:$PATH command -v python3)}" -m pip wheel --quiet --no-build-isolation --no-index --no-deps \
+		-w "$stage/wheel" ./python
+	rm -rf python/build python/*.egg-info
+	files+=("$(basename "$stage"/wheel/*.whl)")
+	mv "$stage"/wheel/*.whl "$out"
 }
 
 files=()
@@ -96,5 +106,6 @@ for target; do
 		files+=("$name.tar.gz")
 	fi
 	[[ $os != linux ]] || debian_package "$stage/$name/gpurecon" "$arch"
+	[[ $target != "$(go env GOHOSTOS)/$(go env GOHOSTARCH)" ]] || wheel
 done
 (cd "$out" && sha256sum "${files[@]}" | tee SHA256SUMS)

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the product outside the checkout as users do: from a release archive,
-# from the Debian package and from a git URL. Then uses each installation.
+# from the Debian package and from a git URL, and the Python package from a folder, a git URL and a wheel.
+# Then uses each installation.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 checkout=$PWD
@@ -47,6 +48,20 @@ use() (
 GOBIN=$scratch/from-git go install -buildvcs=true ./cmd/gpurecon
 use "$scratch/from-git/gpurecon" go
 
+# use_python NAME SOURCE [PATH] installs the Python package into a new environment, with that PATH, and uses it.
+use_python() (
+	"${PYTHON:-$(PATH=/usr/bin:$PATH command -v python3)}" -m venv --system-site-packages --without-pip "$scratch/$1"
+	bin=$scratch/$1/bin
+	PATH=${3:-$PATH} "$bin/python" -m pip install --quiet --no-build-isolation --no-index "$2"
+	cd "$(mktemp -d -p "$scratch")"
+	PATH=${3:-$PATH} "$bin/python" "$checkout/examples/1_scan_from_arrays.py" >/dev/null
+	[[ $("$bin/gpurecon" --version) == *"commit $commit"* ]] || fail "the command of $1 gives: $("$bin/gpurecon" --version)"
+	echo "ok: $1"
+)
+
+use_python python-from-folder ./python
+use_python python-from-git "git+file://$scratch/clone#subdirectory=python"
+
 if ! command -v dpkg-deb >/dev/null; then
 	echo "skipped: a release is built on Debian or a relative of it"
 	exit
@@ -58,6 +73,8 @@ mkdir "$scratch/from-archive"
 tar -C "$scratch/from-archive" --strip-components=1 -xzf ./*.tar.gz
 grep -qa FreeType "$scratch/from-archive/THIRD_PARTY_LICENSES.txt" || fail "the archive lacks FreeType's credit"
 use "$scratch/from-archive/gpurecon" opencl
+
+use_python python-from-wheel "$(echo "$PWD"/*.whl)" "$scratch/no-go"
 
 dpkg-deb --extract ./*.deb "$scratch/from-package"
 [[ $(dpkg-deb --field ./*.deb Recommends) == *libopencl1*libhdf5* ]] || fail "the package does not recommend OpenCL and HDF5"

@@ -2,13 +2,17 @@
 # Lints and tests the project, after installing the Debian packages that are missing.
 #
 #   scripts/test.sh            every step
-#   scripts/test.sh STEP...    some of: packages lint unit mpi cross install
+#   scripts/test.sh STEP...    some of: packages lint unit race mpi cross python install
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 # The release's settings, so that every step shares one set of compiled packages.
 GOFLAGS="$(go env GOFLAGS) -trimpath"
 export GOFLAGS CGO_ENABLED=0
+
+# Debian's own Python, which sees Debian's packages.
+[[ -n ${PYTHON:-} ]] || PYTHON=$(PATH=/usr/bin:$PATH command -v python3) || PYTHON=/usr/bin/python3
+export PYTHON
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -25,7 +29,10 @@ step_packages() {
 	fi
 	local package missing=() root=()
 	for package in ocl-icd-libopencl1 pocl-opencl-icd oclgrind mesa-opencl-icd \
-		libopenmpi-dev openmpi-bin gcc libc6-dev pkg-config git; do
+		clang-15 rocm-device-libs libclc-15 intel-opencl-icd \
+		hdf5-filter-plugin hdf5-filter-plugin-blosc-serial bitshuffle \
+		libopenmpi-dev openmpi-bin gcc libc6-dev pkg-config git \
+		python3-numpy python3-scipy python3-pytest python3-venv python3-pip python3-setuptools python3-wheel flake8 mypy; do
 		installed "$package" || missing+=("$package")
 	done
 	# The library's package is named for its version. This one needs it, on every release.
@@ -38,7 +45,8 @@ step_packages() {
 		root=(sudo)
 	fi
 	"${root[@]}" apt-get update -qq || say "some package lists could not be refreshed; trying with those at hand"
-	"${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >"$scratch/apt.log" ||
+	"${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-remove --no-install-recommends "${missing[@]}" \
+		>"$scratch/apt.log" ||
 		{ cat "$scratch/apt.log"; fail "the packages could not be installed"; }
 }
 
@@ -48,7 +56,12 @@ step_lint() {
 	[[ -z $unformatted ]] || fail "run gofmt -w on: $unformatted"
 	go build ./...
 	go vet ./...
+	go vet -tags trace ./internal/compute/trace ./internal/compute/cl
 	staticcheck ./...
+	CGO_ENABLED=1 go vet ./cmd/libgpurecon
+	CGO_ENABLED=1 staticcheck ./cmd/libgpurecon
+	"$PYTHON" -m flake8
+	(cd python && "$PYTHON" -m mypy --cache-dir "$scratch/mypy" && "$PYTHON" -m mypy --cache-dir "$scratch/mypy" --no-warn-unused-configs ../examples)
 	scripts/licenses.sh --check
 }
 
@@ -58,6 +71,12 @@ staticcheck() {
 }
 
 step_unit() { go test -vet=off ./...; }
+
+# The packages whose goroutines share memory, less their tests that only compute for long.
+step_race() {
+	CGO_ENABLED=1 go test -vet=off -race -short ./recon ./internal/base/parallel ./internal/base/spill ./internal/run \
+		./internal/run/{library,paged,reconstruct,slab,split,workers} ./internal/piv/series
+}
 
 step_mpi() {
 	if [[ -z ${CI:-} ]] && ! pkg-config --exists mpi 2>/dev/null; then
@@ -78,9 +97,20 @@ step_cross() {
 	done
 }
 
+step_python() {
+	"$PYTHON" -m venv --system-site-packages --without-pip "$scratch/venv"
+	local python=$scratch/venv/bin/python example
+	"$python" -m pip install --quiet --no-build-isolation --no-index --no-deps ./python
+	rm -rf python/build python/*.egg-info
+	(cd python/tests && "$python" -B -m pytest -q -p no:cacheprovider)
+	for example in examples/*.py; do
+		"$python" -B -W error "$example"
+	done
+}
+
 step_install() { scripts/test-install.sh; }
 
-steps=(packages lint unit mpi cross install)
+steps=(packages lint unit race mpi cross python install)
 for step in "$@"; do
 	[[ " ${steps[*]} " == *" $step "* ]] || fail "no step is named '$step'; choose from: ${steps[*]}"
 done

@@ -53,12 +53,6 @@ func (f Folder) For(m Manifest) Run {
 	return Run{f, Digest(fmt.Append(nil, m.Identity, m.Width, m.MatrixFree))}
 }
 
-// Save and Open are those of a run without a manifest.
-func (f Folder) Save(name string, fill func(io.Writer) error) error {
-	return Run{Folder: f}.Save(name, fill)
-}
-func (f Folder) Open(name string) (io.ReadCloser, error) { return Run{Folder: f}.Open(name) }
-
 // Save replaces a record by what fill writes.
 func (r Run) Save(name string, fill func(io.Writer) error) error {
 	return atomicfile.Write(r.path(name+recordEnding), func(w io.Writer) error {

@@ -158,7 +158,11 @@ func (p *Projector) Recon(ctx context.Context, c Call) (report *run.Report, err 
 	c.With, c.Base.Scan.Geometry = with, p.stated
 	o := &c.Base.Run
 	o.Devices, o.Operator, o.Kept, o.Patient = p.options.Devices, p.options.Operator, &p.kept, true
+	planned := o.Listener.Planned
 	o.Listener.Planned = func(r *run.Report) {
+		if planned != nil {
+			planned(r)
+		}
 		if r.Plan.Bytes+p.report.Plan.Bytes > r.Plan.Limit {
 			p.closeProducts()
 		}

@@ -48,7 +48,11 @@ func namesOf(groups []Group) (names []string) {
 // textsOf returns what the command line would give for a value.
 func (r *Request) textsOf(o Option, value any) ([]string, error) {
 	_, isGeometry := Find(o.Name(), Geometry)
-	if a, isArray := value.(array.Source); isArray && o.Kind == File && !isGeometry && !o.Writes {
+	readsArray := o.Kind == File && !isGeometry && !o.Writes
+	if list, isList := value.([]float64); isList && readsArray {
+		value = &array.Array{Shape: []int{len(list)}, Data: list}
+	}
+	if a, isArray := value.(array.Source); isArray && readsArray {
 		name := "the array " + o.Name()
 		if r.Scan.Arrays == nil {
 			r.Scan.Arrays = map[string]array.Source{}
