@@ -39,7 +39,8 @@ func TestMasksAreAsIfTheRowsAndColumnsWereEmpty(t *testing.T) {
 		}
 		be := goDouble(t)
 		set, b := byName(m, slices.Concat(data, data), 2)
-		if set.Iterations, set.History = 4, true; m.Name == "mart" {
+		set.Iterations, set.History = 4, true
+		if m.Name == "mart" {
 			set.Relax = 0.5
 		}
 		if m.Counts { // or the empty rows' counts of 0 would raise the start

@@ -96,7 +96,8 @@ func TestLeastSquaresSolutionNearestTheStart(t *testing.T) {
 				a := t.deficient()
 				m, n := a.Dims()
 				b := t.vector(m, -1, 1)
-				if set.Start = t.vector(n, -1, 1); set.Iterations == 0 {
+				set.Start = t.vector(n, -1, 1)
+				if set.Iterations == 0 {
 					set.Stop = untilStill
 				}
 				x, _ := solve(t, be, bare(toSparse(a)), set, b)
@@ -206,7 +207,8 @@ func TestInteriorPointStaysInsideAndDescends(t *testing.T) {
 				if set.Blocks == 1 && !(objective <= last*(1+1e-12)+1e-14) {
 					t.Fatalf("%s: the objective rose from %g to %g in iteration %d", method, last, objective, k)
 				}
-				if last = objective; k == 1 {
+				last = objective
+				if k == 1 {
 					first = objective
 				}
 				return err
@@ -281,7 +283,8 @@ func TestIntervalsAreMet(t *testing.T) {
 			set := solvers.Settings{Method: method, Stop: untilStill, RHSMin: t.vector(a.Rows, -0.2, 0), RHSMax: t.vector(a.Rows, 0, 0.2)}
 			floats.Add(set.RHSMin, ax)
 			floats.Add(set.RHSMax, ax)
-			if set.RHSMax[0] = math.Inf(1); t.IntN(2) == 0 {
+			set.RHSMax[0] = math.Inf(1)
+			if t.IntN(2) == 0 {
 				set.RHSMin = nil
 			}
 			x, _ := solve(t, be, bare(a), set, nil)

@@ -23,9 +23,11 @@ func TestBuild(t *testing.T) {
 		entries int
 		want    []piece
 	}{
-		"a chain is one narrow stage":        {[]int{0, 1, 2, 3, 4, 5}, 99, []piece{{[]int32{0, 1, 2, 3, 4}, []Stage{{0, 5, false}}}}},
-		"a row moves up past unrelated ones": {[]int{0, 1, 4, 3, 2}, 99, []piece{{[]int32{0, 4, 1, 3, 2}, []Stage{{0, 2, true}, {2, 4, true}, {4, 5, false}}}}},
-		"but never into an earlier piece":    {[]int{0, 1, 4, 2, 3}, 4, []piece{{[]int32{0, 1}, []Stage{{0, 2, false}}}, {[]int32{4, 2}, []Stage{{0, 2, true}}}, {[]int32{3}, []Stage{{0, 1, false}}}}},
+		"a chain is one narrow stage": {[]int{0, 1, 2, 3, 4, 5}, 99, []piece{{[]int32{0, 1, 2, 3, 4}, []Stage{{0, 5, false}}}}},
+		"a row moves up past unrelated ones": {[]int{0, 1, 4, 3, 2}, 99, []piece{{[]int32{0, 4, 1, 3, 2}, []Stage{{0, 2, true}, {2, 4,
+			true}, {4, 5, false}}}}},
+		"but never into an earlier piece": {[]int{0, 1, 4, 2, 3}, 4, []piece{{[]int32{0, 1}, []Stage{{0, 2, false}}}, {[]int32{4, 2},
+			[]Stage{{0, 2, true}}}, {[]int32{3}, []Stage{{0, 1, false}}}}},
 	} {
 		var got []piece
 		err := Build(context.Background(), chain, c.order, Limits{Entries: c.entries, WideRows: 2}, func(p *Piece[float32]) error {
