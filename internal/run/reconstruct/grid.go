@@ -94,6 +94,8 @@ func onLongSide(g geometry.Geometry, column int) bool {
 func fitModel(r *run.Run, in *input, stated geometry.Model, m method) {
 	gap := projector.RayGap(in.geometry)
 	switch {
+	case stated == "" && m.penalised() && gap <= projector.WidestGap: // the line model draws moiré on measured data
+		in.geometry.Model = geometry.Joseph
 	case m.direct || gap <= projector.WidestGap || stated == geometry.Wide || stated == geometry.Blob:
 	case stated == "":
 		in.geometry.Model = geometry.Wide
