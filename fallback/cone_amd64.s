@@ -29,6 +29,9 @@
 #define STRIDE 40(SP)
 #define LANES 72(SP)
 
+// A sweep reads more lines at once than the processor follows by itself, so it fetches this many bytes ahead.
+#define AHEAD 128
+
 #define ONE 0x3f800000
 #define HALF 0x3f000000
 #define LEVEL_RISE 0x0da24260
@@ -100,6 +103,7 @@ find: \
 #define ENTER_TERM \
 term: \
 	MOVL         WINDOW, R9; \
+	PREFETCHT0   AHEAD(BX)(R9*4); \
 	VBROADCASTSS STEP, Y3; \
 	VBROADCASTSS REST, Y4; \
 	VFMADD213PS  Y4, Y11, Y3
@@ -158,6 +162,7 @@ TEXT ·chordsForwardSquaredAVX2(SB), NOSPLIT, $104-32
 	ENTER_TERM; \
 	MOVL         OTHER, R10; \
 	ADDL         R9, R10; \
+	PREFETCHT0   AHEAD(BX)(R10*4); \
 	VCVTTPS2DQ   Y3, Y4; \
 	VCVTDQ2PS    Y4, Y5; \
 	VSUBPS       Y5, Y3, Y3; \

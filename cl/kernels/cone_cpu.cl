@@ -6,6 +6,7 @@
 #define VIEW_PANEL 1
 #define LINE_PANEL 8
 #define MOST_TERMS 64
+#define AHEAD 32
 #define WINDOW_SPAN ((real)6.98f)      // how far the outputs of a window may spread along it
 #define WINDOW_MARGIN ((real)0x1p-7f) // keeps the first of them inside, however it is rounded
 #define ROUNDER ((real)(DOUBLE ? 0x1.8p52f : 0x1.8p23f))
@@ -45,6 +46,13 @@ ALWAYS_INLINE real8 pick(real8 window, int8 i) {
   union { real8 all; real one[8]; } w = {window};
   i &= 7;
   return (real8)(w.one[i.s0], w.one[i.s1], w.one[i.s2], w.one[i.s3], w.one[i.s4], w.one[i.s5], w.one[i.s6], w.one[i.s7]);
+#endif
+}
+
+// A sweep reads more lines at once than the processor follows by itself.
+ALWAYS_INLINE void fetchAhead(__global const real *at) {
+#if CLANG_BUILTINS
+  __builtin_prefetch((const void *)(size_t)(at + AHEAD));
 #endif
 }
 
@@ -90,6 +98,7 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
   __global const real *in = w->in;
   for (int i = 0, count = l->count; i < count; i++) {
     __global const real *at = in + window.one[i];
+    fetchAhead(at);
     real8 place = start * l->step.one[i] + rest.one[i];
     int8 index = convert_int8(place);
     real8 whole = TO_REALS(index), weight = l->weight.one[i], extra = l->extra.one[i];
@@ -105,6 +114,7 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
     } else {
       __global const real *other = at + l->other.one[i];
       real8 upper = place - whole;
+      fetchAhead(other);
       a += FORM(1 - upper) * pick(FORM(weight) * vload8(0, at) + FORM(extra) * vload8(0, other), index);
       b += FORM(upper) * pick(FORM(weight) * vload8(0, at + 1) + FORM(extra) * vload8(0, other + 1), index);
     }
