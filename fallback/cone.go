@@ -194,7 +194,7 @@ func (p *coneProduct[T, W]) gather() {
 	for first := 0; first < p.Piece.Views && p.b.Stopped() == nil; first += backViews {
 		end := min(first+backViews, p.Piece.Views)
 		parallel.For(across*down, func(worker, n int) {
-			s, lists := p.newSweep(kind), &p.lists[worker]
+			s, lists, found := p.newSweep(kind), &p.lists[worker], make([]int32, 0, 4*backViews)
 			left, top := n/down*backTile, p.strip.First+n%down*backTile
 			for y := top; y < min(top+backTile, p.strip.First+p.strip.Count); y++ {
 				for x := left; x < min(left+backTile, p.Size[0]); x++ {
@@ -205,7 +205,8 @@ func (p *coneProduct[T, W]) gather() {
 					if p.Smear {
 						p.images(lists, first, end, at)
 					} else {
-						p.meet(s, lists, first, end, at, line)
+						found = p.inShadow(found[:0], first, end, at)
+						p.meet(s, lists, found, at, line)
 					}
 					for i := range lists {
 						p.flush(s, &lists[i], line)
@@ -216,8 +217,9 @@ func (p *coneProduct[T, W]) gather() {
 	}
 }
 
-// meet lists the terms of the line at a place, in the views [first, end).
-func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], first, end int, at [2]float64, line int) {
+// inShadow appends the columns of the views [first, end) that may meet the line at a place, as indices of p.columns.
+func (p *coneProduct[T, W]) inShadow(found []int32, first, end int, at [2]float64) []int32 {
+	const usual = 3 // so many are always written, since a loop of varying length would be mispredicted
 	columns, widen, joseph := p.cone.Fine.Columns, p.cone.Widen, p.Joseph
 	for view := first; view < end; view++ {
 		sight := &p.sights[view]
@@ -228,25 +230,40 @@ func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], first,
 			reach += math.Abs(x-y) / 2
 		}
 		reach *= zoom * widen
-		for i, last := max(int(centre-reach+1), 0), min(int(centre+reach+1), columns); i < last; i++ {
-			c := &p.columns[view*columns+i]
-			k, place := at[0], at[1]
-			if c.AlongY {
-				k, place = place, k
-			}
-			share, pitch := c.Meet(k, place)
-			if share <= projector.Negligible {
-				continue
-			}
-			list := &lists[listFor(pitch)]
-			if joseph {
-				list.add(p.rayLine(view, i), 0, 1/pitch, pitch, share, share*pitch)
-			} else {
-				list.add(p.rayLine(view, i), 0, 0, pitch, share, share*c.Rise)
-			}
-			if list.count == mostTerms {
-				p.flush(s, list, line)
-			}
+		from := max(int(centre-reach+1), 0)
+		had, count, index := len(found), max(min(int(centre+reach+1), columns)-from, 0), int32(view*columns+from)
+		found = append(found, index, index+1, index+2)
+		for i := usual; i < count; i++ {
+			found = append(found, index+int32(i))
+		}
+		found = found[:had+count]
+	}
+	return found
+}
+
+// meet lists the terms of some columns in the line at a place.
+func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], found []int32, at [2]float64, line int) {
+	columns, joseph, rows, pad := p.columns, p.Joseph, p.Piece.Rows.Pitch, p.cone.Pad
+	for _, i := range found {
+		c := &columns[i]
+		k, place := at[0], at[1]
+		if c.AlongY {
+			k, place = place, k
+		}
+		off := c.Middle + k*c.Slope - place
+		share := min(0.5+(0.5-math.Abs(off))*c.Gain, 1)
+		if share <= projector.Negligible {
+			continue
+		}
+		pitch := c.Pitch + k*c.Climb - math.Copysign(1-share, off)*c.Lean
+		list := &lists[listFor(pitch)]
+		if joseph {
+			list.add(int(i)*rows+pad, 0, 1/pitch, pitch, share, share*pitch)
+		} else {
+			list.add(int(i)*rows+pad, 0, 0, pitch, share, share*c.Rise)
+		}
+		if list.count == mostTerms {
+			p.flush(s, list, line)
 		}
 	}
 }
@@ -270,6 +287,7 @@ func (p *coneProduct[T, W]) images(lists *[listKinds]terms[W], first, end int, a
 // flush adds a list's terms to a line, and empties it.
 func (p *coneProduct[T, W]) flush(s *sweep[T], list *terms[W], line int) {
 	if list.count > 0 {
+		list.measure()
 		p.loops.sweep(s, list, line)
 		list.count = 0
 	}

@@ -70,15 +70,19 @@ type terms[W real] struct {
 }
 
 func (t *terms[W]) add(line, other int, step, pitch, weight, extra float64) {
-	n := t.count % mostTerms
-	t.line[n], t.other[n], t.step[n], t.pitch[n], t.weight[n], t.extra[n] = int32(line), int32(other), W(step), W(pitch), W(weight), W(extra)
-	if n == 0 || pitch < t.least {
-		t.least = pitch
-	}
-	if n == 0 || pitch > t.most {
-		t.most = pitch
-	}
+	n := uint(t.count) % mostTerms
+	t.line[n], t.other[n] = int32(line), int32(other)
+	t.step[n], t.pitch[n], t.weight[n], t.extra[n] = W(step), W(pitch), W(weight), W(extra)
 	t.count++
+}
+
+// measure finds the least and the greatest pitch.
+func (t *terms[W]) measure() {
+	least, most := t.pitch[0], t.pitch[0]
+	for _, pitch := range t.pitch[:t.count] {
+		least, most = min(least, pitch), max(most, pitch)
+	}
+	t.least, t.most = float64(least), float64(most)
 }
 
 // windowSpan is how far along a line the outputs of one window may spread, less a margin for rounding.

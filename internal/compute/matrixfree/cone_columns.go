@@ -23,17 +23,6 @@ type Column struct {
 // ColumnNumbers is the length of a Column in the kernels' table.
 const ColumnNumbers = 9
 
-// Meet returns the column's share in plane k of the line of cells at a place, and
-// its pitch there. The column misses the line unless the share is positive.
-func (c *Column) Meet(k, place float64) (share, pitch float64) {
-	off := c.Middle + k*c.Slope - place
-	share = 0.5 + (0.5-math.Abs(off))*c.Gain
-	if share > 1 {
-		share = 1
-	}
-	return share, c.Pitch + k*c.Climb - math.Copysign(1-share, off)*c.Lean
-}
-
 // Columns fills out with the columns of consecutive views, from the given one on.
 func (c *Cone) Columns(firstView int, out []Column) {
 	level := c.Fine
