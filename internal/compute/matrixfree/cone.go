@@ -116,6 +116,7 @@ func (c *Cone) measure() bool {
 	c.Widen = 1.001 + margin/(distance*depth)
 	level := v.Point[2] + float64(f.Size[2]-1)/2
 	rows, cells := max(f.Row0, float64(f.Rows-1)-f.Row0), max(level, float64(f.Size[2]-1)-level)+Window
+	rows = min(rows, cells/c.nearest+float64(c.block.Parts[1])) // the others miss the grid
 	taps := 2/c.nearest + 1
 	// A ray must also cross the planes of x or y faster than those of z.
 	if !(depth >= leastDepth && distance <= mostDistance && taps <= mostTaps && rows*c.Steepest < 1 &&

@@ -26,6 +26,7 @@ var cones = map[string]string{
 	"a moved volume":        "degrees: 1:360:7, detector: {columns: 31, rows: 17, spacing: 2, center_row: -3.2}, volume: {size: [13, 9, 10], center: [6.3, -4, 11.1]}",
 	"coarse voxels":         "degrees: [0, 30, 135], detector: {columns: 33, rows: 45, spacing: 0.5}, volume: {size: [9, 5, 6], spacing: 1.3}",
 	"fine voxels":           "degrees: [0, 30, 135], detector: {columns: 7, rows: 6, spacing: 3, row_spacing: 5}, volume: {size: [23, 12, 11], spacing: 0.7}",
+	"steep rays that miss":  "degrees: [20, 45], detector: {columns: 5, rows: 120, spacing: 2}, volume: {size: [5, 4, 4]}",
 	"rows beside the slab":  "degrees: [20], detector: {columns: 5, rows: 3, center_row: 40}, volume: {size: [4, 3, 3]}",
 }
 
