@@ -67,7 +67,7 @@ func bumps(p *projector.Projector) (projections, volume []float32) {
 	return projections, volume
 }
 
-func reconstruct(t *testing.T, be backend.Backend, p *projector.Projector, o Options, projections []float32, cells int) ([]float32, []string) {
+func reconstruct(t *testing.T, be backend.Backend, p *projector.Projector, o Options, data []float32, cells int) ([]float32, []string) {
 	t.Helper()
 	r, err := New(be, p, o)
 	if err != nil {
@@ -75,7 +75,7 @@ func reconstruct(t *testing.T, be backend.Backend, p *projector.Projector, o Opt
 	}
 	defer r.Close()
 	volume := make([]float32, cells)
-	if err := r.Reconstruct(t.Context(), projections, volume); err != nil {
+	if err := r.Reconstruct(t.Context(), data, volume); err != nil {
 		t.Fatal(err)
 	}
 	return volume, r.Warnings()
@@ -111,9 +111,10 @@ func TestEveryScanGivesTheRightValues(t *testing.T) {
 		"three quarters of a fan": fanBeam + "degrees: 300:20:200, detector: {columns: 70}",
 		"half fan":                fanBeam + "degrees: 0:360:300, detector: {columns: 48, center: 36.6}",
 		"irregular fan":           fanBeam + randomAngles(600, 360) + ", detector: {columns: 70}",
-		"cone":                    coneBeam + "degrees: 0:360:150, detector: {columns: 110, rows: 18, spacing: 0.75, center: 53.8, center_row: 9.2}",
-		"region of a fan": "beam: fan, source_to_axis: 90, source_to_detector: 135, degrees: 0:360:240, detector: {columns: 130, spacing: 0.8}, " +
-			"volume: {size: [9, 12], center: [10, 3]}",
+		"cone": coneBeam + "degrees: 0:360:150, " +
+			"detector: {columns: 110, rows: 18, spacing: 0.75, center: 53.8, center_row: 9.2}",
+		"region of a fan": "beam: fan, source_to_axis: 90, source_to_detector: 135, degrees: 0:360:240, " +
+			"detector: {columns: 130, spacing: 0.8}, volume: {size: [9, 12], center: [10, 3]}",
 		"moved, wide grid": "degrees: 0:180:200, detector: {columns: 90, spacing: 0.6}, volume: {size: [150, 130], center: [-12, 7.3]}",
 		"region of a cone": "beam: cone, source_to_axis: 200, source_to_detector: 300, degrees: 0:360:150, " +
 			"detector: {columns: 110, rows: 30, spacing: 0.75}, volume: {size: [4, 10, 9], center: [-6, -9, -2]}",
@@ -131,7 +132,10 @@ func TestEveryScanGivesTheRightValues(t *testing.T) {
 }
 
 func TestBackendsAndBatchesAgree(t *testing.T) {
-	for _, text := range []string{fanBeam + "degrees: 0:360:41, detector: {columns: 70, rows: 7}", coneBeam + "degrees: 0:360:41, detector: {columns: 68, rows: 12}"} {
+	for _, text := range []string{
+		fanBeam + "degrees: 0:360:41, detector: {columns: 70, rows: 7}",
+		coneBeam + "degrees: 0:360:41, detector: {columns: 68, rows: 12}",
+	} {
 		p := scan(t, text)
 		projections, truth := bumps(p)
 		want, _ := reconstruct(t, backendtest.Open(t, "go", true), p, Options{}, projections, len(truth))
@@ -239,7 +243,8 @@ func TestHalfFansHaveNoRing(t *testing.T) {
 		"detector: {columns: 150, center: 14.25}, volume: {size: 48}",
 		"detector: {columns: 150, center: 130.8}, volume: {size: 48}",
 		"beam: fan, " + source + "detector: {columns: 150, center: 12.7}, volume: {size: 48}",
-		"beam: cone, " + source + "detector: {columns: 150, rows: 4, center_row: -20, center: 134.2}, volume: {size: [1, 48, 48], center: [0, 0, 21]}",
+		"beam: cone, " + source + "detector: {columns: 150, rows: 4, center_row: -20, center: 134.2}, " +
+			"volume: {size: [1, 48, 48], center: [0, 0, 21]}",
 	} {
 		p := scan(t, "degrees: 0:360:200, "+text)
 		got, warnings := reconstruct(t, backendtest.Open(t, "go", false), p, Options{}, cylinder(p, 110), 48*48)
