@@ -38,6 +38,7 @@ type Options struct {
 	// that they will not be stored. They let auto pick between the two CPU paths.
 	Entries    int64
 	MatrixFree bool
+	Upright    bool // the scan is a cone with factored weights, for which the Go backend's assembly is the faster
 
 	// Say, if set, is told what auto took, and why.
 	Say func(sentence string)
@@ -168,7 +169,8 @@ func (o Options) openAuto(survey Survey) backend.Backend {
 // hundred megabytes to start, and gains only where the Go backend has no assembly to match it.
 func (o Options) openCLIsFaster() bool {
 	const worthStarting = 200e6
-	return o.Entries > worthStarting && (o.Memory == 0 || o.Memory >= 1<<30) && (o.MatrixFree || !layout.Vectorised(o.double()))
+	unmatched := !layout.Vectorised(o.double()) || o.MatrixFree && !o.Upright
+	return o.Entries > worthStarting && (o.Memory == 0 || o.Memory >= 1<<30) && unmatched
 }
 
 // hostShare is the default limit for a backend in the host's memory.

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
+	"github.com/gpurecon/gpurecon/internal/compute/layout"
 )
 
 func workstation() Survey {
@@ -83,6 +84,8 @@ func TestAutoTakesOpenCLOnTheCPUOnlyWhereItGains(t *testing.T) {
 		want bool
 	}{
 		{Options{Entries: 1e10, MatrixFree: true}, true},
+		{Options{Entries: 1e10, MatrixFree: true, Upright: true}, !layout.Vectorised(false)},
+		{Options{Entries: 1e10, MatrixFree: true, Upright: true, Precision: "double"}, true},
 		{Options{Entries: 1e10, Precision: "double"}, true},
 		{Options{Entries: 1e6, MatrixFree: true, Precision: "double"}, false},
 		{Options{Entries: 1e10, MatrixFree: true, Memory: 100 << 20}, false},
