@@ -157,7 +157,8 @@ func (rep *Report) geometryFacts() (f facts) {
 		f.add("detector", "%s, %s", units.Count(d.Columns, "column"), units.Count(d.Rows, "row"))
 	} else {
 		f.add("views", "%d, from %.6g to %.6g degrees", g.Views(), g.Degrees[0], g.Degrees[g.Views()-1])
-		f.add("detector", "%s, %s, spacing %.6g, center %.6g", units.Count(d.Columns, "column"), units.Count(d.Rows, "row"), d.Spacing, *d.Center)
+		f.add("detector", "%s, %s, spacing %.6g, center %.6g", units.Count(d.Columns, "column"), units.Count(d.Rows, "row"), d.Spacing,
+			*d.Center)
 	}
 	if g.Beam == geometry.Cone {
 		f[len(f)-1].Value += fmt.Sprintf(", row_spacing %.6g, center_row %.6g, tilt %.6g", d.RowSpacing, *d.CenterRow, *d.Tilt)

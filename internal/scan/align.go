@@ -16,7 +16,8 @@ func (c *survey) align() error {
 	case !c.Align:
 		return nil
 	case c.Views < leastViews || c.Columns < leastColumns:
-		return usage.Errorf("--align needs %d views of %d columns or more, and %s has %d of %d", leastViews, leastColumns, c.Name, c.Views, c.Columns)
+		return usage.Errorf("--align needs %d views of %d columns or more, and %s has %d of %d", leastViews, leastColumns, c.Name,
+			c.Views, c.Columns)
 	}
 	if err := c.findShifts(); err != nil {
 		return err

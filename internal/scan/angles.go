@@ -50,7 +50,7 @@ func (c *survey) remedy(factor float64) string {
 func (c *survey) setAngles(degrees []float64) {
 	c.degrees = degrees
 	for _, b := range c.bands {
-		b.center = nil
+		b.center, b.rough = nil, nil
 	}
 }
 
@@ -67,7 +67,7 @@ func (c *survey) repeatFactor(b *band) float64 {
 	}
 	rays := c.rays(b.taken)
 	if half {
-		found := c.centerOf(b)
+		found := c.roughCenterOf(b)
 		if found.Doubt != "" {
 			return 0
 		}
@@ -119,7 +119,8 @@ func (c *survey) guessAngles() error {
 		c.Findings.Reversed = true
 		c.mended("direction", "found that the scan turns the other way, and changed the sign of the file's angles")
 	default:
-		c.hold("the data fit both directions of turning alike, so the file's is kept, and the image may be mirrored: for the other, %s", c.remedy(-1))
+		c.hold("the data fit both directions of turning alike, so the file's is kept, and the image may be mirrored: for the other, %s",
+			c.remedy(-1))
 	}
 	return nil
 }

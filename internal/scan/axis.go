@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -17,6 +18,14 @@ func (c *survey) centerOf(b *band) calibrate.Center {
 		b.center = new(calibrate.FindCenter(b.Sinogram, c.rays(b.taken).Angles, c.focal()))
 	}
 	return *b.center
+}
+
+// roughCenterOf is centerOf where a first look will do, unless the exact one is known.
+func (c *survey) roughCenterOf(b *band) calibrate.Center {
+	if b.center == nil && b.rough == nil {
+		b.rough = new(calibrate.RoughCenter(b.Sinogram, c.rays(b.taken).Angles, c.focal()))
+	}
+	return *cmp.Or(b.center, b.rough)
 }
 
 // findsCenter reports whether the centre is to come from the data.

@@ -129,22 +129,28 @@ func (c *survey) retrievePhase() error {
 	if g.Beam != geometry.Parallel {
 		magnification = g.SourceToDetector / g.SourceToAxis
 	}
-	p := Phase{c.Phase, cmp.Or(c.Energy, c.Hints.Energy), cmp.Or(c.Distance, c.Hints.Distance, mm*(g.SourceToDetector-g.SourceToAxis))}
+	distance := cmp.Or(c.Distance, c.Hints.Distance, mm*(g.SourceToDetector-g.SourceToAxis))
+	p := Phase{c.Phase, cmp.Or(c.Energy, c.Hints.Energy), distance}
 	switch {
 	case c.stated.Detector.Spacing == 0 || mm == 0:
 		return usage.Errorf("--phase needs the pixels' size, which %s does not give: give --pitch in mm", c.Name)
 	case p.Energy == 0:
 		return usage.Errorf("--phase needs the beam's energy, which %s does not give: give --energy in keV", c.Name)
 	case p.Distance == 0:
-		return usage.Errorf("--phase needs the distance from the sample to the detector, which %s does not give: give --distance in mm", c.Name)
+		return usage.Errorf("--phase needs the distance from the sample to the detector, which %s does not give: "+
+			"give --distance in mm", c.Name)
 	}
 	// A magnifying beam gives the fringes of a parallel one whose distance and pixels are less by the magnification.
 	scale := mm / magnification
 	filter := correct.NewPhase(p.DeltaOverBeta, p.Energy, p.Distance/magnification, scale*g.Detector.Spacing, scale*g.Detector.RowSpacing)
 	blur := math.Sqrt(filter.Columns) / (2 * math.Pi)
 	const unseen = 0.05 // columns
-	if !(blur > unseen && blur < float64(c.Columns)) {
-		c.hold("--phase smooths over %.2g columns, which looks like a slip of units: the pitch and --distance are in mm, and --energy in keV", blur)
+	const slip = "--phase smooths over %.2g columns, which looks like a slip of units: the pitch and --distance are in mm, --energy in keV"
+	switch {
+	case !(blur < float64(c.Columns)):
+		return usage.Errorf(slip, blur)
+	case blur < unseen:
+		c.hold(slip, blur)
 	}
 	c.use(c.current.with(func(s *correct.Settings) { s.Phase = filter }))
 	c.Findings.Phase = &p
@@ -158,7 +164,8 @@ func (c *survey) linearise() error {
 	terms := c.Linearise
 	if c.AutoLinearise {
 		if !c.halfTurn() {
-			return usage.Errorf("--linearise auto judges a slice, which needs half a turn: give C2,C3 from a full scan of the same material")
+			return usage.Errorf("--linearise auto judges a slice, which needs half a turn: " +
+				"give C2,C3 from a full scan of the same material")
 		}
 		b, err := c.telling()
 		if err != nil {

@@ -39,6 +39,16 @@ const (
 	wrongAngles = "angles"
 )
 
+// The longer warnings.
+const (
+	lacksRays = "the axis lies near the detector's edge, which needs a full turn, but the views cover %.0f degrees: " +
+		"what lies further from the axis than that edge is not measured from all sides, and will be wrong"
+	shaky       = "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"
+	wrongTilt   = "the tilt is taken to be %g degrees, but the data suggest %.2f: give --tilt auto, or the right angle"
+	unexplained = "the geometry does not explain the data: %.0f%% of their edges fit no image, where the noise is %.0f%%; " +
+		"check the angles and their order, the centre and the distances, and whether the sample moved or has metal in it"
+)
+
 // check asks whether the geometry explains the data, and if not, what would.
 func (c *survey) check() error {
 	if !c.circular() {
@@ -68,7 +78,8 @@ func (c *survey) check() error {
 		return nil
 	}
 	if c.Center != nil && c.Center.Doubt != "" {
-		c.hold("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Center.Column, c.Center.Doubt)
+		c.hold("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Center.Column,
+			c.Center.Doubt)
 	}
 	return nil
 }
@@ -96,7 +107,7 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	if (c.options.File.Axes == "" || misfit.Poor()) && c.axisIsHorizontal() {
 		return cause{swappedAxes, "the axis seems to lie along the detector's rows, and not its columns: " + c.otherAxes(0, 2, 1)}, nil
 	}
-	center := c.centerOf(b)
+	center := c.roughCenterOf(b)
 	if misfit.Poor() || misfit.Residual > 0 && center.Doubt != "" {
 		if found := c.tryAngles(b, misfit); found.name != "" {
 			return found, c.ctx.Err()
@@ -108,20 +119,18 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	if factor := c.repeatFactor(b); factor != 0 {
 		return cause{"last view", "the last view repeats the first, so the steps are longer than stated: " + c.remedy(factor)}, nil
 	}
-	found, err := c.checkAxis(center)
+	found, err := c.checkAxis(b)
 	switch rays := c.rays(b.taken); {
 	case found.name != "" || err != nil:
 		return found, err
 	case (c.Center == nil || c.Center.Doubt == "") && calibrate.LacksRays(b.Sinogram, rays):
-		return cause{"coverage", fmt.Sprintf("the axis lies near the detector's edge, which needs a full turn, but the views cover %.0f degrees: "+
-			"what lies further from the axis than that edge is not measured from all sides, and will be wrong", calibrate.Coverage(rays.Angles))}, nil
+		return cause{"coverage", fmt.Sprintf(lacksRays, calibrate.Coverage(rays.Angles))}, nil
 	case (misfit.Wrong() || misfit.Still()) && c.framesAreSinograms(misfit):
 		return cause{swappedAxes, "each frame of the file looks like a sinogram, and not like a view: " + c.otherAxes(1, 0, 2)}, nil
 	case !c.Align && misfit.Shaky() && calibrate.MeasureShifted(b.Sinogram, rays).Explains(misfit):
-		return cause{"shifts", "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"}, nil
+		return cause{"shifts", shaky}, nil
 	case misfit.Wrong():
-		return cause{"unknown", fmt.Sprintf("the geometry does not explain the data: %.0f%% of their edges fit no image, where the noise is %.0f%%; "+
-			"check the angles and their order, the centre and the distances, and whether the sample moved or has metal in it", 100*misfit.Residual, 100*misfit.Noise)}, nil
+		return cause{"unknown", fmt.Sprintf(unexplained, 100*misfit.Residual, 100*misfit.Noise)}, nil
 	}
 	return cause{}, c.ctx.Err()
 }
@@ -151,7 +160,7 @@ func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
 		rays := c.rays(b.taken)
 		rays.Angles = radians(correct.Pick(stretched(c.degrees, t.factor), b.taken))
 		if c.findsCenter() || c.stated.Detector.Center == nil {
-			rays.Center = calibrate.FindCenter(b.Sinogram, rays.Angles, rays.Focal).Column
+			rays.Center = calibrate.RoughCenter(b.Sinogram, rays.Angles, rays.Focal).Column
 		}
 		m := calibrate.Measure(b.Sinogram, rays)
 		// A centre that was found may fit better for its own sake.
@@ -168,15 +177,14 @@ func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
 }
 
 // checkAxis tells if the data plainly disagree with a tilt or a centre that did not come from them.
-func (c *survey) checkAxis(center calibrate.Center) (cause, error) {
+func (c *survey) checkAxis(b *band) (cause, error) {
 	if !c.findsTilt() {
 		axis, err := c.plainAxis()
 		if err != nil {
 			return cause{}, err
 		}
 		if axis.Leans(plainLean) {
-			return cause{"tilt", fmt.Sprintf("the tilt is taken to be %g degrees, but the data suggest %.2f: give --tilt auto, or the right angle",
-				c.tilt, c.tilt+c.lean(axis))}, nil
+			return cause{"tilt", fmt.Sprintf(wrongTilt, c.tilt, c.tilt+c.lean(axis))}, nil
 		}
 	}
 	const unstated, stated = 0.6, 1.0 // columns by which the centre may be off without a word
@@ -184,7 +192,11 @@ func (c *survey) checkAxis(center calibrate.Center) (cause, error) {
 	if c.stated.Detector.Center != nil {
 		within, taken = stated, "stated as"
 	}
-	if c.findsCenter() || center.Doubt != "" || math.Abs(center.Column-c.center) <= within+3*center.Uncertainty {
+	if rough := c.roughCenterOf(b); c.findsCenter() || math.Abs(rough.Column-c.center) <= within {
+		return cause{}, nil
+	}
+	center := c.centerOf(b)
+	if center.Doubt != "" || math.Abs(center.Column-c.center) <= within+3*center.Uncertainty {
 		return cause{}, nil
 	}
 	return cause{"center", fmt.Sprintf("the centre is %s %g, but the data suggest %.1f: give --center auto, or the right column",

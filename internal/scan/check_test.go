@@ -65,11 +65,14 @@ func TestCheckNamesOtherCauses(t *testing.T) {
 		b    bench
 		keys []string
 	}{
-		{"needs a full turn", bench{views: 90, rows: 1, columns: 64, turn: 200, offset: 24, radius: 1.4}, []string{"detector.center", "55.5"}},
+		{"needs a full turn", bench{views: 90, rows: 1, columns: 64, turn: 200, offset: 24, radius: 1.4},
+			[]string{"detector.center", "55.5"}},
 		{"give --align", bench{views: 100, rows: 1, columns: 96, turn: 180, shift: shaken}, nil},
 		{"stated as 44, but the data suggest 47.5", bench{views: 90, rows: 1, columns: 96, turn: 360}, []string{"detector.center", "44"}},
+		{"middle, 449.5, but the data suggest 451.5", bench{views: 400, rows: 1, columns: 900, turn: 180, offset: 2}, nil},
 		{"give --tilt auto", bench{views: 60, rows: 64, columns: 40, turn: 180, tilt: 3}, nil},
-		{"does not explain", bench{views: 100, rows: 1, columns: 96, turn: 610, place: [2]float64{12, 0}, radius: 0.5}, []string{"degrees", "0:360"}},
+		{"does not explain", bench{views: 100, rows: 1, columns: 96, turn: 610, place: [2]float64{12, 0}, radius: 0.5},
+			[]string{"degrees", "0:360"}},
 	} {
 		if s, _ := c.b.resolved(t, Mending{}, c.keys...); !s.warned(c.want) {
 			t.Errorf("want %q, got %v: %s", c.want, s.Findings.Check, s.said())

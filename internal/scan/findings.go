@@ -121,7 +121,7 @@ func (s *Scan) Compare(ctx context.Context, side int) (all []Comparison, err err
 }
 
 func (at stage) reconstruct(ctx context.Context, row float64, side int) (calibrate.Slice, error) {
-	b, err := at.reader.readBand(ctx, row, false)
+	b, err := at.reader.readBand(ctx, row, bandRows, false)
 	if err != nil {
 		return calibrate.Slice{}, err
 	}

@@ -1,6 +1,8 @@
 package scan
 
 import (
+	"encoding/json"
+	"fmt"
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
@@ -8,24 +10,26 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
-	"gonum.org/v1/gonum/floats"
 )
 
 func TestTiltIsFound(t *testing.T) {
 	for name, b := range map[string]bench{
 		"parallel": {views: 60, rows: 64, columns: 48, turn: 180, tilt: -2.5, offset: 1.7, flat: 40000},
 		"cone":     {views: 48, rows: 72, columns: 48, turn: 360, focal: 300, cone: true, tilt: 1.6, offset: -1, height: 1.1, flat: 40000},
-		"lens":     {views: 60, rows: 48, columns: 80, turn: 360, focal: 900, cone: true, tilt: 2, height: 0.6, radius: 0.9, flat: 40000},
+		"lens":     {views: 60, rows: 48, columns: 80, turn: 360, focal: 900, cone: true, tilt: 2, height: 0.6, radius: 0.9},
 		"asked":    {views: 60, rows: 48, columns: 40, turn: 360, focal: 150, tilt: 0.8},
 	} {
 		s, g := b.resolved(t, Mending{AutoTilt: b.flat == 0})
 		d := g.Detector
-		if math.Abs(s.Findings.Tilt-b.tilt) > 0.15 || math.Abs(*d.Center-b.center()) > 0.15 || d.Tilt != nil && *d.Tilt != 0 || s.warned("") {
+		if math.Abs(s.Findings.Tilt-b.tilt) > 0.15 || math.Abs(*d.Center-b.center()) > 0.15 || d.Tilt != nil && *d.Tilt != 0 ||
+			s.warned("") {
 			t.Errorf("%s: tilt %g and centre %g: %s", name, s.Findings.Tilt, *d.Center, s.said())
 		}
 		if off := s.distance(t, b); off > 0.03 {
@@ -39,7 +43,8 @@ func TestTiltIsFound(t *testing.T) {
 
 // The resampled views must be what the upright geometry projects, with tall pixels and binning too.
 func TestStatedTiltFollowsTheGeometry(t *testing.T) {
-	tilted := must(stated(append(beams["cone"], "degrees", "0:360:4", "detector.columns", "70", "detector.rows", "40", "detector.row_spacing", "1.5",
+	tilted := must(stated(append(beams["cone"], "degrees", "0:360:4", "detector.columns", "70", "detector.rows", "40",
+		"detector.row_spacing", "1.5",
 		"detector.center", "36.2", "detector.center_row", "15", "detector.tilt", "4")...).Resolve(nil, nil))
 	ball := phantom.Phantom{{Density: 1, Center: [3]float64{9, 3, 12}, Axes: [3]float64{8, 8, 8}}}
 	data := &array.Array{Shape: tilted.ProjectionShape(), Data: must(phantom.Project[float64](ball, tilted))}
@@ -119,7 +124,8 @@ func TestBadViewsAreLeftOut(t *testing.T) {
 		return p
 	}
 	s, g := b.resolved(t, Mending{})
-	if !s.warned("(7,40:46,99)") || s.Views != 92 || len(g.Degrees) != 92 || g.Degrees[39] != 46*1.8 || math.Abs(*g.Detector.Center-33.5) > 0.2 {
+	if !s.warned("(7,40:46,99)") || s.Views != 92 || len(g.Degrees) != 92 || g.Degrees[39] != 46*1.8 ||
+		math.Abs(*g.Detector.Center-33.5) > 0.2 {
 		t.Fatalf("%d views, centre %g: %s", s.Views, *g.Detector.Center, s.said())
 	}
 	got, _ := s.all(t)
@@ -168,7 +174,8 @@ func TestAlignFindsTheShifts(t *testing.T) {
 		if b.radius > 1 {
 			within = 0.4 // what lies outside can stand in for shifts that change slowly
 		}
-		if off := s.distance(t, b); max(squares[0], squares[1]) > within*within || off > 0.05 || *g.Detector.Center != b.center() || s.warned("") {
+		if off := s.distance(t, b); max(squares[0], squares[1]) > within*within || off > 0.05 || *g.Detector.Center != b.center() ||
+			s.warned("") {
 			t.Errorf("%s: mean square errors %.3f, views off by %.3f, centre %g: %s", name, squares, off, *g.Detector.Center, s.said())
 		}
 	}
@@ -250,9 +257,56 @@ func TestGuessesGiveWayToTheData(t *testing.T) {
 		s := b.open(t, Options{})
 		s.Hints.Guessed, s.Metadata = true, b.geometry(append([]string{"degrees", "0:360"}, c.file...)...)
 		g := must(s.Resolve(t.Context(), stated(c.user...)))
-		if math.Abs(g.Degrees[71]-c.last) > 1e-9 || math.Abs(*g.Detector.Center-b.center()) > 0.2 || math.Abs(s.Findings.Tilt-c.tilt) > 0.2 ||
+		if math.Abs(g.Degrees[71]-c.last) > 1e-9 || math.Abs(*g.Detector.Center-b.center()) > 0.2 ||
+			math.Abs(s.Findings.Tilt-c.tilt) > 0.2 ||
 			*g.Detector.Tilt != 0 || s.warned("") != (c.user != nil) {
 			t.Errorf("%s: last angle %g, centre %g, tilt %g: %s", c.name, g.Degrees[71], *g.Detector.Center, s.Findings.Tilt, s.said())
+		}
+	}
+}
+
+// A ball's rows show no tilt, which must not overrule the file's.
+func TestGuessedTiltStandsWhereTheDataAreSilent(t *testing.T) {
+	b := bench{views: 40, rows: 48, columns: 48, turn: 360, height: 0.75, plain: true, tilt: 2, flat: 40000}
+	s := b.open(t, Options{})
+	s.Hints.Guessed, s.Metadata = true, b.geometry("detector.tilt", "2")
+	if must(s.Resolve(t.Context(), stated())); s.Findings.Tilt != 2 || !s.warned("--tilt -2") {
+		t.Errorf("a tilt of %g: %s", s.Findings.Tilt, s.said())
+	}
+}
+
+// Whatever the size and the values, Resolve refuses a request or gives finite data and a report that can be written.
+func TestOddScansBreakNothing(t *testing.T) {
+	r := rand.New(rand.NewPCG(5, 6))
+	pick := func(x ...int) int { return x[r.IntN(len(x))] }
+	for range 150 {
+		data := array.New(pick(1, 2, 12, 17), pick(1, 2, 12, 16), pick(1, 3, 16, 33))
+		scale, kind := []float64{1, 1e-30, 1e5}[r.IntN(3)], r.IntN(4)
+		for i := range data.Data {
+			data.Data[i] = scale * []float64{0, 1, r.Float64(), float64(i % 37 / 36)}[kind]
+		}
+		m := Mending{AutoTilt: r.IntN(5) == 0, Align: r.IntN(4) == 0, Air: r.IntN(5) == 0, AutoLinearise: r.IntN(5) == 0}
+		if r.IntN(4) == 0 {
+			m.Phase, m.Energy, m.Distance = 100, 20, 1e4
+		}
+		g := stated("detector.spacing", "0.1", "degrees", fmt.Sprintf("0:%d", pick(30, 180, -360, 2000)))
+		if r.IntN(2) == 0 {
+			g.Beam, g.SourceToAxis, g.SourceToDetector = geometry.Cone, float64(pick(2, 50)), 50
+		}
+		if r.IntN(3) == 0 {
+			g.Detector.Center, g.Detector.Tilt = new(float64(pick(-1, 0, 2, 32))), new(float64(pick(0, 3, 90)))
+		}
+		s := inMemory(t, data, Options{Flat: []string{"", "1"}[r.IntN(2)], Mending: m})
+		s.Hints.Guessed, s.Metadata = r.IntN(3) == 0, g
+		resolved, err := s.Resolve(t.Context(), stated())
+		if err != nil {
+			continue
+		}
+		got, _ := s.all(t)
+		c, _ := s.Cylinder(t.Context(), resolved)
+		_, _ = s.Compare(t.Context(), 16)
+		if _, err := json.Marshal([]any{s.Findings, resolved, c}); err != nil || !allFinite(got) {
+			t.Errorf("%v of kind %d, %+v: %v", data.Shape, kind, m, err)
 		}
 	}
 }
@@ -273,6 +327,7 @@ func TestFlagsThatCannotApply(t *testing.T) {
 		{"--pitch", Mending{Phase: 50, Energy: 20, Distance: 9}, b.geometry()},
 		{"--energy", Mending{Phase: 50, Distance: 9}, b.geometry("detector.spacing", "0.001")},
 		{"--distance", Mending{Phase: 50, Energy: 20}, b.geometry("detector.spacing", "0.001")},
+		{"slip of units", Mending{Phase: 50, Energy: 20, Distance: 9}, b.geometry("detector.spacing", "1e-6")},
 		{"circular", Mending{Align: true}, vectors},
 	} {
 		if _, err := b.open(t, Options{Mending: c.m}).Resolve(t.Context(), c.g); !usage.Is(err) || !strings.Contains(err.Error(), c.want) {

@@ -38,9 +38,11 @@ func (s *Scan) Cylinder(ctx context.Context, g geometry.Geometry) (calibrate.Cyl
 		return calibrate.Cylinder{}, err
 	}
 	d := g.Detector
-	c, found := calibrate.FitCylinder(outline, calibrate.Rays{Angles: radians(g.Degrees), Center: *d.Center, Focal: g.SourceToDetector / d.Spacing})
+	rays := calibrate.Rays{Angles: radians(g.Degrees), Center: *d.Center, Focal: g.SourceToDetector / d.Spacing}
+	c, found := calibrate.FitCylinder(outline, rays)
 	if !found || math.IsInf(c.Radius, 0) {
-		return c, usage.Errorf("--volume-mask fit needs the edges of the object's shadow, and %s shows too few: give a file, or circle", s.Name)
+		return c, usage.Errorf("--volume-mask fit needs the edges of the object's shadow, and %s shows too few: give a file, or circle",
+			s.Name)
 	}
 	column := d.Spacing
 	if g.Beam != geometry.Parallel {

@@ -39,7 +39,8 @@ func TestMovesFollowTheHints(t *testing.T) {
 			}
 			for i, value := range got {
 				m := hints.Moves[1+i/(s.Rows*s.Columns)]
-				x, y := float64(bin)*(float64(i%s.Columns)-float64(s.Columns-1)/2), float64(bin)*(float64(i/s.Columns%s.Rows)-float64(s.Rows-1)/2)
+				x := float64(bin) * (float64(i%s.Columns) - float64(s.Columns-1)/2)
+				y := float64(bin) * (float64(i/s.Columns%s.Rows) - float64(s.Rows-1)/2)
 				w := 1 + m[6]*x + m[7]*y
 				x, y = (m[0]*x+m[1]*y+m[2])/w, (m[3]*x+m[4]*y+m[5])/w
 				inside := math.Abs(x) < columns/2-3 && math.Abs(y) < rows/2-3
@@ -56,7 +57,8 @@ func TestProjectionStepsDoNotDependOnSlabsOrMemory(t *testing.T) {
 	b := bench{views: 16, rows: 40, columns: 36, turn: 180, height: 0.9, flat: 3000}
 	data := b.scan()
 	data.Data[7000], data.Data[15000] = 60000, 0
-	for name, m := range map[string]Mending{"tilt": {Linearise: [2]float64{0.1}}, "phase": {Phase: 100, Energy: 20, Distance: 50, Air: true}} {
+	for name, m := range map[string]Mending{"tilt": {Linearise: [2]float64{0.1}},
+		"phase": {Phase: 100, Energy: 20, Distance: 50, Air: true}} {
 		var whole []float32
 		var want Tally
 		ways := map[string]bool{}

@@ -173,10 +173,11 @@ func (c *survey) halfTurn() bool {
 // band is the mean sinogram of a few neighbouring rows.
 type band struct {
 	correct.Sinogram
-	row    float64 // their middle
-	taken  []int
-	rise   correct.Sinogram  // their change from one row to the next, if that was asked for
-	center *calibrate.Center // once it is found, for the present angles
+	row   float64 // their middle
+	taken []int
+	rise  correct.Sinogram // their change from one row to the next, if that was asked for
+	// Its centre for the present angles, once that is found: exactly, or roughly.
+	center, rough *calibrate.Center
 }
 
 type bandKey struct {
@@ -202,13 +203,29 @@ func (c *survey) middleRow() float64 {
 
 func (c *survey) middle() (*band, error) { return c.band(c.current, c.middleRow(), true) }
 
+// oneRowWillDo reports whether a row has values enough for a band, as a large scan's has for all but the exact centre.
+func (c *survey) oneRowWillDo() bool {
+	const large = 1 << 20
+	return c.Views*c.Columns > large && !c.findsCenter()
+}
+
+// oneBandWillDo reports whether the scan is a strip of a large one, whose rows are too near each other to tell more than one does.
+func (c *survey) oneBandWillDo() bool {
+	const strip = 32
+	return c.oneRowWillDo() && c.Rows <= strip && !c.findsTilt()
+}
+
 // band reads the band around a row, and keeps it if it will be wanted again.
 func (c *survey) band(r *reader, row float64, keep bool) (*band, error) {
-	from, _ := r.bandAround(row)
+	height := bandRows
+	if c.oneRowWillDo() {
+		height = 1
+	}
+	from, _ := r.bandAround(row, height)
 	if b := c.bands[bandKey{r, from}]; b != nil {
 		return b, nil
 	}
-	b, err := r.readBand(c.ctx, row, false)
+	b, err := r.readBand(c.ctx, row, height, false)
 	if err == nil && keep {
 		for key := range c.bands {
 			if key.reader != r {
@@ -224,7 +241,11 @@ func (c *survey) band(r *reader, row float64, keep bool) (*band, error) {
 // passed over: its rows may not be wanted, and if they are, the error comes again.
 func (c *survey) overview(r *reader) (bands []*band, err error) {
 	last := float64(r.needs.Result.Rows - 1)
-	for _, row := range []float64{c.middleRow(), nearHeights[0] * last, nearHeights[1] * last} {
+	rows := []float64{c.middleRow(), nearHeights[0] * last, nearHeights[1] * last}
+	if c.oneBandWillDo() {
+		rows = rows[:1]
+	}
+	for _, row := range rows {
 		if b, err := c.band(r, row, true); err == nil && !slices.Contains(bands, b) {
 			bands = append(bands, b)
 		}
@@ -243,14 +264,14 @@ func sinograms(bands []*band) (all []correct.Sinogram) {
 	return all
 }
 
-func (r *reader) bandAround(row float64) (from, height int) {
+func (r *reader) bandAround(row float64, most int) (from, height int) {
 	size := r.needs.Result
-	height = min(size.Rows, bandRows, max(1, 2*blockBytes/4/(len(r.taken)*size.Columns)))
+	height = min(size.Rows, most, max(1, 2*blockBytes/4/(len(r.taken)*size.Columns)))
 	return int(min(max(math.Round(row-float64(height-1)/2), 0), float64(size.Rows-height))), height
 }
 
-func (r *reader) readBand(ctx context.Context, row float64, withRise bool) (*band, error) {
-	from, height := r.bandAround(row)
+func (r *reader) readBand(ctx context.Context, row float64, most int, withRise bool) (*band, error) {
+	from, height := r.bandAround(row, most)
 	r = r.forLooking()
 	mean := correct.NewSinogram(len(r.taken), r.needs.Result.Columns)
 	rows := make([]float32, height*len(mean.Data))
@@ -259,7 +280,7 @@ func (r *reader) readBand(ctx context.Context, row float64, withRise bool) (*ban
 	}
 	for line := range mean.Views * height {
 		sum := mean.View(line / height)
-		for u, x := range rows[line*mean.Columns : (line+1)*mean.Columns] {
+		for u, x := range rows[line*mean.Columns:][:len(sum)] {
 			sum[u] += float64(x) / float64(height)
 		}
 	}

@@ -141,7 +141,8 @@ func (s *Scan) setData(source array.Source, index []int) error {
 	s.Stored = source.Info()
 	shape := slices.Clone(s.Stored.Shape)
 	if len(shape) < 2 || len(shape) > 3 || slices.Min(shape) < 1 {
-		return fmt.Errorf("%s has the shape %s, but projections are (view, row, column) or (view, column); pick another array with FILE:NAME",
+		return fmt.Errorf("%s has the shape %s, but projections are (view, row, column) or (view, column); "+
+			"pick another array with FILE:NAME",
 			s.Name, array.ShapeString(shape))
 	}
 	if shape[0] > maxViews || shape[len(shape)-1] > maxSinogram/shape[0] {
@@ -195,7 +196,8 @@ func (s *Scan) settle() error {
 	if moves := s.Hints.Moves; moves != nil && len(moves) != s.Stored.Shape[0] {
 		return fmt.Errorf("%s has %d views, but shifts for %d", s.Name, s.Stored.Shape[0], len(moves))
 	}
-	s.plain = s.newReader(taken, correct.Settings{Rings: o.Rings, Maps: s.maps(nil), Mapped: correct.Size{Rows: s.Rows, Columns: s.Columns}})
+	s.plain = s.newReader(taken, correct.Settings{Rings: o.Rings, Maps: s.maps(nil),
+		Mapped: correct.Size{Rows: s.Rows, Columns: s.Columns}})
 	s.use(s.plain)
 	if o.Rings < 0 || o.Rings > s.Columns/4 {
 		return usage.Errorf("--rings must be from 0 to %d, a quarter of the columns of %s, not %d", s.Columns/4, s.Name, o.Rings)
@@ -224,7 +226,8 @@ func (s *Scan) selectViews() ([]int, error) {
 	taken := upTo(views)[o.FirstView:o.EndView]
 	for _, skip := range o.SkipViews {
 		if skip[0] < 0 || skip[0] >= views || skip[1] > views {
-			return nil, usage.Errorf("%s has %d views, counted from 0, so --skip-views cannot name view %d", s.Name, views, max(skip[0], skip[1]-1))
+			return nil, usage.Errorf("%s has %d views, counted from 0, so --skip-views cannot name view %d", s.Name, views,
+				max(skip[0], skip[1]-1))
 		}
 		taken = slices.DeleteFunc(taken, func(v int) bool { return v >= skip[0] && v < cmp.Or(skip[1], views) })
 	}

@@ -142,7 +142,8 @@ func TestResolveFindsTheCenter(t *testing.T) {
 
 // The binned data must be what the binned geometry projects.
 func TestBinningKeepsTheGeometry(t *testing.T) {
-	cone := stated(append(beams["cone"], "degrees", "0:360:8", "detector.columns", "62", "detector.rows", "41", "detector.center", "33.2", "detector.center_row", "18")...)
+	cone := stated(append(beams["cone"], "degrees", "0:360:8", "detector.columns", "62", "detector.rows", "41", "detector.center",
+		"33.2", "detector.center_row", "18")...)
 	vectors := geometry.Geometry{Detector: geometry.Detector{Columns: 62, Rows: 41}}
 	for v := range 8 {
 		sin, cos := math.Sincos(float64(v))
@@ -151,7 +152,8 @@ func TestBinningKeepsTheGeometry(t *testing.T) {
 	ball := phantom.LowContrast(phantom.Grid{NZ: 20, NY: 30, NX: 30, DZ: 1, DY: 1, DX: 1})
 	for _, g := range []geometry.Geometry{cone, vectors} {
 		fine := must(g.Resolve(nil, nil))
-		s := inMemory(t, &array.Array{Shape: fine.ProjectionShape(), Data: must(phantom.Project[float64](ball, fine))}, Options{Bin: 3, FirstView: 2, EndView: 7})
+		s := inMemory(t, &array.Array{Shape: fine.ProjectionShape(), Data: must(phantom.Project[float64](ball, fine))},
+			Options{Bin: 3, FirstView: 2, EndView: 7})
 		got, _ := s.all(t)
 		want := must(phantom.Project[float64](ball, must(s.Resolve(t.Context(), g))))
 		// Averaging blurs the edges, but moves no centre of mass.
@@ -195,7 +197,8 @@ func TestWarnings(t *testing.T) {
 		{"unsure, since the views cover only 58 degrees", counted(plain, 4000), with(), Options{EndView: 30}},
 		{"the data suggest 44.0", project(with("volume.size", "64", "detector.columns", "80", "detector.center", "44")), with(), Options{}},
 		{"", project(with("volume.size", "64", "detector.columns", "40")), with(), Options{}},
-		{"turns the other way", project(stated(append(beams["fan"], "volume.size", "96", "source_to_axis", "120")...)), stated(append(beams["fan"], "degrees", "0:-360", "source_to_axis", "120")...), Options{}},
+		{"turns the other way", project(stated(append(beams["fan"], "volume.size", "96", "source_to_axis", "120")...)),
+			stated(append(beams["fan"], "degrees", "0:-360", "source_to_axis", "120")...), Options{}},
 	} {
 		s := inMemory(t, c.data, c.o)
 		if must(s.Resolve(t.Context(), c.g)); s.warned(c.want) != (c.want != "") {

@@ -32,7 +32,8 @@ func (c *survey) findsTilt() bool {
 // takeTilt resamples the views upright for a stated tilt. A cone's may stay in the geometry instead.
 func (c *survey) takeTilt() error {
 	tilt := c.statedTilt()
-	kept := c.g.Beam == geometry.Cone && (c.NoMending || c.ByRay || c.RayMask != nil || math.Abs(tilt) > slightTilt || c.Rows < leastTiltRows)
+	kept := c.g.Beam == geometry.Cone && (c.NoMending || c.ByRay || c.RayMask != nil || math.Abs(tilt) > slightTilt ||
+		c.Rows < leastTiltRows)
 	if tilt == 0 || kept || c.findsTilt() {
 		return nil
 	}
@@ -53,10 +54,11 @@ func (c *survey) looksUpright() (bool, error) {
 	var rows []float64
 	var centers []calibrate.Center
 	for _, b := range bands {
-		rows, centers = append(rows, b.row), append(centers, c.centerOf(b))
+		rows, centers = append(rows, b.row), append(centers, c.roughCenterOf(b))
 	}
 	axis := calibrate.FitAxis(rows, centers)
-	return axis.Bands > len(nearHeights) && math.Abs(axis.Slope)*axis.Rows < plainLean/4, err
+	const upright = 0.4 * plainLean // these span half the detector
+	return axis.Bands > len(nearHeights) && math.Abs(axis.Slope)*axis.Rows < upright, err
 }
 
 // measureAxis fits a line to the centres at seven heights. Each counts for the height at which an upright rod would show it.
@@ -69,22 +71,29 @@ func (c *survey) measureAxis() (calibrate.Axis, error) {
 	for _, height := range slices.Concat([]float64{0.5}, nearHeights, farHeights) {
 		row := height * float64(c.Rows-1)
 		drag, known := c.drags[row]
-		b, err := c.current.readBand(c.ctx, row, !known)
+		b, err := c.current.readBand(c.ctx, row, bandRows, !known)
 		if err != nil || slices.Contains(heights, b.row) || !c.centerOf(b).Telling() {
 			continue
 		}
 		if !known {
-			drag = calibrate.Drag(b.Sinogram, b.rise, c.rays(b.taken), *b.center)
+			if drag, known = calibrate.Drag(b.Sinogram, b.rise, c.rays(b.taken), *b.center); !known {
+				continue
+			}
 			c.drags[row] = drag
 		}
 		heights, rows, centers = append(heights, b.row), append(rows, b.row+drag/(c.aspect()*c.aspect())), append(centers, *b.center)
 	}
-	return calibrate.FitAxis(rows, centers), c.ctx.Err()
+	axis := calibrate.FitAxis(rows, centers)
+	const leastLeft = 0.4 // of the heights' range: what the drag leaves of a ball's is only its own error
+	if axis.Bands > 0 && axis.Rows < leastLeft*(slices.Max(heights)-slices.Min(heights)) {
+		axis = calibrate.Axis{}
+	}
+	return axis, c.ctx.Err()
 }
 
 // plainAxis is measureAxis for a scan that can show a tilt, and does not look upright.
 func (c *survey) plainAxis() (calibrate.Axis, error) {
-	if c.Rows < leastTiltRows || !c.halfTurn() {
+	if c.Rows < leastTiltRows || !c.halfTurn() || c.oneBandWillDo() {
 		return calibrate.Axis{}, nil
 	}
 	if upright, err := c.looksUpright(); upright || err != nil {

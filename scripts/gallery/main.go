@@ -53,7 +53,9 @@ func artefacts() []artefact {
 		{name: "centre", before: "center=63.5", place: func(_ int, u, z float64) (float64, float64) { return u - 3, z }},
 		{name: "turn", degrees: 360, before: "degrees=0:180 center=63.5", after: "degrees=0:360"},
 		{name: "direction", degrees: -360, focal: 200, before: "degrees=0:360", after: "degrees=0:-360"},
-		{name: "tilt", rows: 64, before: "tilt=0", place: func(_ int, u, z float64) (float64, float64) { return u*cos - z*sin, u*sin + z*cos }},
+		{name: "tilt", rows: 64, before: "tilt=0", place: func(_ int, u, z float64) (float64, float64) {
+			return u*cos - z*sin, u*sin + z*cos
+		}},
 		{name: "shifts", after: "align=true", place: func(v int, u, z float64) (float64, float64) { return u + shifts[v], z }},
 		{name: "air", before: "no-air=true", change: each(func(v, _ int, b float64) float64 { return b + float64(v%90)/200 })},
 		{name: "views", before: "keep-views=true center=63.5", change: each(func(v, _ int, b float64) float64 {
@@ -68,7 +70,8 @@ func artefacts() []artefact {
 		{name: "hardening", after: "linearise=auto", change: each(func(_, _ int, b float64) float64 {
 			return -math.Log(0.5*math.Exp(-2*b) + 0.5*math.Exp(-0.55*b))
 		})},
-		{name: "phase", before: "pitch=0.001 keep-outliers=true", after: "pitch=0.001 keep-outliers=true phase=2 energy=25 distance=100", change: fringes},
+		{name: "phase", before: "pitch=0.001 keep-outliers=true",
+			after: "pitch=0.001 keep-outliers=true phase=2 energy=25 distance=100", change: fringes},
 		{name: "wedge", degrees: 70, before: "method=tv center=63.5", after: "method=tv center=63.5 volume-mask=fit"},
 	}
 }
@@ -121,7 +124,8 @@ func (a artefact) scan() *array.Array {
 				fan = u / a.focal
 			}
 			length := math.Hypot(1, fan)
-			b[i/2] += object.Integral([3]float64{u * cos, u * sin, z}, [3]float64{(fan*cos - sin) / length, (fan*sin + cos) / length, 0}) / 2
+			b[i/2] += object.Integral([3]float64{u * cos, u * sin, z},
+				[3]float64{(fan*cos - sin) / length, (fan*sin + cos) / length, 0}) / 2
 		}
 		if a.change != nil {
 			a.change(v, b)

@@ -48,9 +48,11 @@ func calibrate(ctx context.Context, r *run.Run, job Job, in *input) (geometry.Ge
 	}
 	if r.WantsPage() && !r.DryRun {
 		const side = 320
-		rep.Comparisons, err = s.Compare(ctx, side)
+		if rep.Comparisons, err = s.Compare(ctx, side); err != nil && ctx.Err() == nil {
+			r.Note(fmt.Sprintf("the page will not show what each correction did: %v", err))
+		}
 	}
-	return g, err
+	return g, ctx.Err()
 }
 
 // hasValuesForRays reports whether the job gives a value for each ray, which ties it to the views as they are.

@@ -73,7 +73,8 @@ func TestAutoWindow(t *testing.T) {
 }
 
 func TestPlotsTakeAnyValues(t *testing.T) {
-	for _, y := range [][]float64{nil, {0}, {3}, {2, 2}, {0, 0}, {-1, 1, math.NaN(), math.Inf(1)}, {1e-299, 1e299}, {1, 1 + 1e-15}, {5e-324, 1e-323}} {
+	for _, y := range [][]float64{nil, {0}, {3}, {2, 2}, {0, 0}, {-1, 1, math.NaN(), math.Inf(1)}, {1e-299, 1e299}, {1, 1 + 1e-15},
+		{5e-324, 1e-323}} {
 		for _, log := range []bool{false, true} {
 			var b bytes.Buffer
 			p := Plot{Title: "<script>&", LogX: log, LogY: log, Series: []Series{{Name: "</text>\x00", Y: y}}}

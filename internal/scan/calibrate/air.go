@@ -111,6 +111,9 @@ func readEdge(s correct.Sinogram, first, width int, allowed float64) (e edge, is
 
 // fixedNoise returns the standard deviation of the noise in a curve that is mostly smooth.
 func fixedNoise(x []float64) float64 {
+	if len(x) < 3 {
+		return 0
+	}
 	bends := make([]float64, len(x)-2)
 	for i := range bends {
 		bends[i] = math.Abs(x[i]-2*x[i+1]+x[i+2]) / math.Sqrt(6)

@@ -81,6 +81,18 @@ func FindCenter(s correct.Sinogram, angles []float64, focal float64) Center {
 	return c
 }
 
+// RoughCenter is FindCenter on so few views and columns that it costs little beside any reconstruction.
+func RoughCenter(s correct.Sinogram, angles []float64, focal float64) Center {
+	const views, columns = 360, 400
+	s, rays := thin(s, Rays{Angles: angles}, views)
+	bin := (s.Columns + columns - 1) / columns
+	binned := correct.NewSinogram(s.Views, s.Columns/bin)
+	binned.AddBinned(s, bin, 1/float64(bin))
+	c := FindCenter(binned, rays.Angles, focal/float64(bin))
+	c.Column, c.Uncertainty = (c.Column+0.5)*float64(bin)-0.5, c.Uncertainty*float64(bin)
+	return c
+}
+
 // CombineCenters returns the estimate that those of several detector rows agree on.
 func CombineCenters(rows []Center) Center {
 	sure := slices.DeleteFunc(slices.Clone(rows), func(c Center) bool { return c.Doubt != "" })

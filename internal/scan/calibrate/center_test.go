@@ -35,7 +35,8 @@ func (k trial) scan(seed uint64) (s correct.Sinogram, angles []float64, center, 
 	size := k.radius * half
 	object := []ellipse{{between(-0.2, 0.2) * size, between(-0.2, 0.2) * size, between(0.5, 0.7) * size, between(0.5, 0.7) * size, 1}}
 	for range 12 {
-		object = append(object, ellipse{between(-0.55, 0.55) * size, between(-0.55, 0.55) * size, between(0.02, 0.2) * size, between(0.02, 0.2) * size, between(-0.5, 2)})
+		object = append(object, ellipse{between(-0.55, 0.55) * size, between(-0.55, 0.55) * size, between(0.02, 0.2) * size,
+			between(0.02, 0.2) * size, between(-0.5, 2)})
 	}
 	s, start, top := correct.NewSinogram(k.views, k.columns), between(-180, 180), 0.0
 	for v := range k.views {
@@ -79,12 +80,14 @@ var trials = []trial{
 	{name: "190 degrees", views: 190, columns: 192, step: 1, offset: 0.1, radius: 0.8, noise: 0.01, within: 0.25},
 	{name: "240 degrees", views: 120, columns: 192, step: 2, offset: 0.1, radius: 0.8, noise: 0.01, within: 0.2},
 	{name: "full turn", views: 180, columns: 192, step: 2, offset: 0.1, radius: 0.8, within: 0.1},
-	{name: "full turn, odd and noisy", views: 181, columns: 192, step: -360.0 / 181, offset: 0.2, radius: 0.7, noise: 0.04, stripes: 0.01, within: 0.3},
+	{name: "full turn, odd and noisy", views: 181, columns: 192, step: -360.0 / 181, offset: 0.2, radius: 0.7, noise: 0.04,
+		stripes: 0.01, within: 0.3},
 	{name: "full turn, few views", views: 21, columns: 192, step: 360.0 / 21, offset: 0.1, radius: 0.8, noise: 0.003, within: 0.5},
 	{name: "full turn, axis near the edge", views: 180, columns: 192, step: 2, offset: 0.88, radius: 1.7, noise: 0.005, within: 0.25},
 	{name: "two turns", views: 144, columns: 128, step: 5, offset: 0.1, radius: 0.8, noise: 0.005, within: 0.15},
 	{name: "fan", views: 180, columns: 192, step: 2, focal: 3, offset: 0.15, radius: 0.7, noise: 0.01, within: 0.15},
-	{name: "fan backwards, object too wide", views: 180, columns: 192, step: -2, focal: 4, offset: 0.2, radius: 1.6, noise: 0.005, within: 0.25},
+	{name: "fan backwards, object too wide", views: 180, columns: 192, step: -2, focal: 4, offset: 0.2, radius: 1.6, noise: 0.005,
+		within: 0.25},
 	{name: "fan, short scan", views: 220, columns: 192, step: 1, focal: 3, offset: 0.1, radius: 0.75, noise: 0.005, within: 0.25},
 	{name: "fan, half turn", views: 180, columns: 192, step: 1, focal: 4, offset: 0.1, radius: 0.75, noise: 0.003, within: 0.5},
 }
@@ -145,7 +148,8 @@ func TestNoObjectGivesADoubt(t *testing.T) {
 					s.Data[i], angles[i%90] = noise*r.NormFloat64(), float64(i%90)*step*degree
 				}
 				c := FindCenter(s, angles, 0)
-				if c.Doubt == "" && columns > 9 || !(c.Column >= 0 && c.Column < float64(columns)) || math.IsNaN(c.Confidence+c.Uncertainty) {
+				if c.Doubt == "" && columns > 9 || !(c.Column >= 0 && c.Column < float64(columns)) ||
+					math.IsNaN(c.Confidence+c.Uncertainty) {
 					t.Errorf("step %g, noise %g, %d columns: %+v", step, noise, columns, c)
 				}
 			}

@@ -52,7 +52,7 @@ func (t *turn) bySeam() Center {
 func (t *turn) halfTurn() correct.Sinogram {
 	views := int(math.Pi/max(t.step, math.Pi-t.span()) + 0.05)
 	if views = max(views, 2); views > 256 {
-		for !correct.IsSmooth(views) {
+		for !isSmooth(views) {
 			views--
 		}
 	}
@@ -63,6 +63,16 @@ func (t *turn) halfTurn() correct.Sinogram {
 		floats.AddScaled(floats.ScaleTo(half.View(v), 1-share, t.views[a]), share, t.views[b])
 	}
 	return half
+}
+
+// isSmooth reports whether n has no prime factor above 5, which makes its FFT fast.
+func isSmooth(n int) bool {
+	for _, p := range []int{2, 3, 5} {
+		for n%p == 0 {
+			n /= p
+		}
+	}
+	return n == 1
 }
 
 // matchEnds returns the column about which the first and last views mirror each
@@ -100,7 +110,7 @@ func newSeam(half correct.Sinogram, center, radius float64) seam {
 	width := min(center, float64(half.Columns-1)-center)
 	from, to := int(math.Ceil(center-width)), int(center+width)
 	length := to - from + 8
-	for !correct.IsSmooth(length) {
+	for !isSmooth(length) {
 		length++
 	}
 	step := 2 * math.Pi / float64(length)

@@ -23,12 +23,17 @@ func (a Axis) Column(row float64) float64 { return a.column + a.Slope*(row-a.row
 //
 // A tilted row crosses several slices, so that where the object narrows, one end sees more of it than the other.
 // That drags the centre against the tilt: the rows of a ball show none, and those of a lens the opposite.
-func Drag(s, rise correct.Sinogram, rays Rays, found Center) float64 {
+// It is not ok where the object ends within a few rows, and rise foretells little.
+func Drag(s, rise correct.Sinogram, rays Rays, found Center) (drag float64, ok bool) {
+	const steepest = 0.3
+	if rms(rise.Data) > steepest*rms(s.Data) {
+		return 0, false
+	}
 	turn, turned := 1.5/float64(s.Columns), s.Clone()
 	for i, change := range rise.Data {
 		turned.Data[i] += turn * (float64(i%s.Columns) - found.Column) * change
 	}
-	return (FindCenter(turned, rays.Angles, rays.Focal).Column - found.Column) / turn
+	return (FindCenter(turned, rays.Angles, rays.Focal).Column - found.Column) / turn, true
 }
 
 // Telling reports whether a centre is more than a guess.

@@ -61,7 +61,8 @@ func TestLogIsExact(t *testing.T) {
 
 func TestLogarithmFloorsAndCounts(t *testing.T) {
 	s := Sinogram{1, 5, []float64{2, 0, 0.25, -1, 1}}
-	if n := Logarithm(s); n != 2 || !floats.EqualApprox(s.Data, floats.ScaleTo(make([]float64, 5), math.Ln2, []float64{-1, 2, 2, 2, 0}), 1e-12) {
+	if n := Logarithm(s); n != 2 || !floats.EqualApprox(s.Data, floats.ScaleTo(make([]float64, 5), math.Ln2, []float64{-1, 2, 2, 2, 0}),
+		1e-12) {
 		t.Errorf("%d floored, giving %v", n, s.Data)
 	}
 	if s = NewSinogram(1, 2); Logarithm(s) != 2 || math.Abs(s.Data[0]+math.Log(leastTransmission)) > 1e-9 {
@@ -137,7 +138,8 @@ func TestSoundDataAreLeftAlone(t *testing.T) {
 		wire.View(v)[32+int(25*math.Sin(float64(v)/5))], pin.View(v)[32] = 3, 2
 	}
 	for name, s := range map[string]Sinogram{
-		"exact": integrals(trial{radius: 0.8}), "noisy": integrals(trial{radius: 0.8, noise: 0.2}), "a fast wire": wire, "a pin on the axis": pin,
+		"exact": integrals(trial{radius: 0.8}), "noisy": integrals(trial{radius: 0.8,
+			noise: 0.2}), "a fast wire": wire, "a pin on the axis": pin,
 	} {
 		s = transmitted(s, 1)
 		dead := make([]bool, s.Columns)

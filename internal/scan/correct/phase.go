@@ -3,7 +3,7 @@ package correct
 import (
 	"math"
 
-	"gonum.org/v1/gonum/dsp/fourier"
+	"github.com/gpurecon/gpurecon/internal/base/fft"
 )
 
 // Phase is the strength of Paganin's filter along the columns and along the rows: the transmission's spectrum
@@ -24,68 +24,100 @@ func NewPhase(deltaOverBeta, energy, distance, pitch, rowPitch float64) Phase {
 // paganin filters whole views, whose edges it first extends so that opposite ones do not mix.
 type paganin struct {
 	Phase
-	view, padded Size
+	view          Size
+	across, along *fft.Transform
 }
 
 func newPaganin(p Phase, view Size) paganin {
-	pad := func(n int, strength float64) int {
-		if n == 1 {
-			return 1
-		}
+	padded := func(n int, strength float64) *fft.Transform {
 		const lengths = 8 // the kernel falls by e in each
-		n += 2 * int(min(lengths*math.Sqrt(strength)/(2*math.Pi)+4, float64(2*n)))
-		for !IsSmooth(n) {
-			n++
-		}
-		return n
+		return fft.New(fft.Size(n + 2*int(min(lengths*math.Sqrt(strength)/(2*math.Pi)+4, float64(2*n)))))
 	}
-	return paganin{p, view, Size{pad(view.Rows, p.Rows), pad(view.Columns, p.Columns)}}
+	return paganin{p, view, padded(view.Columns, p.Columns), padded(view.Rows, p.Rows)}
 }
 
+// groups returns how many samples hold a row's spectrum, whose negative frequencies mirror the others.
+func (p paganin) groups() int { return p.across.Len()/2/fft.Lanes + 1 }
+
 func (p paganin) Needs() Needs {
-	return Needs{Result: p.view, Reach: p.view.Rows, Bytes: 16*p.view.Rows*(p.padded.Columns/2+1) + 64*(p.padded.Rows+p.padded.Columns)}
+	samples := p.groups()*p.view.Rows + p.across.Len() + p.along.Len()
+	return Needs{Result: p.view, Reach: p.view.Rows, Bytes: samples * fft.SampleBytes}
 }
 
 func (p paganin) Correct(_ int, dst, src Band) {
-	rows, columns := p.view.Rows, p.view.Columns
-	across, line := fourier.NewFFT(p.padded.Columns), make([]float64, p.padded.Columns)
-	half := len(line)/2 + 1
-	spectra := make([]complex128, rows*half)
-	for r := range rows {
-		for u, b := range src.Row(r) {
-			line[u] = math.Exp(-float64(b))
+	const lanes = fft.Lanes
+	rows, n := p.view.Rows, p.across.Len()
+	// Frequency k of row r is in lane k%lanes of spectra[k/lanes*rows+r].
+	spectra, line := make([]fft.Sample, p.groups()*rows), make([]fft.Sample, n)
+	for first := 0; first < rows; first += lanes {
+		count := min(lanes, rows-first)
+		clear(line)
+		for lane := range count {
+			for u, b := range src.Row(first + lane) {
+				line[u][lane] = float32(math.Exp(-float64(b)))
+			}
 		}
-		extend(line, columns)
-		across.Coefficients(spectra[r*half:][:half], line)
-	}
-	along, column := fourier.NewCmplxFFT(p.padded.Rows), make([]complex128, p.padded.Rows)
-	for k := range half {
-		for r := range rows {
-			column[r] = spectra[r*half+k]
-		}
-		extend(column, rows)
-		along.Coefficients(column, column)
-		fx := across.Freq(k)
-		for j, c := range column {
-			fy := along.Freq(j)
-			gain := 1 / ((1 + p.Columns*fx*fx + p.Rows*fy*fy) * float64(len(line)*len(column)))
-			column[j] = complex(gain*real(c), gain*imag(c))
-		}
-		along.Sequence(column, column)
-		for r := dst.From; r < dst.To; r++ {
-			spectra[r*half+k] = column[r]
+		extend(line, p.view.Columns)
+		p.across.Forward(line)
+		for k := range n/2 + 1 {
+			from, to := &line[p.across.Place(k)], spectra[k/lanes*rows+first:][:count]
+			for lane := range to {
+				to[lane][k%lanes], to[lane][lanes+k%lanes] = from[lane], from[lanes+lane]
+			}
 		}
 	}
-	for r := dst.From; r < dst.To; r++ {
-		across.Sequence(line, spectra[r*half:][:half])
-		for u, t := range line[:columns] {
-			dst.Row(r)[u] = float32(-log(math.Float64bits(max(t, leastTransmission))))
+	p.filterColumns(spectra)
+	for first := dst.From / lanes * lanes; first < dst.To; first += lanes {
+		count := min(lanes, rows-first)
+		clear(line)
+		for k := range n/2 + 1 {
+			to, mirror := &line[p.across.Place(k)], &line[p.across.Place(-k)]
+			for lane := range count {
+				from := &spectra[k/lanes*rows+first+lane]
+				re, im := from[k%lanes], from[lanes+k%lanes]
+				to[lane], to[lanes+lane], mirror[lane], mirror[lanes+lane] = re, im, re, -im
+			}
 		}
+		p.across.Backward(line)
+		for r := max(first, dst.From); r < min(first+count, dst.To); r++ {
+			row := dst.Row(r)
+			for u := range row {
+				row[u] = float32(-log(math.Float64bits(max(float64(line[u][r-first]), leastTransmission))))
+			}
+		}
+	}
+}
+
+// filterColumns completes the transform of the rows' spectra, applies the filter, and takes that transform back.
+func (p paganin) filterColumns(spectra []fft.Sample) {
+	rows, n, m := p.view.Rows, float64(p.across.Len()), p.along.Len()
+	line, scale := make([]fft.Sample, m), n*float64(m) // the transforms are unscaled
+	for group := range p.groups() {
+		column := spectra[group*rows:][:rows]
+		copy(line, column)
+		extend(line, rows)
+		p.along.Forward(line)
+		var across [fft.Lanes]float32
+		for lane := range across {
+			fx := float64(group*fft.Lanes+lane) / n
+			across[lane] = float32(scale * (1 + p.Columns*fx*fx))
+		}
+		for j := -m / 2; j < m/2; j++ {
+			fy := float64(j) / float64(m)
+			sample, along := &line[p.along.Place(j)], float32(scale*p.Rows*fy*fy)
+			for lane, divisor := range across {
+				gain := 1 / (divisor + along)
+				sample[lane] *= gain
+				sample[fft.Lanes+lane] *= gain
+			}
+		}
+		p.along.Backward(line)
+		copy(column, line)
 	}
 }
 
 // extend continues the first n values round a circle: with the last for half the way, and then with the first.
-func extend[T any](line []T, n int) {
+func extend(line []fft.Sample, n int) {
 	turn := (n + len(line)) / 2
 	for i := n; i < len(line); i++ {
 		if i < turn {

@@ -127,13 +127,3 @@ func Blur(x []float64, sigma float64) []float64 {
 	}
 	return out
 }
-
-// IsSmooth reports whether n has no prime factor above 5, which makes its FFT fast.
-func IsSmooth(n int) bool {
-	for _, p := range []int{2, 3, 5} {
-		for n%p == 0 {
-			n /= p
-		}
-	}
-	return n == 1
-}
