@@ -52,8 +52,11 @@ type Fit struct {
 func (f Fit) String() string {
 	const suspect = 3
 	line := fmt.Sprintf("the image leaves a misfit of %.2g in a ray, where the noise is %.2g", f.Misfit, f.Noise)
-	if f.Of == "check" {
+	switch expected := f.Misfit / f.Ratio; {
+	case f.Of == "check":
 		line = scan.Check{Misfit: f.Misfit, Noise: f.Noise}.String()
+	case expected > 1.1*f.Noise:
+		line += fmt.Sprintf(" and the cells' size may cause %.2g", expected)
 	}
 	line += fmt.Sprintf(": %.1f times what a right image would", f.Ratio)
 	if f.Ratio > suspect {
