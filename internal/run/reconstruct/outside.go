@@ -24,10 +24,29 @@ type outside struct {
 	*projector.Projector
 	coarser float64 // its cells' width over that of a pixel at the axis
 	radius  float64 // beyond which it is empty
+	fade    int     // columns over which the filter continues rows that are cut off; 0 is its own choice
+}
+
+// unseenShare estimates how far an object that is cut off reaches beyond the field of view, as a share of its radius.
+// It takes the object for a cylinder, whose mean profile falls from its peak to its value at the detector's edge.
+func unseenShare(g geometry.Geometry, sample []sampledRow) float64 {
+	const most = 1 // a profile that is flatter than that says little
+	column, edge, peak := 0, 0.0, 0.0
+	if !onLongSide(g, 0) {
+		column = g.Detector.Columns - 1
+	}
+	for _, row := range sample {
+		profile := row.Profile()
+		edge, peak = edge+profile[column], peak+slices.Max(profile)
+	}
+	if !(edge > 0 && peak > 0) {
+		return 0
+	}
+	return min(1/math.Sqrt(1-edge*edge/(peak*peak))-1, most)
 }
 
 // cheapestPadding returns the padding to solve with, given that which would hold the whole object.
-func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool) (pad [3]int, _ *outside) {
+func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool, sample []sampledRow) (pad [3]int, _ *outside) {
 	// Padding that takes up to so many times the cells is about as quick as estimating, and more exact.
 	const worthPadding, marginCells = 3, 3
 	nz, ny, nx := g.Grid()
@@ -35,10 +54,20 @@ func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool) (pad [3]int
 		nz = 1
 	}
 	cells := func(pad [3]int) float64 { return float64(nz+2*pad[0]) * float64(ny+2*pad[1]) * float64(nx+2*pad[2]) }
-	if g.Beam == geometry.Vectors || g.Model == geometry.Blob || cells(whole) <= worthPadding*cells(pad) {
+	if g.Beam == geometry.Vectors || g.Model == geometry.Blob {
 		return whole, nil
 	}
-	o := newOutside(g, cutOff, cells(pad))
+	// An object that passes the padding too would leave its rest on the rim, and raise the level.
+	const paddedShare = 0.4
+	unseen := 0.0
+	if cutOff {
+		unseen = unseenShare(g, sample)
+	}
+	fits := unseen <= paddedShare
+	if fits && cells(whole) <= worthPadding*cells(pad) {
+		return whole, nil
+	}
+	o := newOutside(g, cutOff, unseen, cells(pad))
 	if o == nil {
 		return whole, nil
 	}
@@ -46,19 +75,18 @@ func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool) (pad [3]int
 	for a, spacing := range [3]float64{g.Volume.SliceSpacing, g.Volume.Spacing, g.Volume.Spacing} {
 		pad[a] = min(whole[a], int(math.Ceil(marginCells*o.Spacing[2-a]/spacing)))
 	}
-	if cells(whole) <= worthPadding/2*cells(pad) {
+	if fits && cells(whole) <= worthPadding/2*cells(pad) {
 		return whole, nil
 	}
 	return pad, o
 }
 
 // newOutside returns nil where the source is too near for such a grid.
-func newOutside(g geometry.Geometry, cutOff bool, innerCells float64) *outside {
-	// Filtered back projection continues a row that is cut off by an eighth of the detector.
-	const leastCoarser, continued, alwaysCheap = 2, 1.3, 1 << 24
+func newOutside(g geometry.Geometry, cutOff bool, unseen, innerCells float64) *outside {
+	const leastCoarser, alwaysCheap = 2, 1 << 24
 	d, o := g.Detector, &outside{coarser: leastCoarser, radius: grid.Radius(g)}
 	if cutOff {
-		o.radius *= continued
+		o.continueRows(g, unseen)
 	}
 	magnification := 1.0
 	if g.Beam != geometry.Parallel {
@@ -81,6 +109,24 @@ func newOutside(g geometry.Geometry, cutOff bool, innerCells float64) *outside {
 		return nil
 	}
 	return o
+}
+
+// continueRows widens the grid, and the filter's fade with it, to hold the unseen share of an object that is cut off.
+func (o *outside) continueRows(g geometry.Geometry, unseen float64) {
+	const (
+		usual      = 0.3  // holds the filter's own fade, of an eighth of the detector
+		sameArea   = 1.5  // a fade that is so many times as long has the area of a cylinder's shadow
+		nearSource = 0.65 // of the source's distance: the grid's corners must stay within its orbit
+	)
+	share := sameArea * unseen
+	if g.Beam != geometry.Parallel {
+		share = min(share, nearSource*g.SourceToAxis/o.radius-1)
+	}
+	if share > usual {
+		center := *g.Detector.Center
+		o.fade = int(share * max(center, float64(g.Detector.Columns-1)-center))
+	}
+	o.radius *= 1 + max(share, usual)
 }
 
 // groupViews returns the number of views that are projected at once.
@@ -152,7 +198,7 @@ func (t *task) estimateOutside(ctx context.Context, be backend.Backend, width in
 	if err != nil {
 		return nil, err
 	}
-	filter, err := fbp.New(be, o.Projector, fbp.Options{Filter: "cosine", Cutoff: min(1, 1.5/o.coarser), Width: width})
+	filter, err := fbp.New(be, o.Projector, fbp.Options{Filter: "cosine", Cutoff: min(1, 1.5/o.coarser), Fade: o.fade, Width: width})
 	if err != nil {
 		return nil, err
 	}

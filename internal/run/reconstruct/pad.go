@@ -58,7 +58,7 @@ func choosePadding(ctx context.Context, r *run.Run, job Job, m method, in *input
 	if e.taller > padsTaller {
 		whole[0] = slicesToAdd(g, whole[2], AutoPad)
 	}
-	pad, beyond := cheapestPadding(g, whole, e.cutOff)
+	pad, beyond := cheapestPadding(g, whole, e.cutOff, sample)
 	notePadding(r, pad, beyond)
 	return pad, beyond, nil
 }
