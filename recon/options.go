@@ -1,6 +1,7 @@
 package recon
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
@@ -82,20 +83,21 @@ func (o Options) call(g geometry.Geometry) (library.Call, error) {
 
 func quote(name string) string { return fmt.Sprintf("With[%q]", name) }
 
-// spell returns the field that an option is, or else its place in With.
-func spell(option string) string {
-	for _, holder := range []struct {
-		prefix string
-		of     reflect.Type
-	}{
-		{"Options.", reflect.TypeFor[Options]()}, {"Settings.", reflect.TypeFor[solvers.Settings]()},
-		{"Geometry.", reflect.TypeFor[geometry.Geometry]()}, {"Detector.", reflect.TypeFor[geometry.Detector]()},
-		{"Volume.", reflect.TypeFor[geometry.Volume]()},
-	} {
-		name := strings.TrimPrefix(strings.ReplaceAll(option, "-", ""), strings.ToLower(strings.TrimSuffix(holder.prefix, ".")))
-		if field, found := holder.of.FieldByNameFunc(func(field string) bool { return strings.EqualFold(field, name) }); found && field.IsExported() {
-			return holder.prefix + field.Name
+// fieldOf returns the field that an option is, of some structs, and its name. It is not valid if there is none.
+func fieldOf(option string, structs ...any) (field reflect.Value, name string) {
+	for _, holder := range structs {
+		value := reflect.ValueOf(holder)
+		wanted := strings.TrimPrefix(strings.ReplaceAll(option, "-", ""), strings.ToLower(value.Type().Name()))
+		found, ok := value.Type().FieldByNameFunc(func(field string) bool { return strings.EqualFold(field, wanted) })
+		if ok && found.IsExported() {
+			return value.FieldByIndex(found.Index), value.Type().Name() + "." + found.Name
 		}
 	}
-	return quote(option)
+	return field, ""
+}
+
+// spell returns the field that an option is, or else its place in With.
+func spell(option string) string {
+	_, name := fieldOf(option, Options{}, solvers.Settings{}, geometry.Geometry{}, geometry.Detector{}, geometry.Volume{})
+	return cmp.Or(name, quote(option))
 }

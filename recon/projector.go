@@ -3,12 +3,14 @@ package recon
 import (
 	"context"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run/library"
+	"github.com/gpurecon/gpurecon/internal/run/options"
 )
 
 // Projector is a scan's matrix A, set up on its device and kept there: for a slice, a stack or a cone.
@@ -74,6 +76,16 @@ func (p *Projector) Recon(ctx context.Context, projections []float32, o Options)
 
 // over returns o with its unset fields taken from a projector's options. Package library joins their With.
 func (o Options) over(opened Options) (Options, error) {
+	// A field that the call sets replaces the same option in the projector's With.
+	with := map[string]any{}
+	for name := range opened.With {
+		option, _ := options.Find(name, options.Recon...)
+		if field, _ := fieldOf(option.Name(), o, o.Settings); field.IsValid() && !field.IsZero() && !library.Has(o.With, name) {
+			with[name] = nil
+		}
+	}
+	maps.Copy(with, o.With)
+	o.With = with
 	fixed := []string{"Backend", "Device", "Precision", "Kernels", "Operator", "Memory"}
 	for field, value := range reflect.ValueOf(&o).Elem().Fields() {
 		under := reflect.ValueOf(opened).FieldByIndex(field.Index)

@@ -166,7 +166,7 @@ func TestMessagesNameOptionsAsTheCallerWritesThem(t *testing.T) {
 		`With["ring_width"] is 0`:        {With: map[string]any{"ring_width": 0}},
 		`did you mean With["rings"]`:     {With: map[string]any{"ringz": true}},
 		`cannot honour Settings.Relax`:   {Settings: solvers.Settings{Method: "cgls", Relax: 1}},
-		`With["bin"] cannot take a`:      {With: map[string]any{"bin": struct{}{}}},
+		`With["pad"] cannot take a`:      {With: map[string]any{"pad": struct{}{}}},
 		`With["centre"] is fixed`:        {With: map[string]any{"centre": 3}},
 		`Precision is fixed`:             {Precision: "double"},
 		`With["flat"]: 1 values do not`:  {With: map[string]any{"flat": recon.Array{Shape: []int{2}, Data: []float32{1}}}},
@@ -198,5 +198,18 @@ func TestAHookChangesTheUsersOwnCells(t *testing.T) {
 	_, _, stopped := p.Recon(t.Context(), b, recon.Options{Between: func(int, int, []float32) error { return stop }})
 	if err != nil || len(x) != 3*16*16 || !errors.Is(stopped, stop) {
 		t.Errorf("%d values (%v); a hook's error gives %v", len(x), err, stopped)
+	}
+}
+
+func TestACallsOwnOptionsBeatTheProjectors(t *testing.T) {
+	p := open(t, map[string]any{"views": 24, "size": 16, "m": "sirt", "iterations": 2})
+	b := discScan(t, p)
+	for want, o := range map[string]recon.Options{
+		"sirt": {}, "cgls": {Settings: solvers.Settings{Method: "cgls"}}, "fbp": {With: map[string]any{"method": "fbp", "n": nil}},
+	} {
+		_, result, err := p.Recon(t.Context(), b, o)
+		if err != nil || !strings.Contains(string(result.Report), `"method":"`+want+`"`) {
+			t.Errorf("%s did not run (%v)", want, err)
+		}
 	}
 }

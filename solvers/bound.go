@@ -34,8 +34,8 @@ func (r *run) assumeAttenuation() {
 	r.lo = below
 }
 
-// A part is truly negative if letting it go would explain hiddenShare of the squared misfit,
-// and take it below 0 by hiddenDepth of the typical attenuation.
+// A part is truly negative if letting it go would explain hiddenShare of the squared misfit, or of that
+// which a right image leaves if that is more, and take it below 0 by hiddenDepth of the typical attenuation.
 const (
 	hiddenShare = 0.15
 	hiddenDepth = 0.1
@@ -63,6 +63,7 @@ func (r *run) findHiddenNegative(y Vector) {
 	squares, slope, curvature := dot(residual, residual), dot(residual, change), dot(change, change)
 	for i := range r.batch.Slices {
 		depth := slope[i] / curvature[i]
-		r.hidesNegative[i] = slope[i]*depth > share*squares[i] && depth*data.size[i] > hiddenDepth*r.levels().Attenuation
+		expected := float64(judge.rows()) * math.Pow(r.levels().Expected/data.size[i], 2)
+		r.hidesNegative[i] = slope[i]*depth > share*max(squares[i], expected) && depth*data.size[i] > hiddenDepth*r.levels().Attenuation
 	}
 }

@@ -33,6 +33,7 @@ type workload struct {
 
 const (
 	stackCommand = "recon stack.npy --beam parallel --degrees 0:180 --center 11.2 --method sart --blocks 3 -n 4"
+	largeCone    = "--beam cone --degrees 0:360:8 --sod 300 --sdd 450"
 	coneCommand  = "recon cone.npy --beam cone --degrees 0:360 --sod 60 --sdd 90 --size 12,12,12 --method sirt -n 8"
 )
 
@@ -40,6 +41,8 @@ var workloads = []workload{
 	{"stack", stackCommand, "wrote", false},
 	{"matrix", "solve --matrix A.mtx --rhs b.mtx --method cimmino --blocks 2 -n 20", "wrote", true},
 	{"cone", coneCommand + " --operator matrix-free", "wrote", true},
+	{"fdk", "recon large.npy " + largeCone + " --method fbp", "wrote", true},
+	{"paged", "recon large.npy " + largeCone + " --iterations 1 --blocks 2 --memory 9MiB", "does not fit in one piece", true},
 	{"frames", "piv cameras/setup.yaml --iterations 3", "frame 1:", false},
 }
 
@@ -151,6 +154,7 @@ func TestMPIEqualsOneProcess(t *testing.T) {
 	mpitest.Need(t)
 	s := newSite(t)
 	s.run(nil, "phantom piv -o cameras --size 9,21,21 --frames 4")
+	s.run(nil, "phantom asymmetric --columns 90 --rows 90 --projections large.npy "+largeCone)
 	for _, w := range workloads {
 		s.run(nil, w.command+" --backend go -o alone.npy --report alone.json")
 		for ranks := 1; ranks <= 3; ranks++ {

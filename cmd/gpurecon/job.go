@@ -2,11 +2,11 @@ package main
 
 import (
 	"fmt"
-	"runtime/debug"
 	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/gpurecon/gpurecon/internal/base/hostmem"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/run"
 	"github.com/gpurecon/gpurecon/internal/run/options"
@@ -55,15 +55,4 @@ func listener(c *cli.Context, bar *progress) run.Listener {
 	}
 }
 
-// limitGarbage makes the collector run sooner where slabs are large, or --memory is
-// given. By default it lets the heap double, which would break the plan. The heap holds few pointers, so it is quick.
-func limitGarbage(c *cli.Context, held int64) {
-	const allowance, readers = 32 << 20, 128 << 20
-	if c.IsSet("memory") {
-		held += readers
-		debug.FreeOSMemory()
-	}
-	if held > allowance {
-		debug.SetGCPercent(int(max(5, 100*allowance/held)))
-	}
-}
+func limitGarbage(c *cli.Context, held int64) { hostmem.LimitGarbage(held, c.IsSet("memory")) }

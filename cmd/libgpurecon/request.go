@@ -9,6 +9,7 @@ import (
 	"unsafe"
 
 	"github.com/gpurecon/gpurecon/host/sparse"
+	"github.com/gpurecon/gpurecon/internal/base/hostmem"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run"
@@ -96,9 +97,13 @@ func (r *request) call() (c library.Call, err error) {
 	if slices.Contains(r.Wants, "progress") {
 		o.Listener.Progress = func(share float64, _ string) { r.tell(event{Kind: "progress", Share: share}) }
 	}
+	var planned *run.Report
+	limited := r.Options["memory"] != nil
+	o.Listener.Planned = func(report *run.Report) {
+		planned = report
+		hostmem.LimitGarbage(report.Plan.HostBytes, limited)
+	}
 	if slices.Contains(r.Wants, "between") {
-		var planned *run.Report
-		o.Listener.Planned = func(report *run.Report) { planned = report }
 		c.Base.Scan.Between = func(iteration, slice int, x []float32) error { return r.between(planned, iteration, slice, x) }
 	}
 	return c, nil

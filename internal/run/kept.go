@@ -22,8 +22,8 @@ type Kept struct {
 }
 
 // adopt forgets what was kept for another kind of run. A nil Kept keeps nothing.
-func (k *Kept) adopt(identity map[string]string, o Options) {
-	key := fmt.Sprint(identity, o.Operator, o.Output == "", o.DryRun, o.Checkpoint.Dir == "")
+func (k *Kept) adopt(task Outline, o Options) {
+	key := fmt.Sprint(task.Identity, task.SetUp, o.Operator, o.Output == "", o.DryRun, o.Checkpoint.Dir == "")
 	if k != nil && (key != k.key || o.Checkpoint.Resume) {
 		k.Forget()
 		k.key = key

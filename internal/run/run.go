@@ -16,6 +16,7 @@ import (
 
 	"github.com/gpurecon/gpurecon/internal/base/spill"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
+	"github.com/gpurecon/gpurecon/internal/compute/matrixfree"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run/checkpoint"
@@ -122,7 +123,7 @@ func (r *Run) prepare(ctx context.Context, describe func(*Run) (Task, error)) er
 		return err
 	}
 	r.Report.Seconds.Read = time.Since(r.began).Seconds()
-	r.Kept.adopt(r.outline.Identity, r.Options)
+	r.Kept.adopt(r.outline, r.Options)
 	if r.Kept != nil {
 		r.Pool = r.Kept.pool
 	}
@@ -131,6 +132,9 @@ func (r *Run) prepare(ctx context.Context, describe func(*Run) (Task, error)) er
 	}
 	r.Devices.Say = r.Note
 	r.Devices.Entries, r.Devices.MatrixFree = r.foresee()
+	if rays := matrixfree.RaysOf(r.outline.Matrix); rays != nil {
+		r.Devices.Upright = rays.Upright
+	}
 	pool, err := workers.Open(ctx, r.Devices)
 	if err == nil && r.Kept != nil {
 		r.Pool, r.Kept.pool = pool, pool

@@ -48,6 +48,7 @@ type Outline struct {
 	Tall     bool
 	Iterates Iterates
 	Identity map[string]string // what decides the result, besides the slabs' data
+	SetUp    string            // what else the plan and the set-up depend on
 }
 
 // Need is what a task takes for slabs of some width, besides the operator.

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from . import _values
 from ._library import perform
 
+HOOKS = "progress", "note", "between"
 Between = Callable[[int, int, NDArray[np.float32]], Optional[ArrayLike]]
 
 
 def run_job(request: dict[str, Any], arrays: list[NDArray[Any]], keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The result and the report."""
-    hooks = {kind: keywords.pop(kind, None) for kind in ("progress", "note", "between")}
+    hooks = {kind: keywords.pop(kind, None) for kind in HOOKS}
     end, result = perform({**request, "Options": _values.options(keywords, arrays)}, arrays, hooks)
     return result, end["report"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _values
-from ._jobs import run_job
+from ._jobs import HOOKS, run_job
 from ._library import forked, perform
 
 
@@ -22,7 +22,8 @@ class Projector:
     """A scan's matrix A, set up on its device and kept there: for a slice, a stack or a cone.
 
     The keywords are those of :func:`recon`. They must give the views, and the detector's or the volume's size.
-    The others are the defaults of :meth:`recon`. Threads may share a projector: their calls take turns.
+    The others are the defaults of :meth:`recon`, where None unsets one.
+    Threads may share a projector: their calls take turns.
     """
 
     geometry: dict[str, Any]
@@ -32,7 +33,8 @@ class Projector:
 
     def __init__(self, **options: Any) -> None:
         arrays: list[NDArray[Any]] = []
-        end, _ = perform({"Do": "open", "Options": _values.options(options, arrays)}, arrays)
+        self._hooks = {kind: options.pop(kind, None) for kind in HOOKS}
+        end, _ = perform({"Do": "open", "Options": _values.options(options, arrays)}, arrays, {"note": self._hooks["note"]})
         self._number: int = end["projector"]
         self._closer = weakref.finalize(self, _close, self._number)
         self._closer.atexit = False  # a thread may still be at work, and the system frees it all
@@ -54,7 +56,7 @@ class Projector:
         data = self._shaped(projections, "the projections", self.projection_shape, None)
         self._thread.busy = True
         try:
-            image, report = run_job(request, [data], options)
+            image, report = run_job(request, [data], {**self._hooks, **options})
         finally:
             self._thread.busy = False
         return (image, report) if full_output else image

@@ -37,6 +37,10 @@ def _scalar(name: str, value: object) -> bool | float | str:
 
 
 def _option(name: str, value: Any, arrays: list[NDArray[Any]]) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, range) and name not in ("slices", "slice", "views"):
+        value = list(value)
     if isinstance(value, (slice, range)):
         if value.step not in (None, 1):
             raise ValueError(f"`{name}` takes no step")
@@ -58,4 +62,4 @@ def _option(name: str, value: Any, arrays: list[NDArray[Any]]) -> Any:
 
 def options(keywords: Mapping[str, Any], arrays: list[NDArray[Any]]) -> dict[str, Any]:
     """The keywords as a request holds them. Their arrays are added to the list, and None leaves one out."""
-    return {name: _option(name, value, arrays) for name, value in keywords.items() if value is not None}
+    return {name: _option(name, value, arrays) for name, value in keywords.items()}

@@ -37,6 +37,8 @@ def test_messages_name_keywords(degrees, sinogram):
     with pytest.warns(gpurecon.ReconWarning, match="give `pad`, or a larger `volume_size`") as heard:
         gpurecon.recon(sinogram, degrees=degrees, volume_size=20, method="sirt", iterations=1)
     assert heard[0].filename == __file__
+    with pytest.warns(gpurecon.ReconWarning, match="beyond the grid"):
+        gpurecon.recon(sinogram, degrees=degrees, size=20, pad=False)
     with pytest.raises(ValueError, match="`ring_width` is 0"):
         gpurecon.recon(sinogram, degrees=degrees, ring_width=0)
     with pytest.raises(ValueError, match="did you mean `iterations`"):

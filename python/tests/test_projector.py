@@ -81,3 +81,14 @@ def test_misuse_raises(projector, image, sinogram):
     projector.close()
     with pytest.raises(ValueError, match="closed"):
         projector.forward(image)
+
+
+def test_its_defaults_can_be_replaced_and_unset(image):
+    shares = []
+    with gpurecon.Projector(degrees=range(0, 180, 3), size=(3, 48, 48), method="block-kaczmarz", iterations=1, progress=shares.append,
+                            backend="go") as a:
+        b = a.forward([image] * 3)
+        assert error(a.recon(b, ray_mask=np.ones_like(b)), a.recon(b)) < 1e-5 and shares
+        assert a.recon(b, method="fbp", iterations=None, full_output=True)[1]["method"] == "fbp"
+        with pytest.raises(ValueError, match="`bin` would change"):
+            a.recon(b, bin=2)

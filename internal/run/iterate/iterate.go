@@ -88,6 +88,7 @@ func (p *Problem) Outline(r *run.Run) run.Outline {
 		o.Identity["masks"] = checkpoint.Digest(p.RayMask.key, p.VolumeMask.key)
 		o.Identity["saved iterates"] = fmt.Sprint(p.Iterates)
 	}
+	o.SetUp = fmt.Sprint(p.RayMask.each != nil, p.VolumeMask.each != nil, p.start != nil, p.Between != nil)
 	return o
 }
 

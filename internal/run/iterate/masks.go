@@ -1,6 +1,7 @@
 package iterate
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/base/usage"
@@ -64,6 +65,14 @@ func (o Options) loadMask(r *run.Run, flag, spec string, on slab.Side) (Mask, er
 	if err != nil || !f.Shared() {
 		return Mask{each: f}, err
 	}
+	// One view of a cone's mask, or one slice, stays one. The first release's checkpoints know a mask by all its values.
+	if one := f.Repeats(); one != nil && !r.FirstRelease() {
+		f = &slab.Field{Name: f.Name, Layout: slab.AsOne(one.Shape), Array: one}
+	}
+	if 4*int64(f.Size()) > r.HostLimit() {
+		return Mask{}, fmt.Errorf("%s: %s must be held whole, and does not fit in memory: give one view or one slice for all, "+
+			"or a larger --memory", flag, f.Name)
+	}
 	values, err := f.ReadFinite(0, 1, false)
 	if err != nil {
 		return Mask{}, err
@@ -71,5 +80,12 @@ func (o Options) loadMask(r *run.Run, flag, spec string, on slab.Side) (Mask, er
 	if !slices.ContainsFunc(values.Single, func(x float32) bool { return x != 0 }) {
 		return Mask{}, usage.Errorf("%s: %s is 0 everywhere, which leaves nothing to solve; a mask is 1 for what takes part", flag, spec)
 	}
-	return Mask{all: on.Source(values), key: values.Bytes(), bytes: int64(len(values.Bytes()))}, nil
+	all := func(_, at int, dst []float64) {
+		for len(dst) > 0 {
+			n := min(len(dst), values.Len()-at%values.Len())
+			values.Get(at%values.Len(), dst[:n])
+			at, dst = at+n, dst[n:]
+		}
+	}
+	return Mask{all: all, key: values.Bytes(), bytes: int64(len(values.Bytes()))}, nil
 }

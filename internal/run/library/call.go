@@ -49,6 +49,9 @@ func (c Call) Recon(ctx context.Context) (*run.Report, error) {
 	if r.Run.Output == "" && (r.Scan.Sweep || r.Scan.Iterates.Any()) {
 		return c.finish(nil, usage.Errorf("--center-sweep, --save-iterates and --save-every write files, so they need --output"))
 	}
+	if r.Scan.Sweep && r.Scan.Between != nil {
+		return c.finish(nil, usage.Errorf("--center-sweep takes no hook between iterations"))
+	}
 	return c.finish(reconstruct.Run(ctx, r.Scan, r.Run))
 }
 

@@ -140,20 +140,23 @@ func (s side) checkFinite(values []float32) error {
 	return nil
 }
 
-// Recon reconstructs the projections that the call's base holds. Its options are laid over those of Open.
+// Recon reconstructs the projections that the call's base holds. Its options are laid over those of Open, and nil unsets one.
 func (p *Projector) Recon(ctx context.Context, c Call) (report *run.Report, err error) {
 	with := map[string]any{}
 	for name, value := range c.With {
-		if _, fixed := options.Find(name, ofProjector...); fixed {
+		if _, fixed := options.Find(name, ofProjector...); fixed && value != nil {
 			return nil, usage.Errorf("%s is fixed when the projector is opened", c.Quote(name))
 		}
 		with[name] = value
 	}
 	for name, value := range p.opened.With {
 		_, fixed := options.Find(name, ofProjector...)
-		if !fixed && !hasOption(c.With, name) {
+		if !fixed && !Has(c.With, name) {
 			with[name] = value
 		}
+	}
+	if bin := with["bin"]; bin != nil && fmt.Sprint(bin) != "1" {
+		return nil, usage.Errorf("%s would change the projector's geometry: open one for the binned data, or do without a projector", c.Quote("bin"))
 	}
 	c.With, c.Base.Scan.Geometry = with, p.stated
 	o := &c.Base.Run
@@ -177,7 +180,8 @@ func (p *Projector) Recon(ctx context.Context, c Call) (report *run.Report, err 
 	return report, err
 }
 
-func hasOption(with map[string]any, name string) bool {
+// Has reports whether some options hold one, under any of its names.
+func Has(with map[string]any, name string) bool {
 	wanted, _ := options.Find(name, options.Recon...)
 	for written := range with {
 		if given, _ := options.Find(written, options.Recon...); given.Names == wanted.Names {

@@ -16,7 +16,7 @@ var Image = Group{Options: []Option{
 			r.Scan.FirstSlice, r.Scan.EndSlice, err = v.span()
 			return err
 		}},
-	{Names: "pad", Values: regexp.MustCompile(`^(auto|-?[\d.]+)$`), Set: setPad,
+	{Names: "pad", Values: regexp.MustCompile(`^(auto|-?[\d.]+)$`), Off: "0", Set: setPad,
 		Usage: "solve on a grid that is `N` cells wider on each side, for an object wider than the grid; alone, it chooses N. " +
 			"Without --method the run pads where it must, unless N is 0"},
 	{Names: "center-sweep centre-sweep sweep", Values: regexp.MustCompile(`^(auto|-?[\d.][\d.:,-]*)$`), Set: setSweep,

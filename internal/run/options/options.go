@@ -34,6 +34,8 @@ type Option struct {
 	Usage, Default string
 	// Values, if set, lets the option stand alone to mean auto. It matches what is a value, and not the next argument.
 	Values *regexp.Regexp
+	// Off is the value that a program's false stands for, where leaving the option out is not that.
+	Off string
 	// Set is called for each value that is given, in the order of the table.
 	Set func(*Request, Value) error
 }

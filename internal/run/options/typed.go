@@ -65,10 +65,13 @@ func (r *Request) textsOf(o Option, value any) ([]string, error) {
 			return nil, usage.Errorf("--%s: %w", o.Name(), err)
 		}
 	}
-	if on, isBool := value.(bool); value == nil || isBool && o.Values != nil && !on {
-		return nil, nil
-	} else if isBool && o.Values != nil {
+	switch {
+	case value == true && o.Values != nil:
 		return []string{"auto"}, nil
+	case value == false && o.Off != "":
+		return []string{o.Off}, nil
+	case value == nil, value == false && o.Values != nil:
+		return nil, nil
 	}
 	v := reflect.ValueOf(value)
 	if v.Kind() != reflect.Slice && v.Kind() != reflect.Array {

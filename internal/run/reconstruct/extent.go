@@ -17,39 +17,67 @@ import (
 
 // sampledRow is one of the few detector rows from which the object's size is judged.
 type sampledRow struct {
-	correct.Sinogram
-	row     int
-	shadows []finding.Shadow // none in a row that is all but empty
+	row, columns int
+	step         int
+	rays         []float64        // every step-th of the sinogram
+	profile      []float64        // the mean over the views
+	shadows      []finding.Shadow // none in a row that is all but empty
 }
 
 // sampleRows reads rows from all over the detector, whichever slices the job has selected.
-func sampleRows(ctx context.Context, in *input) (sample []sampledRow, err error) {
-	const most, rowsForEach, faint = 5, 16, 0.1
-	g, rows := in.geometry, in.scan.Rows
-	count := min(max(rows/rowsForEach, 1), most)
-	if g.Beam == geometry.Vectors {
-		count = min(rows, most)
+func sampleRows(ctx context.Context, in *input) ([]sampledRow, error) {
+	// A detector's outermost rows are often poorly lit.
+	const few, many, tall, edge = 5, 9, 128, 0.02
+	count := min(in.scan.Rows, few)
+	if in.scan.Rows > tall {
+		count = many
 	}
+	rows := make([]int, count)
+	for i := range rows {
+		rows[i] = int(math.Round(float64(in.scan.Rows-1) * (edge + (1-2*edge)*float64(i)/float64(max(count-1, 1)))))
+	}
+	return readSample(ctx, in, rows)
+}
+
+func readSample(ctx context.Context, in *input, rows []int) (sample []sampledRow, _ error) {
+	const faint = 0.1
 	peak := 0.0
-	for i := range count {
-		row := (2*i + 1) * rows / (2 * count)
-		if g.Beam == geometry.Vectors && count > 1 {
-			row = i * (rows - 1) / (count - 1)
-		}
+	for _, row := range rows {
 		s, err := in.sinogram(ctx, row)
-		if err != nil && g.Stack() && (row < in.first || row >= in.end) && ctx.Err() == nil {
+		if err != nil && in.geometry.Stack() && (row < in.first || row >= in.end) && ctx.Err() == nil {
 			continue // --slices may be there to avoid this very row
 		} else if err != nil {
 			return nil, err
 		}
-		sample, peak = append(sample, sampledRow{Sinogram: s, row: row}), max(peak, floats.Max(s.Profile()))
+		sample = append(sample, newSampledRow(s, row))
+		peak = max(peak, floats.Max(sample[len(sample)-1].profile))
 	}
 	for i, s := range sample {
-		if floats.Max(s.Profile()) > faint*peak {
-			sample[i].shadows = finding.FindShadows(s.Sinogram)
+		if floats.Max(s.profile) <= faint*peak {
+			sample[i].shadows = nil
 		}
 	}
 	return sample, nil
+}
+
+// newSampledRow keeps only some of a sinogram's rays, so that a sample takes little memory.
+func newSampledRow(s correct.Sinogram, row int) sampledRow {
+	const mostRays = 1 << 14
+	kept := sampledRow{row: row, columns: s.Columns, profile: s.Profile(), shadows: finding.FindShadows(s), step: 1 + len(s.Data)/mostRays}
+	for kept.step > 1 && s.Columns > 1 && !coprime(kept.step, s.Columns) { // or it would keep to the same columns
+		kept.step++
+	}
+	for i := 0; i < len(s.Data); i += kept.step {
+		kept.rays = append(kept.rays, s.Data[i])
+	}
+	return kept
+}
+
+func coprime(a, b int) bool {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a == 1
 }
 
 // extent tells where the object reaches beyond the grid.
@@ -88,9 +116,9 @@ func measureExtent(ctx context.Context, in *input, sample []sampledRow) (e exten
 // shadowsPass reports whether the shadow's edge misses the grid in some view, and whether it would
 // do so beyond a side of the detector that cuts it off.
 func shadowsPass(p *projector.Projector, s sampledRow) (wider, cutOff bool) {
-	g, last := p.Geometry(), s.Columns-1
+	g, last := p.Geometry(), s.columns-1
 	// A shadow is that of several views, and an object that is cut off is taken to be 15% wider.
-	slack, unseen := 1+s.Columns/100, (s.Columns+12)/13
+	slack, unseen := 1+s.columns/100, (s.columns+12)/13
 	halfSeen := g.Beam != geometry.Vectors && grid.FullTurn(g) && math.Abs(*g.Detector.Center-float64(last)/2) > float64(slack)
 	for _, shadow := range s.shadows {
 		for _, edge := range [][2]int{{shadow.First, -1}, {shadow.Last, 1}} {
@@ -105,12 +133,12 @@ func shadowsPass(p *projector.Projector, s sampledRow) (wider, cutOff bool) {
 
 // missedMass sums a row's line integrals: those that pass beside the grid, those that pass above or below it, and all.
 func missedMass(p *projector.Projector, s sampledRow) (beside, above, total float64) {
-	const mostRays, faint = 1 << 14, 0.02
-	air, grazing := airLevel(s.Sinogram), 0.1*float64(slices.Min(p.Size[:]))*p.Spacing[0]
+	const faint = 0.02
+	air, grazing := airLevel(s.profile), 0.1*float64(slices.Min(p.Size[:]))*p.Spacing[0]
 	// Noise reaches as far above the air as below.
-	least := max(faint*(floats.Max(s.Data)-air), air-floats.Min(s.Data))
-	for i := 0; i < len(s.Data); i += 1 + len(s.Data)/mostRays {
-		view, column, b := i/s.Columns, i%s.Columns, s.Data[i]-air
+	least := max(faint*(floats.Max(s.rays)-air), air-floats.Min(s.rays))
+	for i, value := range s.rays {
+		view, column, b := i*s.step/s.columns, i*s.step%s.columns, value-air
 		total += b
 		switch {
 		case b <= least:
@@ -124,22 +152,21 @@ func missedMass(p *projector.Projector, s sampledRow) (beside, above, total floa
 }
 
 // airLevel returns the small offset that a flat which does not match leaves in a row, as seen at the emptier end.
-func airLevel(s correct.Sinogram) float64 {
+func airLevel(profile []float64) float64 {
 	const most = 0.1
-	profile := s.Profile()
-	margin := max(1, s.Columns/50)
-	return min(min(floats.Sum(profile[:margin]), floats.Sum(profile[s.Columns-margin:]))/float64(margin), most)
+	margin := max(1, len(profile)/50)
+	return min(min(floats.Sum(profile[:margin]), floats.Sum(profile[len(profile)-margin:]))/float64(margin), most)
 }
 
 // shareAtEnds returns the larger of the object's sections at the top and the bottom of a cone's grid, over its largest.
 func shareAtEnds(ctx context.Context, in *input, sample []sampledRow) (share float64, err error) {
 	g := in.geometry
 	nz, _, _ := g.Grid()
-	section := func(s correct.Sinogram, air float64) float64 { return floats.Sum(s.Data)/float64(len(s.Data)) - air }
+	section := func(profile []float64) float64 { return floats.Sum(profile) / float64(len(profile)) }
 	largest, air := 0.0, 0.0
 	for _, s := range sample {
-		if area := section(s.Sinogram, 0); area > largest {
-			largest, air = area, airLevel(s.Sinogram)
+		if area := section(s.profile); area > largest {
+			largest, air = area, airLevel(s.profile)
 		}
 	}
 	if largest <= air || in.scan.Rows == 1 {
@@ -152,7 +179,7 @@ func shareAtEnds(ctx context.Context, in *input, sample []sampledRow) (share flo
 		if err != nil {
 			return 0, err
 		}
-		share = max(share, section(s, air)/(largest-air))
+		share = max(share, (section(s.Profile())-air)/(largest-air))
 	}
 	return share, nil
 }

@@ -63,6 +63,8 @@ func TestTheDefaultPadsAndNamedMethodsWarn(t *testing.T) {
 	}
 	stack := slice(150, 128, 180)
 	stack.Detector.Rows = 3
+	tall := slice(90, 64, 180)
+	tall.Detector.Rows = 24
 	faint := append(sample(12, rod, 0), phantom.Ellipsoid{Density: 0.001, Axes: [3]float64{60, 60, rod}})
 	for name, c := range map[string]struct {
 		g         geometry.Geometry
@@ -72,6 +74,9 @@ func TestTheDefaultPadsAndNamedMethodsWarn(t *testing.T) {
 	}{
 		"a little small":     {within(slice(150, 128, 180), []int{100, 100}), sample(56, rod, 0), false, 0.04},
 		"a region":           {within(stack, []int{30, 36}, -22, 14), sample(56, rod, 0), true, 0.03},
+		"few views":          {within(slice(20, 128, 180), []int{32, 32}), sample(56, rod, 0), false, 0.07},
+		"a missing wedge":    {within(slice(150, 128, 150), []int{32, 32}), sample(56, rod, 0), false, 0.1},
+		"a wide foot":        {within(tall, []int{32, 32}), append(sample(12, rod, 0), sample(26, 3, -11)...), true, 0.1},
 		"a faint holder":     {within(slice(150, 128, 180), []int{32, 32}), faint, true, 0.07},
 		"a long rod":         {within(cone(60, 24, 32), []int{16, 32, 32}), sample(13, rod, 0), false, 0.1},
 		"a thin slab":        {within(cone(60, 64, 32), []int{2, 32, 32}, 0, 0, 4), sample(13, 28, 0), true, 0.1},

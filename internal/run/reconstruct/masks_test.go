@@ -110,3 +110,22 @@ func TestThePlanCountsTheSolversOwnBlocks(t *testing.T) {
 		t.Errorf("the plan for %d blocks is %.2f times what the backend held", r.Blocks, ratio)
 	}
 }
+
+func TestOneViewOfAMaskStaysOneView(t *testing.T) {
+	const views, rows, columns = 6, 5, 7
+	view, whole := array.New(rows, columns), array.New(views, rows, columns)
+	for i := range whole.Data {
+		whole.Data[i] = float64(i % len(view.Data) % 3)
+	}
+	copy(view.Data, whole.Data)
+	job := scanOf(t, sample(2, 2, 0), cone(views, rows, columns)).by("sirt")
+	job.Arrays = map[string]array.Source{"view": view, "whole": whole}
+	with := func(mask string) *run.Report {
+		job.Lists.RayMask = mask
+		return mustRun(t, job, onGo)
+	}
+	one, all := with("view"), with("whole")
+	if !slices.Equal(one.Values.Data, all.Values.Data) || all.Plan.HostBytes-one.Plan.HostBytes != 4*(views-1)*rows*columns {
+		t.Errorf("the images are %.1e apart, and the host holds %d and %d bytes", distance(one.Values.Data, all.Values.Data), one.Plan.HostBytes, all.Plan.HostBytes)
+	}
+}

@@ -36,8 +36,7 @@ func unseenShare(g geometry.Geometry, sample []sampledRow) float64 {
 		column = g.Detector.Columns - 1
 	}
 	for _, row := range sample {
-		profile := row.Profile()
-		edge, peak = edge+profile[column], peak+slices.Max(profile)
+		edge, peak = edge+row.profile[column], peak+slices.Max(row.profile)
 	}
 	if !(edge > 0 && peak > 0) {
 		return 0
@@ -46,7 +45,7 @@ func unseenShare(g geometry.Geometry, sample []sampledRow) float64 {
 }
 
 // cheapestPadding returns the padding to solve with, given that which would hold the whole object.
-func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool, sample []sampledRow) (pad [3]int, _ *outside) {
+func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool, sample []sampledRow, memory int64) (pad [3]int, _ *outside) {
 	// Padding that takes up to so many times the cells is about as quick as estimating, and more exact.
 	const worthPadding, marginCells = 3, 3
 	nz, ny, nx := g.Grid()
@@ -67,8 +66,8 @@ func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool, sample []sa
 	if fits && cells(whole) <= worthPadding*cells(pad) {
 		return whole, nil
 	}
-	o := newOutside(g, cutOff, unseen, cells(pad))
-	if o == nil {
+	o := newOutside(g, cutOff, unseen)
+	if o == nil || !o.canBeFilled() || !g.Stack() && o.bytes() > memory/2 {
 		return whole, nil
 	}
 	// A margin takes up the error of the coarse cells at the border.
@@ -82,8 +81,8 @@ func cheapestPadding(g geometry.Geometry, whole [3]int, cutOff bool, sample []sa
 }
 
 // newOutside returns nil where the source is too near for such a grid.
-func newOutside(g geometry.Geometry, cutOff bool, unseen, innerCells float64) *outside {
-	const leastCoarser, alwaysCheap = 2, 1 << 24
+func newOutside(g geometry.Geometry, cutOff bool, unseen float64) *outside {
+	const leastCoarser, mostCells = 2, 1 << 24
 	d, o := g.Detector, &outside{coarser: leastCoarser, radius: grid.Radius(g)}
 	if cutOff {
 		o.continueRows(g, unseen)
@@ -99,7 +98,7 @@ func newOutside(g geometry.Geometry, cutOff bool, unseen, innerCells float64) *o
 		g.Volume.Size = slices.Clone(g.Volume.Size)
 	} else {
 		height := float64(d.Rows) * (1 + o.radius/g.SourceToAxis) * (1 + math.Abs(2**d.CenterRow/float64(d.Rows)-1))
-		o.coarser = max(o.coarser, math.Cbrt(across*across*height/max(innerCells/4, alwaysCheap)))
+		o.coarser = max(o.coarser, math.Cbrt(across*across*height/mostCells))
 		g.Volume.Size, g.Volume.SliceSpacing = []int{int(height/o.coarser) + 2, 0, 0}, depth*o.coarser
 	}
 	n := len(g.Volume.Size)
@@ -109,6 +108,34 @@ func newOutside(g geometry.Geometry, cutOff bool, unseen, innerCells float64) *o
 		return nil
 	}
 	return o
+}
+
+// canBeFilled reports whether the views lie close enough, all round, for a filtered back projection on this grid.
+// With a missing wedge or few views, its errors would land in the region.
+func (o *outside) canBeFilled() bool {
+	const widestGap = 3 // between neighbouring views' rays at the rim, in cells
+	g := o.Geometry()
+	fan := 0.0
+	if g.Beam != geometry.Parallel {
+		fan = 2 * math.Asin(grid.Radius(g)/g.SourceToAxis) * 180 / math.Pi
+	}
+	directions := make([]float64, g.Views())
+	for i, degrees := range g.Degrees {
+		directions[i] = degrees - 180*math.Floor(degrees/180)
+	}
+	slices.Sort(directions)
+	gap := directions[0] + 180 - directions[len(directions)-1]
+	for i, direction := range directions[1:] {
+		gap = max(gap, direction-directions[i])
+	}
+	span := slices.Max(g.Degrees) - slices.Min(g.Degrees)
+	return gap*math.Pi/180*grid.Radius(g) <= widestGap*o.Spacing[0] && (fan == 0 || span+2*gap >= 180+fan)
+}
+
+// bytes returns about what a volume's estimate takes: five copies of the grid, and four of a group's rays.
+func (o *outside) bytes() int64 {
+	_, cells := o.Dims()
+	return 4 * int64(5*cells+4*o.groupViews(1)*o.RaysPerView())
 }
 
 // continueRows widens the grid, and the filter's fade with it, to hold the unseen share of an object that is cut off.
@@ -131,7 +158,9 @@ func (o *outside) continueRows(g geometry.Geometry, unseen float64) {
 
 // groupViews returns the number of views that are projected at once.
 func (o *outside) groupViews(width int) int {
-	const rays = 1 << 22
+	const mostRays = 1 << 22
+	_, cells := o.Dims()
+	rays := min(mostRays, max(cells*width, mostRays/64))
 	return min(max(rays/(width*o.RaysPerView()), 1), len(o.Views))
 }
 
@@ -144,7 +173,7 @@ func (t *task) addOutsideNeed(n *run.Need, info backend.Info, options backend.Op
 	group := *o.Projector
 	group.Rays().Views = o.Views[:o.groupViews(width)]
 	rays, _ := group.Dims()
-	bytes := fbp.Bytes(o.Projector, info, width) + matrixfree.Estimate(&group, info, width).Bytes + 16*int64(width)*int64(cells+rays)
+	bytes := fbp.Bytes(o.Projector, info, width) + matrixfree.Estimate(&group, info, width).Bytes + 8*int64(width)*int64(cells+rays)
 	if t.in.geometry.Stack() {
 		n.Vectors, n.Held = n.Vectors+bytes, n.Held+n.In*int64(width)
 	} else {

@@ -31,8 +31,8 @@ func choosePadding(ctx context.Context, r *run.Run, job Job, m method, in *input
 		return padding(g, job.Pad, false), nil, nil
 	}
 	if job.Pad == AutoPad && r.FirstRelease() {
-		middle, err := in.sinogram(ctx, in.middleRow())
-		return padding(g, AutoPad, touchesEnd([]sampledRow{{Sinogram: middle, shadows: finding.FindShadows(middle)}})), nil, err
+		middle, err := readSample(ctx, in, []int{in.middleRow()})
+		return padding(g, AutoPad, touchesEnd(middle)), nil, err
 	}
 	if job.Pad == AutoPad {
 		pad = padding(g, AutoPad, touchesEnd(sample))
@@ -40,8 +40,11 @@ func choosePadding(ctx context.Context, r *run.Run, job Job, m method, in *input
 		return pad, nil, nil
 	}
 	e, err := measureExtent(ctx, in, sample)
-	if err != nil || !e.wider && e.taller <= padsTaller {
+	if err != nil {
 		return pad, nil, err
+	}
+	if !e.wider && e.taller <= padsTaller {
+		return pad, nil, checkSelection(ctx, r, m, in)
 	}
 	if !padsUnasked(r, job, e) {
 		warnOfExtent(r, m, g, e)
@@ -58,9 +61,24 @@ func choosePadding(ctx context.Context, r *run.Run, job Job, m method, in *input
 	if e.taller > padsTaller {
 		whole[0] = slicesToAdd(g, whole[2], AutoPad)
 	}
-	pad, beyond := cheapestPadding(g, whole, e.cutOff, sample)
+	pad, beyond := cheapestPadding(g, whole, e.cutOff, sample, r.HostLimit())
 	notePadding(r, pad, beyond)
 	return pad, beyond, nil
+}
+
+// checkSelection warns if the object passes the grid in the selected slices of a stack, between the sampled rows.
+// The padding stays that of the whole scan.
+func checkSelection(ctx context.Context, r *run.Run, m method, in *input) error {
+	if !in.geometry.Stack() || in.end-in.first == in.scan.Rows {
+		return nil
+	}
+	sample, err := readSample(ctx, in, []int{in.middleRow()})
+	if err != nil {
+		return err
+	}
+	e, err := measureExtent(ctx, in, sample)
+	warnOfExtent(r, m, in.geometry, e)
+	return err
 }
 
 // padsUnasked reports whether a job leaves the padding to us. A truth is compared with the solver's own
@@ -111,7 +129,7 @@ func warnOfExtent(r *run.Run, m method, g geometry.Geometry, e extent) {
 // touchesEnd reports whether some shadow reaches an end of the detector.
 func touchesEnd(sample []sampledRow) bool {
 	return slices.ContainsFunc(sample, func(s sampledRow) bool {
-		return slices.ContainsFunc(s.shadows, func(shadow finding.Shadow) bool { return shadow.First == 0 || shadow.Last == s.Columns-1 })
+		return slices.ContainsFunc(s.shadows, func(shadow finding.Shadow) bool { return shadow.First == 0 || shadow.Last == s.columns-1 })
 	})
 }
 

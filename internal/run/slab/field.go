@@ -90,6 +90,12 @@ func squeeze(shape []int) []int {
 	return slices.DeleteFunc(slices.Clone(shape), func(n int) bool { return n == 1 })
 }
 
+// Repeats returns the array that a field holds again and again along its first axis, or nil.
+func (f *Field) Repeats() *array.Array {
+	r, _ := f.Array.(repeated)
+	return r.Array
+}
+
 // repeated is an array, again and again along a new first axis.
 type repeated struct {
 	*array.Array
