@@ -15,11 +15,14 @@ type Angles struct {
 }
 
 var (
-	radiansUnit = regexp.MustCompile(`(?i)(^|[^\pL])rad(ians?)?($|[^\pL])`)
+	radiansUnit = regexp.MustCompile(`(?i)((^|[^\pL])(m|milli)?|angle|theta)rad(ians?)?($|[^\pL])`)
+	milliUnit   = regexp.MustCompile(`(?i)(^|[^\pL])(m|milli)rad(ians?)?($|[^\pL])`)
 	degreesUnit = regexp.MustCompile(`(?i)(^|[^\pL])(deg(rees?)?|grad)($|[^\pL])|°`)
+	// notAngles matches a heading that names an angle, but holds something else of it.
+	notAngles = regexp.MustCompile(`(?i)index|idx|step|increment|delta|error|speed|velocity|/s|(^|[^\pL])(id|no|nr|number)($|[^\pL])`)
 	// angleNames match the heading of a column of angles, the surest first.
 	angleNames = []*regexp.Regexp{
-		regexp.MustCompile(`(?i)angle|theta|θ|winkel|(^|[^\pL])(rot(ation)?|omega|ω|phi|φ|tilt)($|[^\pL])`),
+		regexp.MustCompile(`(?i)angle|angular|theta|θ|winkel|(^|[^\pL])(rot(ation|pos)?|omega|ω|phi|φ|tilt)($|[^\pL])`),
 		regexp.MustCompile(degreesUnit.String() + "|" + radiansUnit.String()),
 	}
 )
@@ -37,7 +40,18 @@ func (a Angles) Unit() string {
 
 // ParseAngles reads decoded text as a list of numbers, or as a table with the angles in one column; its other columns
 // may hold anything. column is a heading, or a number from 1. If it is "", the headings must tell which is meant.
+// Milliradians become radians.
 func ParseAngles(s, column string) (Angles, error) {
+	a, err := findAngles(s, column)
+	if milliUnit.MatchString(a.Column) {
+		for i := range a.Values {
+			a.Values[i] /= 1000
+		}
+	}
+	return a, err
+}
+
+func findAngles(s, column string) (Angles, error) {
 	list, notList := ParseList(s)
 	if notList == nil && column == "" {
 		return Angles{Values: list, Column: listHeading(s)}, nil
@@ -227,7 +241,7 @@ func (t *logTable) obviousAngles() (Angles, error) {
 	var found []Angles
 	for _, pattern := range angleNames {
 		for k, name := range t.names {
-			if !pattern.MatchString(name) {
+			if !pattern.MatchString(name) || notAngles.MatchString(name) {
 				continue
 			}
 			a, err := t.angles(k)

@@ -20,6 +20,11 @@ var logs = []string{
 	"kV\tmA\tMode\n90\t8\t1\nProjection\tAngle(deg)\tTime(s)\n1\t0\t5\n2\t1.5\t6\n3\t3\t7\n",
 	"n,angle,note\n1,0,first\n2,1.5,\n3,3,\n",
 	"Motor 1,Angle 2\n5,0\n5,1.5\n6,3\n",
+	"angle_index,degrees\n0,0\n1,1.5\n2,3\n",
+	"n,angle step,position_deg\n1,1.4,0\n2,1.5,1.5\n3,1.5,3\n",
+	"n,angular position,speed (deg/s)\n1,0,4\n2,1.5,5\n3,3,5\n",
+	"ImgNr\tRotPos\tU\n1\t0\t90\n2\t1.5\t90\n3\t3\t91\n",
+	"n,angle (mrad)\n1,0\n2,1500\n3,3000\n",
 	"1 0\n2 1.5\n3 3\n|>2",
 	"p1.tif: 0\np2.tif: 1.5\np3.tif: 3\n|>2",
 	"set angle,read angle\n0.1,0\n1.4,1.5\n3.1,3\n|>Read",
@@ -64,6 +69,7 @@ func TestNoAngleIsLost(t *testing.T) {
 func TestUnitOfAngles(t *testing.T) {
 	for heading, want := range map[string]string{
 		"theta_rad": "radians", "Angle [°]": "degrees", "Winkel (Grad)": "degrees", "radiograph angle": "",
+		"AngleRad": "radians", "angle (mrad)": "radians", "AngleRadius": "",
 	} {
 		if got := (Angles{Column: heading}).Unit(); got != want {
 			t.Errorf("%s is in %q", heading, got)
