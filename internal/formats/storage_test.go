@@ -27,7 +27,7 @@ func writeAs(t *testing.T, spec string, a *array.Array, s Storage) *Quantization
 
 func TestWholeNumbersMapBack(t *testing.T) {
 	a := sample(array.Float32, 3, 5, 6) // from 0 to 124.5
-	for _, name := range []string{"a.tif", "a/", "a.mrc", "a.mha", "a.mhd", "a.nrrd", "a.h5"} {
+	for _, name := range []string{"a.tif", "a/", "a.mrc", "a.mha", "LISTED.mhd", "a.nrrd", "a.h5"} {
 		for _, s := range []Storage{{Type: array.Uint16}, {Type: array.Uint8}, {Type: array.Uint16, Low: 10, High: 100}} {
 			spec := t.TempDir() + "/" + name
 			if name == "a.mrc" && s.Type == array.Uint8 {

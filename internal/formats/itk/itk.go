@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,6 +30,9 @@ type Opener func(r io.ReaderAt, size int64, other OtherFile) (array.Source, erro
 type OtherFile func(name string) (r io.ReaderAt, size int64, err error)
 
 const maxHeader = 1 << 20
+
+// listOfFiles stands in place of a name, perhaps with the axes of each file.
+var listOfFiles = regexp.MustCompile(`^LIST(\s+\d+[dD]?)?$`)
 
 // header is what both formats say. Its lists are fastest axis first, and it keeps the first error.
 type header struct {
@@ -110,7 +114,7 @@ func (h *header) open(r io.ReaderAt, size int64, other OtherFile) (array.Source,
 	if len(h.sizes) == 0 {
 		h.fail("its header gives no sizes: %w", array.ErrTruncated)
 	}
-	if strings.HasPrefix(h.file, "LIST") || strings.Contains(h.file, "%") && strings.Contains(h.file, " ") {
+	if listOfFiles.MatchString(h.file) || strings.Contains(h.file, "%") && strings.Contains(h.file, " ") {
 		h.fail("its values lie in several files, which cannot be read; save them as one")
 	}
 	if h.skip < -1 || h.skip > array.MaxElements || h.skip != 0 && h.compressed {
