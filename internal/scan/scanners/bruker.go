@@ -63,6 +63,9 @@ func readBruker(s *Settings) error {
 	if line := k.number(in + "Optical Axis (line)"); line != 0 {
 		s.Geometry.Detector.CenterRow = new(float64(p.rows) - 0.5 - line)
 		s.factf("optical axis", "line %g, taken from the bottom", line)
+		if math.Abs(line-float64(p.rows)/2) > 1 {
+			s.notef("the optical axis's line is counted from the bottom, which is unconfirmed: --center-row %g is the other reading", line-0.5)
+		}
 	}
 	s.optional("post-alignment", k.text("Reconstruction/Postalignment"), ", not used: the centre comes from the data")
 	if drift := beside(s.File, p.prefixes[0]+"_TS.csv"); drift != "" && k.text(in+"TS modified according to") == "" {

@@ -3,8 +3,10 @@ package scanners
 import (
 	"bytes"
 	"cmp"
+	"compress/gzip"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
@@ -12,7 +14,6 @@ import (
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/formats"
-	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/formats/text"
 )
 
@@ -197,8 +198,13 @@ func wasTransformed(stack string) bool {
 		return false
 	}
 	defer f.Close()
+	var in io.Reader = io.NewSectionReader(f, 0, headerBytes)
+	if unzipped, err := gzip.NewReader(f); err == nil {
+		in = unzipped
+	}
 	header := make([]byte, headerBytes)
-	return array.ReadAt(f, header, 0) == nil && bytes.Contains(header[titles:], []byte("Images copied, transformed"))
+	_, err = io.ReadFull(in, header)
+	return err == nil && bytes.Contains(header[titles:], []byte("Images copied, transformed"))
 }
 
 // readTransforms reads an .xf file. A line a b c d x y takes a raw view's (column, row),

@@ -1,6 +1,7 @@
 package scanners
 
 import (
+	"compress/gzip"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,6 +13,15 @@ func mrcFile(title string) string {
 	copy(file, pack([]int32{10, 4, 3, 2}))
 	copy(file[224:], title)
 	return string(file)
+}
+
+func gzipped(content string) string {
+	var file strings.Builder
+	w := gzip.NewWriter(&file)
+	if _, err := w.Write([]byte(content)); err != nil || w.Close() != nil {
+		panic("gzip failed")
+	}
+	return file.String()
 }
 
 const (
@@ -45,6 +55,10 @@ func TestTiltSeries(t *testing.T) {
 		"coarse":             {files: tilts("a.preali"), input: "a.preali", degrees: refined, warning: "coarsely"},
 		"transformed": {
 			files: tilts("a.mrc").with("a.mrc", mrcFile("NEWSTACK: Images copied, transformed")), degrees: refined, warning: "not applied",
+		},
+		"transformed and gzipped": {
+			files:   folder{"a.mrc.gz": gzipped(mrcFile("NEWSTACK: Images copied, transformed"))}.with("a.xf", xfText).with("a.tlt", "-31|1|29|"),
+			degrees: refined, warning: "not applied",
 		},
 		"with .mdoc":   {files: tilts("a.mrc").with("a.mrc.mdoc", mdocText), degrees: refined, move: aligned, pitch: 5.4},
 		"only .mdoc":   {files: serialEM("a.mrc", "a.mrc.mdoc"), degrees: taken, move: turned, pitch: 5.4, warning: "not aligned"},

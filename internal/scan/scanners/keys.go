@@ -40,6 +40,12 @@ var sureComma = regexp.MustCompile(`^[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,})|\d{4,},\d+
 // remark is what someone has typed after a number. In text, the same marks may be a part of a name.
 var remark = regexp.MustCompile(`\s+[#;].*`)
 
+// An operator's note may hold what the parser takes for the start of a section, or of a quotation over several lines.
+var (
+	strayLine = regexp.MustCompile(`(?m)^[ \t]*(["\x60].*|\[[^\]\n]*)$`)
+	openQuote = regexp.MustCompile(`(?m)^([^=\n]*=)[ \t]*("""|\x60)["\x60 \t]*`)
+)
+
 func newKeys() *keys { return &keys{values: map[string]string{}} }
 
 func (k *keys) set(section, key, value string) {
@@ -58,6 +64,7 @@ func readINI(path string) (*keys, error) {
 		return nil, fmt.Errorf("it is beyond the limit of %d lines for a settings file", maxINILines)
 	}
 	// Values are Windows paths, XML and free text, in which nothing is special.
+	content = openQuote.ReplaceAllString(strayLine.ReplaceAllString(content, ""), "$1")
 	file, err := ini.LoadSources(ini.LoadOptions{
 		IgnoreContinuation: true, IgnoreInlineComment: true, SkipUnrecognizableLines: true, KeyValueDelimiters: "=",
 	}, []byte(content))

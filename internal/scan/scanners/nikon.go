@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/gpurecon/gpurecon/internal/base/units"
@@ -69,7 +70,7 @@ func readNikon(s *Settings) error {
 	toAxis, toDetector := k.length("SrcToObject"), k.length("SrcToDetector")
 	wide, high := k.length("DetectorPixelSizeX"), k.length("DetectorPixelSizeY")
 	p := series{
-		widths: []int{4, 5}, first: 1, count: k.count(k.main+"Projections", maxViews),
+		widths: []int{4, 5, 6}, first: 1, count: k.count(k.main+"Projections", maxViews),
 		rows: k.count(k.main+"DetectorPixelsY", maxPixels), columns: k.count(k.main+"DetectorPixelsX", maxPixels),
 	}
 	if k.err != nil {
@@ -79,7 +80,8 @@ func readNikon(s *Settings) error {
 	separator := cmp.Or(k.text(k.main+"InputSeparator"), "_")
 	p.prefixes = []string{name + separator, name, strings.TrimSuffix(stem(s.File), "_recon") + separator}
 	if within := k.text(k.main + "InputFolderName"); within != "" {
-		p.folders = []string{filepath.Join(folder, strings.ReplaceAll(within, `\`, "/")), filepath.Join(folder, lastPart(within))}
+		p.folders = []string{filepath.Join(folder, strings.ReplaceAll(within, `\`, "/")), beside(s.File, lastPart(within))}
+		p.folders = slices.DeleteFunc(p.folders, func(f string) bool { return f == "" })
 	}
 	p.folders = append(p.folders, folder)
 

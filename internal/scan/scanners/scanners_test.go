@@ -170,6 +170,15 @@ func TestFolders(t *testing.T) {
 				"FolderName=", `FolderName=D:\scans\views\`).Replace(nikonText)).images("views/PRÜF 1_%04d.TIF", 1, 6),
 			degrees: nikonSteps, white: 60000,
 		},
+		"Nikon, a folder in another case, six digits": {
+			files:   folder{}.with("a.xtekct", nikonText).edit("a.xtekct", "FolderName=", "FolderName=Views").images("views/a_%06d.tif", 1, 6),
+			degrees: nikonSteps, white: 60000,
+		},
+		"Nikon, with an operator's notes": {
+			files: nikon().edit("a.xtekct", "WhiteLevel", "Operator=`Al|Note=\"\"\"x|\"second=line|[third|WhiteLevel").
+				edit("a.xtekct", "Extra=", "Extra=`"),
+			degrees: nikonSteps, white: 60000,
+		},
 		"Nikon, renamed": {
 			files:   folder{}.with("b.XTEKCT", nikonText).with("b_recon.xtekct", nikonText).images("b_%04d.tif", 1, 6),
 			degrees: nikonSteps, white: 60000,
@@ -348,5 +357,14 @@ func TestRealSettings(t *testing.T) {
 	all, err := array.Load(d.Projections)
 	if err != nil || !slices.Equal(all.Shape, []int{7, 256, 256}) || all.Data[0] != 10 || len(d.Moves) != 7 || s.Geometry.SourceToAxis != 0 {
 		t.Errorf("the Zeiss scan gives %v, %v", s, err)
+	}
+}
+
+func TestBrukerGivesTheOtherReadingOfItsOpticalAxis(t *testing.T) {
+	for line, want := range map[string]bool{"4": true, "2": false} {
+		s, _ := open(t, bruker().edit("a.log", "(line)= 1", "(line)="+line).write(t))
+		if mentions(s.Notes, "--center-row") != want || mentions(s.Notes, "--center-row 3.5") != want {
+			t.Errorf("line %s gives the notes %q", line, s.Notes)
+		}
 	}
 }
