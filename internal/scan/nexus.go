@@ -176,7 +176,7 @@ func (c container) takeDetector(entries []array.Entry, d detector, dataset *hdf5
 		item, err := c.file.Find(name)
 		c.takeAngles(item, err, count, views)
 	}
-	c.takeNexusGeometry(entries, path.Dir(d.keys))
+	c.takeNexusGeometry(entries, path.Dir(d.keys), count)
 	return nil
 }
 

@@ -7,17 +7,20 @@ import (
 	"path"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/units"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
+	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
 
 // parallelWithin is the most, in pixels, by which a ray may leave the parallel one within the
 // field of view, for a distant source to be read as a parallel beam.
 const parallelWithin = 0.25
 
-// takeNexusGeometry reads what NXtomo says around a detector's group.
-func (c container) takeNexusGeometry(entries []array.Entry, group string) {
+// takeNexusGeometry reads what NXtomo says around the group of a detector with so many frames.
+func (c container) takeNexusGeometry(entries []array.Entry, group string, frames int) {
 	instrument := path.Dir(group)
 	entry := path.Dir(instrument) // or an NXsubentry
 	if path.Base(instrument) != "instrument" {
@@ -29,6 +32,7 @@ func (c container) takeNexusGeometry(entries []array.Entry, group string) {
 		path.Join(entry, "sample/beam/incident_energy"), path.Join(instrument, "monochromator/energy")))
 	c.takeNexusBeam(group, path.Join(entry, "sample"), path.Join(instrument, "source"))
 	c.warnOfFlips(entries, group)
+	c.warnOfMotion(path.Join(entry, "sample"), frames)
 	position, item := c.first(path.Join(group, "x_rotation_axis_pixel_position"))
 	if item != nil {
 		c.Metadata.Detector.AutoCenter = true
@@ -112,5 +116,35 @@ func (c container) warnOfFlips(entries []array.Entry, detector string) {
 	if flips != nil {
 		c.warnf("%s marks its detector as flipped or turned (%s), but the views are used as they are stored: the volume may be a mirror image",
 			c.path, strings.Join(flips, ", "))
+	}
+}
+
+// stillWithin is the pixels by which a stage's logged place may wander while the sample counts as still.
+const stillWithin = 2
+
+// warnOfMotion names a translation that changes between projections. Only for flats is the sample expected to move.
+func (c container) warnOfMotion(sample string, frames int) {
+	g := c.Metadata
+	pixel := g.Detector.Spacing
+	if g.SourceToAxis > 0 {
+		pixel *= g.SourceToAxis / g.SourceToDetector
+	}
+	for _, axis := range []string{"x", "y", "z"} {
+		name := path.Join(sample, axis+"_translation")
+		item, err := c.file.Find(name)
+		places := c.numbers(name)
+		if err != nil || len(places) != frames || c.Unit != "mm" {
+			continue
+		}
+		places = correct.Pick(places, c.data.index)
+		span := floats.Max(places) - floats.Min(places)
+		if !(span > 0) {
+			continue
+		}
+		unit, _ := c.unitOf(units.Lengths, item, "it is not known whether the sample moves")
+		if moved := span * unit.Size; moved > stillWithin*pixel {
+			c.warnf("%s:%s changes by %.4g mm (%.0f pixels) between projections, as in a helical or tiled scan, and is not applied: "+
+				"if the sample moved so, state the geometry as vectors", c.path, name, moved, moved/pixel)
+		}
 	}
 }

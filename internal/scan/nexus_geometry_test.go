@@ -19,6 +19,7 @@ func TestNexusMeasures(t *testing.T) {
 		"unplaced": {want: [5]float64{2}, unit: "mm", warning: "has a source 20 mm from the sample"},
 		"unknown":  {want: [5]float64{3}, warning: `"gon" of testdata/measures.nx:/unknown/sample/rotation_angle is not known`},
 		"flipped":  {warning: "(ry is 180, x_flipped is 1)"},
+		"helix":    {want: [5]float64{0.002}, unit: "mm", warning: "z_translation changes by 0.05 mm (25 pixels)"},
 		"axis":     {note: "x_rotation_axis_pixel_position is 1.5"},
 	} {
 		s := open(t, "testdata/measures.nx:"+entry, Options{})
@@ -28,7 +29,8 @@ func TestNexusMeasures(t *testing.T) {
 			!floats.EqualApprox(g.Degrees, []float64{0, 30, 60, 90, 120, 150}, 1e-9) {
 			t.Errorf("%s gives %v %s at %v", entry, got, s.Unit, g.Degrees)
 		}
-		if s.warned(c.warning) != (c.warning != "") || !strings.Contains(notes, c.note) || s.warned("cubit") != (entry == "unknown") {
+		if s.warned(c.warning) != (c.warning != "") || !strings.Contains(notes, c.note) || s.warned("cubit") != (entry == "unknown") ||
+			s.warned("x_translation") {
 			t.Errorf("%s warns %q, and notes %q", entry, *s.warnings, notes)
 		}
 		if _, err := s.Fit(stated()); err != nil || g.Detector.AutoCenter != (entry == "axis") {

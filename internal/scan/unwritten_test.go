@@ -16,9 +16,24 @@ func TestScanCutShort(t *testing.T) {
 				t.Errorf("%s gives %.3f, %q", file, got, *s.warnings)
 			}
 		}
-		_, err := Open(file, Options{})
-		if !Unreadable(err) || !strings.Contains(err.Error(), "2 of the 6 views") || !strings.Contains(err.Error(), "--views 0:4") {
-			t.Errorf("%s gives %v", file, err)
+		if s := open(t, file, Options{SkipViews: [][2]int{{4, 6}}}); s.Views != 4 || s.warned("views") {
+			t.Errorf("%s without its last views has %d, and warns %q", file, s.Views, *s.warnings)
 		}
+	}
+}
+
+func TestViewsWithoutStorageAreRefused(t *testing.T) {
+	_, err := Open("testdata/cut.h5", Options{})
+	if !Unreadable(err) || !strings.Contains(err.Error(), "2 of the 6 views") || !strings.Contains(err.Error(), "--views 0:4") {
+		t.Errorf("got %v", err)
+	}
+	if _, err = Open("testdata/cut.h5", Options{FirstView: 4}); err == nil || !strings.Contains(err.Error(), "--skip-views 4:6") {
+		t.Errorf("from view 4 on: got %v", err)
+	}
+}
+
+func TestBlankViewsGetAWarning(t *testing.T) {
+	if s := open(t, "testdata/cut.nx", Options{}); !s.warned("2 of the 6 views") || !s.warned("--views 0:4") {
+		t.Errorf("the warnings are %q", *s.warnings)
 	}
 }

@@ -166,23 +166,29 @@ func readPiece[T array.Float](d *Dataset, box array.Box, dst []T) error {
 	return d.object.named(err)
 }
 
-// Unwritten returns the frames along an axis that were never written. The file tells of those without storage.
-// Room may have been set aside for more, so a frame of nothing but fill values counts too
-// if it is the last or lies next to another such, unless all frames are like that.
-func (d *Dataset) Unwritten(axis int) ([]int, error) {
+// Absent returns the frames along an axis that have no storage, or no virtual source, ascending.
+func (d *Dataset) Absent(axis int) ([]int, error) {
 	if axis < 0 || axis >= len(d.info.Shape) {
 		return nil, nil
 	}
 	r, err := d.object.ask(lib.Request{Op: lib.Missing, Index: axis})
-	if err != nil {
-		return nil, d.object.named(err)
+	return r.Frames, d.object.named(err)
+}
+
+// Unwritten returns the frames along an axis that seem never to have been written. Besides the absent ones,
+// room may have been set aside for more, so a frame of nothing but fill values counts too
+// if it is the last or lies next to another such, unless all frames are like that.
+func (d *Dataset) Unwritten(axis int) ([]int, error) {
+	absent, err := d.Absent(axis)
+	if err != nil || axis < 0 || axis >= len(d.info.Shape) {
+		return nil, err
 	}
 	frames, missing := d.info.Shape[axis], map[int]bool{}
 	next := []int{frames - 1}
-	for _, i := range r.Frames {
+	for _, i := range absent {
 		missing[i], next = true, append(next, i-1, i+1)
 	}
-	all := slices.Clone(r.Frames)
+	all := slices.Clone(absent)
 	for len(next) > 0 {
 		i := next[len(next)-1]
 		next = next[:len(next)-1]
@@ -196,7 +202,7 @@ func (d *Dataset) Unwritten(axis int) ([]int, error) {
 		}
 	}
 	if slices.Sort(all); len(all) == frames {
-		return r.Frames, nil
+		return absent, nil
 	}
 	return all, nil
 }

@@ -58,6 +58,7 @@ entries = {
     "flipped": {"instrument/detector/x_flipped": (True, {}), "instrument/detector/y_flipped": (False, {}),
                 "instrument/detector/transformations/ry": (180, {"transformation_type": "rotation"}),
                 "instrument/detector/transformations/rx": (0, {"transformation_type": "rotation"})},
+    "helix": {pixel: (2, um), "sample/z_translation": (np.arange(6) / 100, mm), "sample/x_translation": (np.arange(6) % 2, um)},
     "axis": {"instrument/detector/x_rotation_axis_pixel_position": (1.5, {})},
 }
 with h5py.File("measures.nx", "w", libver="latest") as f:
