@@ -1,7 +1,7 @@
 #!/bin/bash
 # Measures the tables of docs/piv.md.
 #
-#   scripts/bench-piv.sh [density] [noise] [methods] [pruning] [large]
+#   scripts/bench-piv.sh [flow] [cameras] [density] [noise] [methods] [pruning] [large]
 #
 # With no argument it measures them all. GPURECON names a built binary, and
 # BACKEND its backend (go by default). It needs GNU time, and 2 GB of scratch space.
@@ -35,9 +35,40 @@ row() {
 		"$(value lit_voxels <"$scratch/report.json")" "$seconds" $((kilobytes * 1024 / 1000000))
 }
 
-[ $# -gt 0 ] || set -- density noise methods pruning large
+# flow FLAGS... correlates the experiment's pair, and prints the cells: the error and the valid share.
+flow() {
+	local field
+	"$GPURECON" piv -q "$scratch/test/setup.yaml" --backend "${BACKEND:-go}" --window 24 \
+		--velocity "$scratch/flow.csv" --report "$scratch/report.json" "$@" 2>/dev/null
+	field=$("$GPURECON" compare --json "$scratch/flow.csv" "$scratch/test/truth-velocity.csv" 2>/dev/null) || field=
+	printf ' %.3f | %.2f |' "$(value velocity_error <<<"$field" | grep . || echo nan)" "$(value valid <<<"$field" | grep . || echo 0)"
+}
+
+# largest KEY prints the greatest number in the list under that key in the JSON on standard input.
+largest() { awk -v key="\"$1\":" '$1 == key { on = 1; next } on && /]/ { exit } on && $1 + 0 > most { most = $1 + 0 } END { print most }'; }
+
+# total KEY prints the last number under that key, which is the report's sum over the frames.
+total() { awk -v key="\"$1\":" '$1 == key { last = $2 + 0 } END { print last }' "$scratch/report.json"; }
+
+[ $# -gt 0 ] || set -- flow cameras density noise methods pruning large
 for table in "$@"; do
 	case $table in
+	flow)
+		printf '\n| Particles per pixel | Error | Valid | Correlation over reconstruction |\n|---|---|---|---|\n'
+		for density in 0.02 0.05 0.1 0.15 0.2; do
+			make_experiment --flow ring --frames 2 --no-volume --density $density
+			printf '| %s |%s' $density "$(flow)"
+			echo "$(total correlate) $(total setup) $(total iterate) $(total write)" | awk '{ printf " %.2f |\n", $1 / ($2 + $3 + $4) }'
+		done
+		;;
+	cameras)
+		printf '\n| Camera error | Error | Valid | Self-calibrated: error | Valid | Disparity before | After |\n|---|---|---|---|---|---|---|\n'
+		for error in 0 0.5 1 2 3; do
+			make_experiment --flow ring --frames 2 --no-volume --camera-error $error
+			printf '| %s |%s%s' $error "$(flow)" "$(flow --self-calibrate)"
+			printf ' %.2f | %.2f |\n' "$(largest disparity_before <"$scratch/report.json")" "$(largest disparity_after <"$scratch/report.json")"
+		done
+		;;
 	density)
 		heading 'Particles per pixel'
 		for density in 0.01 0.05 0.1 0.15 0.2; do
@@ -72,7 +103,7 @@ for table in "$@"; do
 		row '1000 x 1000 x 160'
 		;;
 	*)
-		echo "unknown table $table: give density, noise, methods, pruning or large" >&2
+		echo "unknown table $table: give flow, cameras, density, noise, methods, pruning or large" >&2
 		exit 2
 		;;
 	esac

@@ -47,7 +47,7 @@ func (r *run) checkAgreement() (confirm bool) {
 	effect := "many particles may be ghosts"
 	confirm = stat.Mean(agreement, nil) < hopelessAgreement && !r.options.FirstRelease
 	if confirm {
-		effect = "it is full of ghosts, and only the particles that make a peak in every image are listed"
+		effect = "only the particles that make a peak in every image are listed"
 	}
 	r.warnf("the volume explains the images poorly (a correlation of %.2f), so %s: %s", least, effect, cause)
 	return confirm

@@ -77,21 +77,22 @@ func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experi
 	return e, e.survey(ctx, shared)
 }
 
-// survey corrects the cameras if asked, spares the particles at rest, and looks for what would spoil every frame.
+// survey spares the particles at rest, corrects the cameras if asked, and looks for what would spoil every frame.
 func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
-	finder, err := e.newPeakFinder(e.plans), e.checkPolarity()
-	if err == nil && e.options.SelfCalibrate == OverSeries {
-		err = e.calibrateSeries(ctx, finder)
-	}
+	err := e.checkPolarity()
 	if err == nil && shared[0].Pixels != nil && slices.ContainsFunc(e.plans, hasStatic) {
+		// Cameras must agree to tell a particle at rest, and one frame's correction is good enough for that.
 		sighted := e
-		if e.options.SelfCalibrate == EachFrame {
+		if e.options.SelfCalibrate != "" {
 			sighted, _, err = e.forFrame(ctx, 0)
 		}
 		if err == nil {
 			err = e.spareResting(shared, sighted)
 		}
-		clear(finder.frames)
+	}
+	finder := e.newPeakFinder(e.plans)
+	if err == nil && e.options.SelfCalibrate == OverSeries {
+		err = e.calibrateSeries(ctx, finder)
 	}
 	if err == nil && e.hint == "" {
 		err = e.checkDisparity(ctx, finder)

@@ -98,13 +98,13 @@ func (e *Experiment) Reconstruct(ctx context.Context, be backend.Backend, frame 
 	}
 	r.findParticles(frame)
 	if r.checkAgreement() {
-		if err := r.confirmParticles(ctx, frame); err != nil {
-			return r.Frame, err
-		}
+		err = r.confirmParticles(ctx, frame)
 	}
-	r.checkCount()
+	if err == nil {
+		err = r.checkCount(ctx, frame)
+	}
 	r.lap(&r.Seconds.Write)
-	return r.Frame, nil
+	return r.Frame, err
 }
 
 func (r *run) calibrateFrame(ctx context.Context, frame int) error {

@@ -80,10 +80,26 @@ func (r *run) faintestView(p camera.Point) float64 {
 }
 
 // checkCount warns of a list that the images cannot account for. Crowded images show fewer peaks than they have particles.
-func (r *run) checkCount() {
+func (r *run) checkCount(ctx context.Context, frame int) error {
 	const farMore, overlaps = 2, 3
-	if float64(len(r.Particles)) > farMore*float64(r.images.peaks)*(1+overlaps*r.images.crowding) {
-		remedy := "check the calibration and the spacing, or raise --min-intensity"
-		r.warnf("%d particles are listed, and no image has more than %d peaks, so most are ghosts: %s", len(r.Particles), r.images.peaks, remedy)
+	tooMany := func(peaks int) bool {
+		return float64(len(r.Particles)) > farMore*float64(peaks)*(1+overlaps*r.images.crowding)
 	}
+	if !tooMany(r.images.peaks) {
+		return nil
+	}
+	// That count has only the peaks far above the noise.
+	all, err := r.newPeakFinder(r.plans).peaks(ctx, frame)
+	if err != nil {
+		return err
+	}
+	var most int
+	for _, peaks := range all[0] {
+		most = max(most, len(peaks))
+	}
+	if tooMany(most) {
+		r.warnf("%d particles are listed, and no image has more than %d peaks, so most are ghosts: "+
+			"check the calibration and the spacing, or raise --min-intensity", len(r.Particles), most)
+	}
+	return nil
 }

@@ -151,6 +151,11 @@ func TestWarnsOfMoreParticlesThanPeaks(t *testing.T) {
 	tr := newTrial(synthetic.Standard(41, 41, 61, 0.04))
 	tr.options.MinIntensity = 0
 	wantWarning(t, "every peak", tr.run(t, backendtest.Open(t, "go", false)).Warnings, "so most are ghosts")
+	noisy := small()
+	noisy.Noise = 0.2
+	if said := strings.Join(newTrial(noisy).run(t, backendtest.Open(t, "go", false)).Warnings, ""); strings.Contains(said, "most are ghosts") {
+		t.Errorf("peaks near the noise are not counted: %s", said)
+	}
 }
 
 func TestTheSurveyNamesTheFault(t *testing.T) {

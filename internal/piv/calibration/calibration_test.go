@@ -135,6 +135,7 @@ func TestFaultyFilesAreNamed(t *testing.T) {
 	}
 	for want, content := range map[string]string{
 		"line 10 has 3 numbers": fmt.Sprintf(openLPTFile, "0,0,0"),
+		"and its inverse":       fmt.Sprintf(openLPTFile, "0,0,0,0\n0,0,1"),
 		"only PINHOLE":          "POLYNOMIAL\n",
 		"ends before":           "PINHOLE\n",
 		"as points":             "1 2 3 4 5\n",

@@ -45,14 +45,15 @@ func readOpenLPT(lines []line) (*Model, error) {
 	}
 	size, k := part("image's size", 3, 1, 2), part("camera matrix", 4, 3, 3)
 	distortion := part("distortion", 7, 1, 5, 4, 8, 12)
-	r, t := part("rotation matrix", 9, 3, 3), part("translation vector", 15, 1, 3)
+	r, inverse, t := part("rotation matrix", 9, 3, 3), part("rotation's inverse", 12, 3, 3), part("translation vector", 15, 1, 3)
 	if err != nil {
 		return nil, err
 	}
 	rotation := [3]camera.Point{camera.Point(r), camera.Point(r[3:]), camera.Point(r[6:])}
 	for i, row := range rotation {
-		if math.Abs(camera.Norm(row)-1)+math.Abs(camera.Dot(row, rotation[(i+1)%3])) > 0.01 {
-			return nil, fmt.Errorf("the matrix from line %d on is no rotation: restore the file", lines[9].number)
+		// The inverse is not needed, but shows that no line is missing or added.
+		if math.Abs(camera.Norm(row)-1)+camera.Norm(camera.Step(row, camera.Point{inverse[i], inverse[3+i], inverse[6+i]}, -1)) > 0.01 {
+			return nil, fmt.Errorf("lines %d to %d are not a rotation matrix and its inverse: restore the file", lines[9].number, lines[14].number)
 		}
 	}
 	var d [12]float64 // k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4
