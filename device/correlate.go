@@ -2,7 +2,6 @@ package device
 
 import (
 	"fmt"
-	"unsafe"
 
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
@@ -33,8 +32,11 @@ func (c *correlator) Correlate(sums []float32, probes []backend.Probe, starts []
 	lags, groups := backend.Lags(reach), len(starts)-1
 	room := min(c.b.target.MaxBuffer, 1<<30)
 	for first := 0; first < groups && c.b.Stopped() == nil; {
+		fits := func(last int) bool {
+			return int64(max(4*lags*(last-first), len(cl.Bytes(probes[starts[first]:starts[last]])))) <= room
+		}
 		last := first + 1
-		for last < groups && int64(4*lags*(last+1-first)) <= room && int64(starts[last+1]-starts[first])*int64(unsafe.Sizeof(probes[0])) <= room {
+		for last < groups && fits(last+1) {
 			last++
 		}
 		c.batch(sums[first*lags:last*lags], probes[starts[first]:starts[last]], starts[first:last+1], reach)

@@ -9,7 +9,8 @@ var sightSource = source{"sight.cl"}
 
 // wordItems returns how many consecutive words of voxels an item takes, and the items that cover so many.
 func (b *clBackend) wordItems(words int) (span, items int) {
-	if span = 256; b.target.GPU {
+	span = 256
+	if b.target.GPU {
 		span = 1
 	}
 	return span, (words + span - 1) / span

@@ -18,7 +18,8 @@ import (
 
 func imageComparisonFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringFlag{Name: "mask", Aliases: []string{"region"}, TakesFile: true, Usage: "compare only where `FILE` is not 0; one slice serves for all"},
+		&cli.StringFlag{Name: "mask", Aliases: []string{"region"}, TakesFile: true,
+			Usage: "compare only where `FILE` is not 0; one slice serves for all"},
 		&cli.BoolFlag{Name: "circle", Usage: "compare only within the circle inscribed in each slice"},
 		&cli.Float64Flag{Name: "threshold", DefaultText: "Otsu's", Usage: "for the Matthews correlation, cut the image at `VALUE`"},
 		&cli.Float64Flag{Name: "reference-threshold", DefaultText: "Otsu's", Usage: "likewise, cut the reference at `VALUE`"},

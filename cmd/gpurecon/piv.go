@@ -146,7 +146,8 @@ func correlationOptions(c *cli.Context) (velocity.Options, error) {
 
 func pivRequest(c *cli.Context, path string) (r series.Request, err error) {
 	r = series.Request{Setup: path, Pick: c.String("frames"), CorrectedSetup: c.String("write-setup"), Command: commandLine(c)}
-	r.Outputs = series.Outputs{Volume: c.String("output"), Particles: c.String("particles"), Preview: c.String("preview"), List: c.App.Writer}
+	r.Outputs = series.Outputs{Volume: c.String("output"), Particles: c.String("particles"), Preview: c.String("preview"),
+		List: c.App.Writer}
 	if c.IsSet("velocity") {
 		r.Outputs.Velocity = c.StringSlice("velocity")
 	}

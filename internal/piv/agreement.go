@@ -43,6 +43,8 @@ func (r *run) checkAgreement() (confirm bool) {
 		"otherwise check that each camera has its own calibration, and that the frames belong together"
 	if r.hint != "" {
 		cause = "see the warning above"
+	} else if r.options.SelfCalibrate == "" {
+		cause += ", and try --self-calibrate"
 	}
 	effect := "many particles may be ghosts"
 	confirm = stat.Mean(agreement, nil) < hopelessAgreement && !r.options.FirstRelease

@@ -126,14 +126,16 @@ func (e *Experiment) calibrateSeries(ctx context.Context, finder *peakFinder) er
 	}
 	if !result.Found() {
 		cause, err := e.diagnose(ctx, frames[0])
-		return cmp.Or(err, errors.New("--self-calibrate finds no particles that all the cameras agree on: "+cmp.Or(cause, e.hint, noMatchCauses)))
+		return cmp.Or(err, errors.New("--self-calibrate finds no particles that all the cameras agree on: "+cmp.Or(cause, e.hint,
+			noMatchCauses)))
 	}
 	e.correct(result.Cameras)
 	e.SelfCalibration = &result.Disparity
 	return nil
 }
 
-const noMatchCauses = "it needs some tens of particles in the volume, at most about 0.1 a pixel, and cameras that are off by at most about 4 pixels; " +
+const noMatchCauses = "it needs some tens of particles in the volume, at most about 0.1 a pixel, and cameras that are off by at most " +
+	"about 4 pixels; " +
 	"check also that each camera has its own calibration, and that the frames belong together"
 
 // forFrame returns the experiment with its cameras corrected from one frame, if that finds a correction.
@@ -182,7 +184,8 @@ func (e *Experiment) checkDisparity(ctx context.Context, finder *peakFinder) err
 		if e.SelfCalibration != nil {
 			remedy = "the cameras move from frame to frame, so give --self-calibrate-frames instead"
 		}
-		e.warnCause(fmt.Sprintf("the cameras' disparity is %.2f pixels (in camera %d, frame %d), above %g, so particles will be lost and ghosts listed: %s",
+		e.warnCause(fmt.Sprintf("the cameras' disparity is %.2f pixels (in camera %d, frame %d), above %g, so particles will be lost "+
+			"and ghosts listed: %s",
 			disparity, c+1, frame, worstDisparity, remedy))
 		return nil
 	}

@@ -113,7 +113,8 @@ func (e *Experiment) checkSpacing(ctx context.Context, finder *peakFinder) error
 	)
 	span := slices.MinFunc(e.plans, func(a, b prepare.Plan) int { return cmp.Compare(a.Scale[0], b.Scale[0]) }).Scale[0]
 	if span > widest {
-		e.warnf("a voxel spans %.0f pixels, so faint particles may be lost: give a smaller spacing, ideally about %.2g", span, e.Grid.Spacing/span)
+		e.warnf("a voxel spans %.0f pixels, so faint particles may be lost: give a smaller spacing, ideally about %.2g",
+			span, e.Grid.Spacing/span)
 	}
 	if span > widest || span <= wide {
 		return nil

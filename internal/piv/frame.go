@@ -136,7 +136,8 @@ func (r *run) reconstruct(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if r.Lit = set.Count; r.Lit == 0 {
+	r.Lit = set.Count
+	if r.Lit == 0 {
 		return r.leaveDark("no voxel is lit in all the cameras (check the calibration, and that the frames belong together)")
 	}
 	if err := r.checkMemory(set.Count); err != nil {
@@ -177,7 +178,8 @@ func (r *run) checkMemory(lit int) error {
 	if need <= info.Memory {
 		return nil
 	}
-	return fmt.Errorf("a volume of %v voxels with %d lit needs about %s of memory, and %s is allowed: give a larger spacing or a smaller volume, or raise --prune or --memory",
+	return fmt.Errorf("a volume of %v voxels with %d lit needs about %s of memory, and %s is allowed: "+
+		"give a larger spacing or a smaller volume, or raise --prune or --memory",
 		r.Grid, lit, units.Bytes(need), units.Bytes(info.Memory))
 }
 
@@ -189,7 +191,8 @@ func (r *run) solve(ctx context.Context, set *grid.Set, smoother *smoother) erro
 		return fmt.Errorf("camera %d sees none of the lit voxels: check its calibration and its mask", c+1)
 	}
 	settings := r.options.settings(r.method, len(r.cameras), 1.5*float64(slices.Max(data)), r.images.light/float64(set.Count))
-	solver, err := solvers.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(), BlockSums: true}, settings)
+	solver, err := solvers.Prepare(ctx, r.be, problem.System{Matrix: matrix, Views: len(r.cameras), ViewRows: matrix.CameraRows(),
+		BlockSums: true}, settings)
 	if err != nil {
 		return err
 	}
@@ -224,7 +227,8 @@ func (r *run) smoothingVariance() [3]float64 {
 	sigma := r.images.sigma / r.pixels
 	variance := r.across
 	for axis := range variance {
-		variance[axis] *= r.options.Smooth * (0.3 + 4*min(r.images.noise, 0.25)) * sigma * sigma * float64(table[0].iterations) / float64(r.method.iterations)
+		variance[axis] *= r.options.Smooth * (0.3 + 4*min(r.images.noise, 0.25)) * sigma * sigma *
+			float64(table[0].iterations) / float64(r.method.iterations)
 	}
 	return variance
 }

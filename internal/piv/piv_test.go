@@ -32,7 +32,9 @@ func newTrial(e synthetic.Experiment) *trial {
 	for c := range e.Cameras {
 		m, width, height := e.Camera(c)
 		tr.images = append(tr.images, e.Image(c, 0, e.Series(1)[0]))
-		tr.cameras = append(tr.cameras, Camera{Camera: m, Width: width, Height: height, Frames: 1, Read: func(int) (prepare.Image, error) { return tr.images[c], nil }})
+		tr.cameras = append(tr.cameras, Camera{Camera: m, Width: width, Height: height, Frames: 1, Read: func(int) (prepare.Image, error) {
+			return tr.images[c], nil
+		}})
 	}
 	return tr
 }
@@ -186,7 +188,8 @@ func TestADarkFrameIsEmptyAndSaysSo(t *testing.T) {
 	tr := newTrial(small())
 	clear(tr.images[2].Pixels)
 	got := tr.run(t, backendtest.Open(t, "go", false))
-	if len(got.Particles) > 0 || slices.Max(got.dense) != 0 || !strings.Contains(strings.Join(got.Warnings, ""), "camera 3 shows no particles") {
+	if len(got.Particles) > 0 || slices.Max(got.dense) != 0 ||
+		!strings.Contains(strings.Join(got.Warnings, ""), "camera 3 shows no particles") {
 		t.Errorf("%d particles, and the warnings %q", len(got.Particles), got.Warnings)
 	}
 }
@@ -215,9 +218,13 @@ func TestRefusesCamerasThatCannotDoIt(t *testing.T) {
 		"camera 1 does not see the volume: its centre is behind": func(tr *trial) {
 			tr.Grid.Min[2] += 2000
 		},
-		"camera 2 does not see the volume: the mask": func(tr *trial) { tr.cameras[1].Mask = prepare.NewImage(tr.cameras[1].Width, tr.cameras[1].Height) },
-		"look along the same line":                   func(tr *trial) { tr.cameras = []Camera{tr.cameras[0], tr.cameras[0]} },
-		"camera 3 maps the volume onto a line":       func(tr *trial) { tr.cameras[2].Camera = camera.Pinhole{{1, 0, 0, 30}, {1, 0, 0, 30}, {0, 0, 0, 1}} },
+		"camera 2 does not see the volume: the mask": func(tr *trial) {
+			tr.cameras[1].Mask = prepare.NewImage(tr.cameras[1].Width, tr.cameras[1].Height)
+		},
+		"look along the same line": func(tr *trial) { tr.cameras = []Camera{tr.cameras[0], tr.cameras[0]} },
+		"camera 3 maps the volume onto a line": func(tr *trial) {
+			tr.cameras[2].Camera = camera.Pinhole{{1, 0, 0, 30}, {1, 0, 0, 30}, {0, 0, 0, 1}}
+		},
 	} {
 		tr := newTrial(small())
 		spoil(tr)

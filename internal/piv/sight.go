@@ -13,7 +13,8 @@ func (e *Experiment) probes() []camera.Point {
 	const side = 21
 	points := make([]camera.Point, side*side*side)
 	for k := range points {
-		points[k] = e.Grid.Within([3]float64{float64(k%side) / (side - 1), float64(k/side%side) / (side - 1), float64(k/side/side) / (side - 1)})
+		points[k] = e.Grid.Within([3]float64{float64(k%side) / (side - 1), float64(k/side%side) / (side - 1),
+			float64(k/side/side) / (side - 1)})
 	}
 	return points
 }
@@ -78,7 +79,8 @@ func (e *Experiment) checkSight() error {
 		return fmt.Errorf("the cameras do not see a common part of the volume: %s", remedy)
 	}
 	if listed < 0.98 {
-		e.warnf("%.0f%% of the volume is seen by fewer than %d cameras, and no particles are listed there", 100*(1-listed), e.listWitnesses())
+		e.warnf("%.0f%% of the volume is seen by fewer than %d cameras, and no particles are listed there",
+			100*(1-listed), e.listWitnesses())
 	}
 	return e.checkAperture()
 }

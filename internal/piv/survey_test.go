@@ -116,7 +116,8 @@ func TestTheListTellsItsGhosts(t *testing.T) {
 	inLine.run(t, be).expect(t, "cameras in a line", 0, 0.88, 0.08)
 
 	off := newTrial(small())
-	off.cameras[0].Camera, off.cameras[3].Camera = camera.Shifted(off.cameras[0].Camera, 0.6, 1), camera.Shifted(off.cameras[3].Camera, 0.5, 0)
+	off.cameras[0].Camera, off.cameras[3].Camera = camera.Shifted(off.cameras[0].Camera, 0.6, 1),
+		camera.Shifted(off.cameras[3].Camera, 0.5, 0)
 	off.run(t, be).expect(t, "cameras that are off", 0, 0.85, 0.12)
 	wantWarning(t, "cameras that are off", off.warnings, "give --self-calibrate")
 
@@ -153,7 +154,8 @@ func TestWarnsOfMoreParticlesThanPeaks(t *testing.T) {
 	wantWarning(t, "every peak", tr.run(t, backendtest.Open(t, "go", false)).Warnings, "so most are ghosts")
 	noisy := small()
 	noisy.Noise = 0.2
-	if said := strings.Join(newTrial(noisy).run(t, backendtest.Open(t, "go", false)).Warnings, ""); strings.Contains(said, "most are ghosts") {
+	if said := strings.Join(newTrial(noisy).run(t, backendtest.Open(t, "go", false)).Warnings, ""); strings.Contains(said,
+		"most are ghosts") {
 		t.Errorf("peaks near the noise are not counted: %s", said)
 	}
 }
@@ -220,7 +222,8 @@ func TestSelfCalibrationRefusesUnrelatedImages(t *testing.T) {
 		tr.images[c] = tr.Image(c, 0, tr.Series(1)[0])
 	}
 	tr.options.SelfCalibrate = OverSeries
-	if _, err := New(t.Context(), tr.Grid, tr.cameras, tr.options); err == nil || !strings.Contains(err.Error(), "finds no particles that all") {
+	if _, err := New(t.Context(), tr.Grid, tr.cameras, tr.options); err == nil ||
+		!strings.Contains(err.Error(), "finds no particles that all") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -30,7 +30,8 @@ type Track [10]float32
 // The conversions forbid fused operations, so that all backends round alike.
 func (t *Track) At(x float32) (column, row, depth float32) {
 	depth = t[8] + float32(x*t[9])
-	return (t[0] + float32(x*(t[1]+float32(x*(t[2]+float32(x*t[3])))))) / depth, (t[4] + float32(x*(t[5]+float32(x*(t[6]+float32(x*t[7])))))) / depth, depth
+	return (t[0] + float32(x*(t[1]+float32(x*(t[2]+float32(x*t[3])))))) / depth,
+		(t[4] + float32(x*(t[5]+float32(x*(t[6]+float32(x*t[7])))))) / depth, depth
 }
 
 // Seen reports whether what At returned is inside an image, with a pixel centre on every side.

@@ -35,6 +35,7 @@ func WriteFields(w io.Writer, l Lattice, fields ...Field) error {
 		data = binary.LittleEndian.AppendUint64(data, uint64(4*len(f.Values)))
 		data, _ = binary.Append(data, binary.LittleEndian, f.Values) // fails only for types without a fixed size
 	}
-	_, err := fmt.Fprintf(w, "%s      </PointData>\n    </Piece>\n  </ImageData>\n  <AppendedData encoding=\"raw\">\n   _%s%s", head, data, closing)
+	_, err := fmt.Fprintf(w, "%s      </PointData>\n    </Piece>\n  </ImageData>\n  <AppendedData encoding=\"raw\">\n   _%s%s",
+		head, data, closing)
 	return err
 }

@@ -27,7 +27,8 @@ func TestSlabsGiveTheWholeArraysMeasures(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if r.Sums != *metrics.Compare(x, ref, nil) || r.SSIM != metrics.SSIM(x, ref, 13, 12, 14) || r.Matthews() != metrics.Matthews(x, ref) {
+			if r.Sums != *metrics.Compare(x, ref, nil) || r.SSIM != metrics.SSIM(x, ref, 13, 12, 14) ||
+				r.Matthews() != metrics.Matthews(x, ref) {
 				t.Errorf("shape %v in slabs of %d: %+v, SSIM %v", shape, slabValues, r.Sums, r.SSIM)
 			}
 		}

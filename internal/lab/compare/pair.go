@@ -58,7 +58,8 @@ func newPair(image, reference Input, o Options) (*pair, error) {
 	}
 	if o.Mask != nil {
 		if m := squeeze(o.Mask.Info().Shape); !alike(m, a) && !alike(m, []int{p.ny, p.nx}) {
-			return nil, fmt.Errorf("%s is %s, but a mask must have the images' shape, %s, or that of a slice", o.Mask.Name, array.ShapeString(m), array.ShapeString(a))
+			return nil, fmt.Errorf("%s is %s, but a mask must have the images' shape, %s, or that of a slice",
+				o.Mask.Name, array.ShapeString(m), array.ShapeString(a))
 		}
 		p.mask = &reader{Input: *o.Mask}
 	}
@@ -128,7 +129,8 @@ func (r *reader) read(from, n int) ([]float64, error) {
 			return nil, err
 		}
 		if i := slices.IndexFunc(r.values, func(v float64) bool { return !(math.Abs(v) <= 1e140) }); i >= 0 {
-			return nil, fmt.Errorf("%s has %g at %v (counted from 0), so it cannot be compared; replace such values", r.Name, r.values[i], place(shape, r.first+i))
+			return nil, fmt.Errorf("%s has %g at %v (counted from 0), so it cannot be compared; replace such values",
+				r.Name, r.values[i], place(shape, r.first+i))
 		}
 	}
 	return r.values[from-r.first:][:n], nil

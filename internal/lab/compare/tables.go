@@ -61,7 +61,8 @@ func Particles(result, reference string, radius float64, warn func(string)) ([]M
 		return nil, err
 	}
 	if spacing := particles.Spacing(truth); radius > spacing/2 {
-		warn(fmt.Sprintf("the true particles are about %.3g apart, so within %g they match by chance: give --radius, such as a voxel's size",
+		warn(fmt.Sprintf("the true particles are about %.3g apart, so within %g they match by chance: "+
+			"give --radius, such as a voxel's size",
 			spacing, radius))
 	}
 	s := particles.Match(detected, truth, radius)
@@ -119,7 +120,8 @@ func Velocities(result, reference string, warn func(string)) ([]Measure, error) 
 	}
 	count := float64(len(distances))
 	if count == 0 {
-		return nil, fmt.Errorf("none of the %.0f valid vectors of %s lies where %s has valid ones in the same frame", valid, result, reference)
+		return nil, fmt.Errorf("none of the %.0f valid vectors of %s lies where %s has valid ones in the same frame",
+			valid, result, reference)
 	}
 	if count < valid {
 		warn(fmt.Sprintf("%.0f valid vectors are left out, since %s has none round them", valid-count, reference))

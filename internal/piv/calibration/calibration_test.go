@@ -122,7 +122,9 @@ func TestFaultyFilesAreNamed(t *testing.T) {
 		"key parameters":              func(f map[string]string) { delete(f, "parameters/ptv.par") },
 		"c.tif.ori: it has 3 numbers": func(f map[string]string) { f["cal/c.tif.ori"] = "1 2 3" },
 		"c.tif.addpar: line 1":        func(f map[string]string) { f["cal/c.tif.addpar"] = "0 0 O 0 0 1 0" },
-		"no wall between":             func(f map[string]string) { f["cal/c.tif.ori"] = strings.Replace(f["cal/c.tif.ori"], "50", "-50", 1) },
+		"no wall between": func(f map[string]string) {
+			f["cal/c.tif.ori"] = strings.Replace(f["cal/c.tif.ori"], "50", "-50", 1)
+		},
 		"ptv.par: its last numbers": func(f map[string]string) {
 			f["parameters/ptv.par"] = strings.TrimSuffix(f["parameters/ptv.par"], "8\n")
 		},
@@ -140,7 +142,8 @@ func TestFaultyFilesAreNamed(t *testing.T) {
 		"ends before":           "PINHOLE\n",
 		"as points":             "1 2 3 4 5\n",
 	} {
-		if _, err := Read(filepath.Join(write(t, map[string]string{"c.txt": content}), "c.txt"), ""); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Read(filepath.Join(write(t, map[string]string{"c.txt": content}), "c.txt"), ""); err == nil ||
+			!strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}

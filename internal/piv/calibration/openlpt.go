@@ -53,7 +53,8 @@ func readOpenLPT(lines []line) (*Model, error) {
 	for i, row := range rotation {
 		// The inverse is not needed, but shows that no line is missing or added.
 		if math.Abs(camera.Norm(row)-1)+camera.Norm(camera.Step(row, camera.Point{inverse[i], inverse[3+i], inverse[6+i]}, -1)) > 0.01 {
-			return nil, fmt.Errorf("lines %d to %d are not a rotation matrix and its inverse: restore the file", lines[9].number, lines[14].number)
+			return nil, fmt.Errorf("lines %d to %d are not a rotation matrix and its inverse: restore the file",
+				lines[9].number, lines[14].number)
 		}
 	}
 	var d [12]float64 // k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4

@@ -50,7 +50,8 @@ func ParsePoints(s string) (*Points, error) {
 		return nil, fmt.Errorf("line %d has %d numbers: a calibration point is five, which are %s, or a header names those among more",
 			table.Lines[0], table.Cols, usualOrder)
 	case contradicts && table.Header != nil:
-		return nil, fmt.Errorf("the header (%s) does not tell all the columns apart: name them %s, in any order", strings.Join(names, ", "), usualOrder)
+		return nil, fmt.Errorf("the header (%s) does not tell all the columns apart: name them %s, in any order",
+			strings.Join(names, ", "), usualOrder)
 	case contradicts || table.Header != nil:
 		p.Warnings = append(p.Warnings, fmt.Sprintf("the names %s are not all known, so the columns are taken as %s: use those names",
 			strings.Join(names, ", "), usualOrder))

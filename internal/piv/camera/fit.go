@@ -122,7 +122,8 @@ func fitPinhole(marks []Mark) (Fit, error) {
 	}
 	var svd mat.SVD
 	if !svd.Factorize(system, mat.SVDThinV) || svd.Values(nil)[10] < 1e-8*svd.Values(nil)[0] {
-		return Fit{}, errors.New("the calibration points do not fix a camera: spread them over the image, and check that the columns are column, row, X, Y, Z")
+		return Fit{}, errors.New("the calibration points do not fix a camera: " +
+			"spread them over the image, and check that the columns are column, row, X, Y, Z")
 	}
 	var v mat.Dense
 	svd.VTo(&v)
@@ -159,7 +160,8 @@ func bestSoloff(marks []Mark, pinhole Fit) (Fit, error) {
 // planes, for one, leave out those that are quadratic in depth.
 func fitSoloff(marks []Mark, perspective Pinhole) (Fit, error) {
 	if len(marks) <= soloffTerms {
-		return Fit{}, fmt.Errorf("%d calibration points are too few for Soloff's polynomial: give at least %d, or use model: pinhole", len(marks), soloffTerms+1)
+		return Fit{}, fmt.Errorf("%d calibration points are too few for Soloff's polynomial: give at least %d, or use model: pinhole",
+			len(marks), soloffTerms+1)
 	}
 	points := worlds(marks)
 	s := &Soloff{frame: frameOf(points), perspective: perspective}

@@ -9,9 +9,11 @@ import (
 // Describe returns the description of the grid's volume, or of so many frames of it, for a file.
 func (g Grid) Describe(frames int) array.Info {
 	corner := g.World(0, 0, 0)
-	info := array.Info{Shape: g.Shape(), Type: array.Float32, Spacing: []float64{g.Spacing, g.Spacing, g.Spacing}, Origin: []float64{corner[2], corner[1], corner[0]}}
+	info := array.Info{Shape: g.Shape(), Type: array.Float32, Spacing: []float64{g.Spacing, g.Spacing, g.Spacing},
+		Origin: []float64{corner[2], corner[1], corner[0]}}
 	if frames > 1 {
-		info.Shape, info.Spacing, info.Origin = append([]int{frames}, info.Shape...), append([]float64{1}, info.Spacing...), append([]float64{0}, info.Origin...)
+		info.Shape, info.Spacing, info.Origin = append([]int{frames}, info.Shape...), append([]float64{1}, info.Spacing...),
+			append([]float64{0}, info.Origin...)
 	}
 	return info
 }

@@ -32,12 +32,14 @@ func New(lo, hi [3]float64, spacing float64) (Grid, error) {
 			return Grid{}, fmt.Errorf("the volume's %c runs from %v to %v: min must not exceed max", name, lo[axis], hi[axis])
 		}
 		if !(steps < maxExtent) {
-			return Grid{}, fmt.Errorf("the volume has %.0f voxels along %c, over the limit of %d: give a larger spacing, in the units of min and max", steps+1, name, maxExtent)
+			return Grid{}, fmt.Errorf("the volume has %.0f voxels along %c, over the limit of %d: "+
+				"give a larger spacing, in the units of min and max", steps+1, name, maxExtent)
 		}
 		g.Size[axis] = int(steps) + 1
 	}
 	if g.Voxels() > maxVoxels {
-		return Grid{}, fmt.Errorf("the volume has %v voxels, over the limit of %d in all: give a larger spacing or a smaller box", g, int64(maxVoxels))
+		return Grid{}, fmt.Errorf("the volume has %v voxels, over the limit of %d in all: give a larger spacing or a smaller box",
+			g, int64(maxVoxels))
 	}
 	return g, nil
 }

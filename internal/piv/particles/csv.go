@@ -52,7 +52,8 @@ func Read(path string) ([]Particle, error) {
 	}
 	frame, x, y, z, intensity := column("frame"), column("x"), column("y"), column("z"), column("intensity")
 	if min(x, y, z) < 0 {
-		return nil, fmt.Errorf("%s: its %d columns do not include x, y and z: give it the header %s", path, table.Cols, strings.TrimSpace(Header))
+		return nil, fmt.Errorf("%s: its %d columns do not include x, y and z: give it the header %s",
+			path, table.Cols, strings.TrimSpace(Header))
 	}
 	list := make([]Particle, table.Rows)
 	for i := range list {

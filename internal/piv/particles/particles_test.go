@@ -52,14 +52,16 @@ func TestFindPlacesCentresBetweenVoxels(t *testing.T) {
 
 func TestMatchUsesEachParticleOnceAndWithinItsFrame(t *testing.T) {
 	at := func(frame int, x float64) Particle { return Particle{Frame: frame, Position: [3]float64{x, 0, 0}} }
-	got := Match([]Particle{at(0, 0.75), at(0, -0.25), at(1, 10), at(0, 21.5)}, []Particle{at(0, 0), at(0, 10), at(0, 20), at(0, 30), at(0, 40)}, 1)
+	got := Match([]Particle{at(0, 0.75), at(0, -0.25), at(1, 10), at(0, 21.5)},
+		[]Particle{at(0, 0), at(0, 10), at(0, 20), at(0, 30), at(0, 40)}, 1)
 	if want := (Score{True: 5, Detected: 4, Matched: 1, Found: 0.2, Ghosts: 0.75, Error: 0.25}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
 
 func TestTypicalIgnoresGhostsAndReflections(t *testing.T) {
-	list := slices.Concat([]Particle{{Intensity: 1e6}}, slices.Repeat([]Particle{{Intensity: 100}}, 50), slices.Repeat([]Particle{{Intensity: 2}}, 900))
+	list := slices.Concat([]Particle{{Intensity: 1e6}}, slices.Repeat([]Particle{{Intensity: 100}}, 50),
+		slices.Repeat([]Particle{{Intensity: 2}}, 900))
 	if got := Typical(list); got != 100 {
 		t.Errorf("got %g, want 100", got)
 	}

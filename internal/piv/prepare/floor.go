@@ -33,9 +33,11 @@ type survey struct {
 // findFloor measures the floor in tiles of about the given side, and interpolates.
 func findFloor(m Image, side int) floor {
 	nx, ny := max(1, (m.Width+side/2)/side), max(1, (m.Height+side/2)/side)
-	s := &survey{image: m, rest: m, levels: NewImage(nx, ny), across: splineTaps(nx, m.Width), down: splineTaps(ny, m.Height), darkest: slices.Min(m.Pixels)}
+	s := &survey{image: m, rest: m, levels: NewImage(nx, ny), across: splineTaps(nx, m.Width), down: splineTaps(ny, m.Height),
+		darkest: slices.Min(m.Pixels)}
 	noises := s.betweenParticles()
-	if _, s.sparse = s.spread(); s.sparse {
+	_, s.sparse = s.spread()
+	if s.sparse {
 		// Noise that neighbours share makes the darkest places too dark, and hides from the roughness.
 		s.raise(s.medians())
 		s.raise(s.medians())

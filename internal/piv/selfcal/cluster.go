@@ -79,7 +79,8 @@ func (s *search) regions() (regions [][]*sight) {
 }
 
 // triples visits the triples of peaks whose offsets lie in a box round a cluster's centre.
-func (s *search) triples(lines []*sight, third int, c cluster, reach float64, visit func(l *sight, t float64, second, p prepare.Peak, at [3]float64)) {
+func (s *search) triples(lines []*sight, third int, c cluster, reach float64,
+	visit func(l *sight, t float64, second, p prepare.Peak, at [3]float64)) {
 	for _, line := range lines {
 		s.alongTrail(line, c.beside, c.reach, func(second prepare.Peak, t, beside float64) {
 			if third == noCamera {

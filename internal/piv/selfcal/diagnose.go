@@ -15,14 +15,18 @@ type flip struct {
 }
 
 var flips = []flip{
-	{"upside down (the rows are reversed)", func(p, last prepare.Peak) prepare.Peak { return prepare.Peak{Column: p.Column, Row: last.Row - p.Row} }},
+	{"upside down (the rows are reversed)", func(p, last prepare.Peak) prepare.Peak {
+		return prepare.Peak{Column: p.Column, Row: last.Row - p.Row}
+	}},
 	{"mirrored (the columns are reversed)", func(p, last prepare.Peak) prepare.Peak {
 		return prepare.Peak{Column: last.Column - p.Column, Row: p.Row}
 	}},
 	{"turned by 180 degrees", func(p, last prepare.Peak) prepare.Peak {
 		return prepare.Peak{Column: last.Column - p.Column, Row: last.Row - p.Row}
 	}},
-	{"transposed (columns and rows are swapped)", func(p, _ prepare.Peak) prepare.Peak { return prepare.Peak{Column: p.Row, Row: p.Column} }},
+	{"transposed (columns and rows are swapped)", func(p, _ prepare.Peak) prepare.Peak {
+		return prepare.Peak{Column: p.Row, Row: p.Column}
+	}},
 }
 
 // sureEvidence is asked of a diagnosis, which is the best of many trials.
@@ -57,7 +61,8 @@ func (rig Rig) Diagnose(frames []Frame) string {
 	}
 	switch {
 	case causes != nil:
-		return "against the calibration, " + strings.Join(causes, ", or ") + ": flip the images back, or calibrate on images that are flipped alike"
+		return "against the calibration, " + strings.Join(causes, ", or ") +
+			": flip the images back, or calibrate on images that are flipped alike"
 	case odd != noCamera:
 		return fmt.Sprintf("camera %d does not see the particles that the others agree on: "+
 			"check that it has its own calibration and the same frames, and that it has not moved by more than about 4 pixels", odd+1)

@@ -94,7 +94,8 @@ func (o Outputs) checkDistinct(frames []int, others, inputs []string) error {
 			}
 			place := formats.Place(frameName(pattern, frame))
 			if taken[place] {
-				return usage.Errorf("the output %s is also an input or another output: give it a name of its own", frameName(pattern, frame))
+				return usage.Errorf("the output %s is also an input or another output: give it a name of its own",
+					frameName(pattern, frame))
 			}
 			taken[place] = true
 		}

@@ -27,12 +27,13 @@ func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *workers.
 	var surveyed bool
 	for c := range truth.Cameras {
 		m, width, height := truth.Camera(c)
-		cameras = append(cameras, piv.Camera{Camera: m, Width: width, Height: height, Frames: 4, Read: func(frame int) (prepare.Image, error) {
-			if surveyed && lost(frame) {
-				return prepare.Image{}, errors.New("the disk is gone")
-			}
-			return truth.Image(c, frame, truth.Series(frame + 1)[frame]), nil
-		}})
+		cameras = append(cameras, piv.Camera{Camera: m, Width: width, Height: height, Frames: 4,
+			Read: func(frame int) (prepare.Image, error) {
+				if surveyed && lost(frame) {
+					return prepare.Image{}, errors.New("the disk is gone")
+				}
+				return truth.Image(c, frame, truth.Series(frame + 1)[frame]), nil
+			}})
 	}
 	options := piv.Defaults()
 	options.Background = "smooth"
@@ -50,14 +51,16 @@ func newJob(t *testing.T, dir string, lost func(frame int) bool) (Job, *workers.
 func TestAFailureKeepsTheFinishedFrames(t *testing.T) {
 	dir := t.TempDir()
 	job, p := newJob(t, dir, func(frame int) bool { return frame == 2 })
-	if _, err := job.Run(t.Context(), p); err == nil || !strings.Contains(err.Error(), "camera 1, frame 2: the disk is gone") || !strings.Contains(err.Error(), "--frames 2:4") {
+	if _, err := job.Run(t.Context(), p); err == nil || !strings.Contains(err.Error(), "camera 1, frame 2: the disk is gone") ||
+		!strings.Contains(err.Error(), "--frames 2:4") {
 		t.Errorf("got %v", err)
 	}
 	if files, _ := os.ReadDir(dir); len(files) != 2 || files[0].Name() != "p.partial.csv" || files[1].Name() != "v.partial.npy" {
 		t.Fatalf("the folder holds %v", files)
 	}
 	kept, err := particles.Read(filepath.Join(dir, "p.partial.csv"))
-	if s := particles.Match(kept, slices.Concat(truth.Series(1)[0], truth.Series(2)[1]), 1); err != nil || s.Found < 0.9 || s.Ghosts > 0.05 {
+	if s := particles.Match(kept, slices.Concat(truth.Series(1)[0], truth.Series(2)[1]), 1); err != nil || s.Found < 0.9 ||
+		s.Ghosts > 0.05 {
 		t.Errorf("the kept particles score %+v, %v", s, err)
 	}
 }
@@ -74,7 +77,8 @@ func TestAResumedRunDoesOnlyTheFramesThatAreLeft(t *testing.T) {
 			t.Fatal(err)
 		}
 		job, p := newJob(t, dir, lost)
-		job.Inputs, job.Checkpoint, job.Resume, job.Note = []string{input + ":/name"}, checkpoint.Folder(filepath.Join(dir, "saved")), resume, func(string) {}
+		job.Inputs, job.Checkpoint, job.Resume, job.Note = []string{input + ":/name"}, checkpoint.Folder(filepath.Join(dir, "saved")),
+			resume, func(string) {}
 		return job.Run(t.Context(), p)
 	}
 	done := func(frame int) bool { return frame < 2 }
@@ -155,7 +159,9 @@ func TestVelocitiesAreTheSameResumedAndOnTwoDevices(t *testing.T) {
 		t.Errorf("double frames give %q, %v", got, err)
 	}
 	dir := t.TempDir()
-	if _, err := run(dir, func(frame int) bool { return frame == 2 }, 1, func(*Job) {}); err == nil || !strings.Contains(err.Error(), "v.partial.csv") {
+	if _, err := run(dir, func(frame int) bool {
+		return frame == 2
+	}, 1, func(*Job) {}); err == nil || !strings.Contains(err.Error(), "v.partial.csv") {
 		t.Fatalf("got %v", err)
 	}
 	if _, err := run(dir, never, 1, func(j *Job) { j.Resume, j.Correlation.Window = true, 16 }); err == nil {

@@ -42,9 +42,11 @@ func writePreview(name string, frame int, v *grid.Volume) error {
 	step := (max(size[0], size[1], size[2]) + 1023) / 1024
 	nx, ny, nz := (size[0]+step-1)/step, (size[1]+step-1)/step, (size[2]+step-1)/step
 	blank := func(width, height int, label, note string) report.Panel {
-		return report.Panel{Image: report.Image{Width: width, Height: height, Pixels: make([]float32, width*height)}, Label: label, Note: note}
+		return report.Panel{Image: report.Image{Width: width, Height: height, Pixels: make([]float32, width*height)}, Label: label,
+			Note: note}
 	}
-	front, side, top := blank(nx, ny, "along z", "x right, y up"), blank(nz, ny, "along x", "z right, y up"), blank(nx, nz, "along y", "x right, z down")
+	front, side, top := blank(nx, ny, "along z", "x right, y up"), blank(nz, ny, "along x", "z right, y up"),
+		blank(nx, nz, "along y", "x right, z down")
 	for line := range v.NZ * v.NY {
 		y, z := line%v.NY/step, line/v.NY/step
 		v.Line(line%v.NY, line/v.NY, func(x, j int) {

@@ -71,7 +71,8 @@ func (s *Setup) fit(c *piv.Camera, keys cameraKeys) (_ Calibration, err error) {
 		s.warn("the volume reaches far beyond the calibration points, where the polynomial is a guess: calibrate over the whole volume")
 	}
 	if slices.ContainsFunc(marks, func(m camera.Mark) bool {
-		return m.Column >= 1.25*float64(c.Width) && m.Column < float64(c.Height) || m.Row >= 1.25*float64(c.Height) && m.Row < float64(c.Width)
+		return m.Column >= 1.25*float64(c.Width) && m.Column < float64(c.Height) || m.Row >= 1.25*float64(c.Height) &&
+			m.Row < float64(c.Width)
 	}) {
 		s.warn(fmt.Sprintf("points in %s lie outside the image of %d columns and %d rows: check that the column comes before the row",
 			name, c.Width, c.Height))

@@ -54,7 +54,8 @@ func openRecording(specs []string, double string, warn func(string)) (*recording
 		case err != nil:
 			return nil, err
 		case len(r.files) > 1 && (pages > 2 || pages == 2 && double == doubleStacked):
-			return nil, fmt.Errorf("%s holds %d images: give files of one frame or one double frame each, or one file with all the frames", file, pages)
+			return nil, fmt.Errorf("%s holds %d images: give files of one frame or one double frame each, or one file with all the frames",
+				file, pages)
 		case i > 0 && pages != r.pages:
 			return nil, fmt.Errorf("%s holds %d images, but %s holds %d: a camera's files must be alike", file, pages, r.files[0], r.pages)
 		case i > 0 && (width != r.width || height != r.height):
@@ -94,7 +95,8 @@ func measure(file string, warn func(string)) (pages, height, width int, err erro
 		shape = []int{1, shape[0], shape[1]}
 	}
 	if len(shape) != 3 || min(shape[1], shape[2]) < leastSide || shape[1]*shape[2] > maxPixels {
-		return 0, 0, 0, fmt.Errorf("%s is %v: a frame is a grey image, of at least 5 x 5 pixels and at most %d million", file, source.Info(), maxPixels/1_000_000)
+		return 0, 0, 0, fmt.Errorf("%s is %v: a frame is a grey image, of at least 5 x 5 pixels and at most %d million",
+			file, source.Info(), maxPixels/1_000_000)
 	}
 	return shape[0], shape[1], shape[2], nil
 }
@@ -130,7 +132,8 @@ func (r *recording) readPage(file string, page, top int) (prepare.Image, error) 
 		return m, err
 	}
 	if i := slices.IndexFunc(m.Pixels, func(v float32) bool { return !(math.Abs(float64(v)) <= maxValue) }); i >= 0 {
-		return m, fmt.Errorf("%s has %v in column %d, row %d: replace such values by 0, and mask them", file, m.Pixels[i], i%r.width, top+i/r.width)
+		return m, fmt.Errorf("%s has %v in column %d, row %d: replace such values by 0, and mask them",
+			file, m.Pixels[i], i%r.width, top+i/r.width)
 	}
 	return m, nil
 }
@@ -141,7 +144,8 @@ func (r *recording) readMask(file string) (prepare.Image, error) {
 		return prepare.Image{}, err
 	}
 	if pages != 1 || width != r.width || height != r.height {
-		return prepare.Image{}, fmt.Errorf("the mask %s is %d x %d x %d: it must be one image of the frames' %d rows and %d columns", file, pages, height, width, r.height, r.width)
+		return prepare.Image{}, fmt.Errorf("the mask %s is %d x %d x %d: it must be one image of the frames' %d rows and %d columns",
+			file, pages, height, width, r.height, r.width)
 	}
 	return r.readPage(file, 0, 0)
 }
@@ -176,10 +180,12 @@ func checkTogether(all []*recording) error {
 	for c, r := range all {
 		missing := firstMissing(all[0], r, 1, c+1)
 		if r.frames != all[0].frames {
-			return fmt.Errorf("the cameras have unequal numbers of frames: camera 1 has %d, and camera %d has %d%s; every camera needs every frame", all[0].frames, c+1, r.frames, missing)
+			return fmt.Errorf("the cameras have unequal numbers of frames: camera 1 has %d, and camera %d has %d%s; "+
+				"every camera needs every frame", all[0].frames, c+1, r.frames, missing)
 		}
 		if missing != "" {
-			return fmt.Errorf("the frames of cameras 1 and %d do not pair up%s; restore it, or list the files that belong together", c+1, missing)
+			return fmt.Errorf("the frames of cameras 1 and %d do not pair up%s; restore it, or list the files that belong together",
+				c+1, missing)
 		}
 	}
 	return nil

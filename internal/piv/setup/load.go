@@ -77,7 +77,8 @@ func (s *Setup) load(f *file) error {
 
 // warn records a warning about the camera that is being added.
 func (s *Setup) warn(message string) {
-	if message = fmt.Sprintf("camera %d: %s", len(s.Cameras)+1, message); !slices.Contains(s.Warnings, message) {
+	message = fmt.Sprintf("camera %d: %s", len(s.Cameras)+1, message)
+	if !slices.Contains(s.Warnings, message) {
 		s.Warnings = append(s.Warnings, message)
 	}
 }
@@ -108,7 +109,8 @@ func (s *Setup) addCamera(keys cameraKeys) (*recording, error) {
 func (s *Setup) facing(m camera.Pinhole) (camera.Camera, error) {
 	m = m.Facing(s.Grid.Center())
 	if u, v, _ := camera.Project(m, s.Grid.Center()); math.IsNaN(u+v) || math.IsInf(u+v, 0) {
-		return nil, errors.New("its matrix does not see the volume's centre, where its last row gives 0: for parallel lines of sight, that row is [0, 0, 0, 1]")
+		return nil, errors.New("its matrix does not see the volume's centre, where its last row gives 0: " +
+			"for parallel lines of sight, that row is [0, 0, 0, 1]")
 	}
 	return m, nil
 }

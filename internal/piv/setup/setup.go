@@ -189,7 +189,8 @@ func (f *file) grid() (g grid.Grid, warning string, err error) {
 	corner := g.Max()
 	for axis := range corner {
 		if math.Abs(corner[axis]-f.max[axis]) > 0.01*f.spacing {
-			warning = fmt.Sprintf("the spacing does not divide the volume, so max becomes [%.6g, %.6g, %.6g]", corner[0], corner[1], corner[2])
+			warning = fmt.Sprintf("the spacing does not divide the volume, so max becomes [%.6g, %.6g, %.6g]",
+				corner[0], corner[1], corner[2])
 		}
 	}
 	return g, warning, nil

@@ -34,7 +34,8 @@ func TestMatricesAndFramesInEveryForm(t *testing.T) {
 	dir := t.TempDir()
 	pages := array.New(2, 6, 7)
 	pages.Data[42+8] = math.NaN()
-	for name, a := range map[string]*array.Array{"a2.npy": array.New(6, 7), "a10.npy": array.New(6, 7), "pages.npy": pages, "p.csv": {Shape: []int{3, 4}, Data: []float64{2, 0, 1, 3, 0, -2, 0, 4, 0, 0, 0, 1}}} {
+	for name, a := range map[string]*array.Array{"a2.npy": array.New(6, 7), "a10.npy": array.New(6, 7), "pages.npy": pages,
+		"p.csv": {Shape: []int{3, 4}, Data: []float64{2, 0, 1, 3, 0, -2, 0, 4, 0, 0, 0, 1}}} {
 		if err := formats.Write(filepath.Join(dir, name), a); err != nil {
 			t.Fatal(err)
 		}
@@ -96,7 +97,8 @@ func TestFindsMyPTVsParticles(t *testing.T) {
 			t.Fatal(err)
 		}
 		f, err := e.Reconstruct(t.Context(), backendtest.Open(t, "go", false), 0, func(float64) {})
-		if score := particles.Match(f.Particles[:min(100, len(f.Particles))], truth, 1); err != nil || score.True != 23 || score.Matched < 21 {
+		if score := particles.Match(f.Particles[:min(100, len(f.Particles))], truth, 1); err != nil || score.True != 23 ||
+			score.Matched < 21 {
 			t.Errorf("%s: %+v, %v", images, score, err)
 		}
 	}
@@ -205,7 +207,8 @@ func TestPoorFitsGetAdviceThatHelps(t *testing.T) {
 func TestSelfCalibratesOpenPTVsCavity(t *testing.T) {
 	content := "volume: {min: [-25, -10, 0], max: [25, 40, 20], spacing: 0.2}\ncameras:\n"
 	for c := 1; c <= 4; c++ {
-		content += fmt.Sprintf("  - images: %[1]s/img/cam%[2]d.*\n    calibration: %[1]s/cal/cam%[2]d.tif.ori\n", testenv.Shared(t, "data/openptv"), c)
+		content += fmt.Sprintf("  - images: %[1]s/img/cam%[2]d.*\n    calibration: %[1]s/cal/cam%[2]d.tif.ori\n",
+			testenv.Shared(t, "data/openptv"), c)
 	}
 	s, err := load(t, t.TempDir(), content)
 	if err != nil {

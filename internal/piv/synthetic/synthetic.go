@@ -139,7 +139,8 @@ func (e Experiment) disturbed(calibrated camera.Camera, c, frame int) camera.Cam
 	const steady, shaking = 1 << 62, 1 << 63 // apart from the streams of the noise
 	sin, cos := math.Sincos(2 * math.Pi * rand.New(rand.NewPCG(e.Seed, steady+uint64(c))).Float64())
 	random := rand.New(rand.NewPCG(e.Seed, shaking+uint64(frame*e.Cameras+c)))
-	return camera.Shifted(calibrated, e.CameraError*cos+e.Vibration*random.NormFloat64(), e.CameraError*sin+e.Vibration*random.NormFloat64())
+	return camera.Shifted(calibrated, e.CameraError*cos+e.Vibration*random.NormFloat64(),
+		e.CameraError*sin+e.Vibration*random.NormFloat64())
 }
 
 // Render draws each particle as a Gaussian spot of the given standard deviation, in pixels.
@@ -162,7 +163,8 @@ func (e Experiment) Slice(list []particles.Particle, z int, to []float32) {
 			break
 		}
 		x, y, slice := e.Grid.Index(p.Position)
-		addSpot(prepare.Image{Width: e.Grid.Size[0], Height: e.Grid.Size[1], Pixels: to}, x, y, e.Sigma, p.Intensity*normal(slice-float64(z), e.Sigma))
+		addSpot(prepare.Image{Width: e.Grid.Size[0], Height: e.Grid.Size[1], Pixels: to}, x, y, e.Sigma,
+			p.Intensity*normal(slice-float64(z), e.Sigma))
 	}
 }
 

@@ -33,7 +33,9 @@ func (e Experiment) Write(ctx context.Context, path string, frames int, volume b
 		return usage.Errorf("-o %s: the experiment is a folder; give a name without an ending", path)
 	}
 	old, _ := os.ReadFile(filepath.Join(path, "setup.yaml"))
-	folder, err := atomicfile.CreateFolder(path, func(name string) bool { return bytes.HasPrefix(old, []byte(heading)) && ownName.MatchString(name) })
+	folder, err := atomicfile.CreateFolder(path, func(name string) bool {
+		return bytes.HasPrefix(old, []byte(heading)) && ownName.MatchString(name)
+	})
 	if err != nil {
 		return err
 	}
@@ -82,7 +84,8 @@ func (e Experiment) calibrationFiles() map[string][]byte {
 		setup = fmt.Appendf(setup, "  - images: cam%[1]d_*.tif\n    points: cam%[1]d.txt\n", c+1)
 	}
 	lo, hi := e.Grid.Min, e.Grid.Max()
-	files["setup.yaml"] = fmt.Appendf(setup, "volume: {min: [%g, %g, %g], max: [%g, %g, %g], spacing: %g}\n", lo[0], lo[1], lo[2], hi[0], hi[1], hi[2], e.Grid.Spacing)
+	files["setup.yaml"] = fmt.Appendf(setup, "volume: {min: [%g, %g, %g], max: [%g, %g, %g], spacing: %g}\n",
+		lo[0], lo[1], lo[2], hi[0], hi[1], hi[2], e.Grid.Spacing)
 	return files
 }
 

@@ -121,7 +121,9 @@ func Read(path string) ([]Vector, error) {
 	}
 	var columns []int
 	for name := range strings.SplitSeq(strings.TrimSpace(Header), ",") {
-		columns = append(columns, slices.IndexFunc(table.Header, func(n string) bool { return strings.EqualFold(strings.TrimSpace(n), name) }))
+		columns = append(columns, slices.IndexFunc(table.Header, func(n string) bool {
+			return strings.EqualFold(strings.TrimSpace(n), name)
+		}))
 	}
 	frame, valid := columns[0], columns[7]
 	if slices.Min(columns[1:7]) < 0 {

@@ -45,7 +45,8 @@ func brightVoxels(e Exposure) []backend.Probe {
 		for y := range v.NY {
 			v.Line(y, z, func(x, j int) {
 				if above := v.Values[j]/typical - faintest; above > 0 {
-					found[z] = append(found[z], backend.Probe{X: float32(x), Y: float32(y), Z: float32(z), Weight: above / (1 + above/brightest)})
+					found[z] = append(found[z], backend.Probe{X: float32(x), Y: float32(y), Z: float32(z),
+						Weight: above / (1 + above/brightest)})
 				}
 			})
 		}

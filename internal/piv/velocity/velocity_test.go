@@ -43,7 +43,8 @@ func expose(t *testing.T, e synthetic.Experiment, list []particles.Particle) vel
 	return velocity.Exposure{Volume: v, Particles: list, Sigma: e.Sigma}
 }
 
-func measure(t *testing.T, layout string, e synthetic.Experiment, first, second []particles.Particle, o velocity.Options, time float64) *velocity.Field {
+func measure(t *testing.T, layout string, e synthetic.Experiment, first, second []particles.Particle, o velocity.Options,
+	time float64) *velocity.Field {
 	t.Helper()
 	f, err := velocity.Measure(t.Context(), backendtest.Open(t, layout, false), expose(t, e, first), expose(t, e, second), o, time)
 	if err != nil {
@@ -108,7 +109,8 @@ func TestFollowsAThirdOfAWindow(t *testing.T) {
 		e := synthetic.Standard(c.size[0], c.size[1], c.size[2], c.density)
 		list := e.Series(1)[0]
 		inside := slices.DeleteFunc(moved(list, c.by), func(p particles.Particle) bool {
-			return math.Abs(p.Position[0]) > -e.Grid.Min[0] || math.Abs(p.Position[1]) > -e.Grid.Min[1] || math.Abs(p.Position[2]) > -e.Grid.Min[2]
+			return math.Abs(p.Position[0]) > -e.Grid.Min[0] || math.Abs(p.Position[1]) > -e.Grid.Min[1] ||
+				math.Abs(p.Position[2]) > -e.Grid.Min[2]
 		})
 		f := measure(t, "go", e, list, inside, window(c.window, 0.5), 1)
 		if got := miss(f, func(camera.Point) camera.Point { return c.by }); !(got < 0.06) || f.CountValid() < f.Nodes()*9/10 {
@@ -151,7 +153,8 @@ func TestBackendsAgree(t *testing.T) {
 
 // rotation turns about (1, 2, 3), and so has the vorticity (2, 4, 6). One of its vectors is invalid and wild.
 func rotation() *velocity.Field {
-	f := &velocity.Field{Frame: 7, Lattice: velocity.Lattice{Size: [3]int{6, 5, 5}, Origin: [3]float64{-1, 2, 0}, Step: [3]float64{0.5, 0.25, 2}}}
+	f := &velocity.Field{Frame: 7, Lattice: velocity.Lattice{Size: [3]int{6, 5, 5}, Origin: [3]float64{-1, 2, 0},
+		Step: [3]float64{0.5, 0.25, 2}}}
 	for node := range f.Nodes() {
 		v := camera.Cross(camera.Point{1, 2, 3}, f.Place(node))
 		f.Vectors, f.Valid = append(f.Vectors, [3]float32{float32(v[0]), float32(v[1]), float32(v[2])}), append(f.Valid, true)
@@ -201,7 +204,8 @@ func TestAFieldSurvivesATableAndIsDrawn(t *testing.T) {
 	}
 	slices.Reverse(vectors)
 	got, err := velocity.Gather(vectors)
-	if err != nil || got.Frame != 7 || got.Lattice != f.Lattice || !slices.Equal(got.Vectors, f.Vectors) || !slices.Equal(got.Valid, f.Valid) {
+	if err != nil || got.Frame != 7 || got.Lattice != f.Lattice || !slices.Equal(got.Vectors, f.Vectors) ||
+		!slices.Equal(got.Valid, f.Valid) {
 		t.Errorf("read %v, %v", got, err)
 	}
 	file.Reset()

@@ -145,7 +145,8 @@ func (b *buckets) touched(pixel int) bool {
 		for dx := range b.share {
 			k := pixel + dy*b.stride + dx
 			for _, phase := range b.phase[b.start[k]:b.start[k+1]] {
-				if sum += b.share[last-dx][phase[0]] * b.share[last-dy][phase[1]]; sum >= leastWeight {
+				sum += b.share[last-dx][phase[0]] * b.share[last-dy][phase[1]]
+				if sum >= leastWeight {
 					return true
 				}
 			}

@@ -48,7 +48,8 @@ const (
 
 // Prune returns the voxels that at least the given number of cameras see, and
 // for which the product of their images along the lines of sight is at least 1.
-func Prune(ctx context.Context, be backend.Sighted, g grid.Grid, views []View, images []backend.SightImage, cameras int) (*grid.Set, error) {
+func Prune(ctx context.Context, be backend.Sighted, g grid.Grid, views []View, images []backend.SightImage, cameras int) (*grid.Set,
+	error) {
 	sight, err := be.NewSight(images)
 	if err != nil {
 		return nil, err

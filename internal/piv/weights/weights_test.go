@@ -14,7 +14,8 @@ import (
 // An image whose pixels hold their own column, or row, shows where a voxel's weights have their centre.
 func TestWeightsCentreOnTheProjection(t *testing.T) {
 	g := grid.Grid{Min: [3]float64{1, 2, 3}, Spacing: 0.5, Size: [3]int{37, 35, 9}}
-	view := View{Camera: camera.Pinhole{{2.9, 0.4, 1.5, 20}, {0.3, -1.5, 0.6, 50}, {0.002, 0.001, -0.004, 1}}, Origin: [2]float64{10, 15}, Scale: [2]float64{2, 1}, Width: 60, Height: 60}
+	view := View{Camera: camera.Pinhole{{2.9, 0.4, 1.5, 20}, {0.3, -1.5, 0.6, 50}, {0.002, 0.001, -0.004, 1}}, Origin: [2]float64{10, 15},
+		Scale: [2]float64{2, 1}, Width: 60, Height: 60}
 	images := []backend.SightImage{{Width: 60, Height: 60}, {Width: 60, Height: 60}}
 	for i := range 60 * 60 {
 		images[0].Pixels, images[1].Pixels = append(images[0].Pixels, float32(i%60)), append(images[1].Pixels, float32(i/60))
@@ -46,8 +47,10 @@ func TestWeightsCentreOnTheProjection(t *testing.T) {
 					return
 				}
 				u, v, _ := camera.Project(view.Camera, g.World(float64(x), 17, float64(z)))
-				if math.Abs(sums[j][0]-1) > 1e-9 || math.Hypot(centres[j][0]-(u-10)/2, centres[j][1]-(v-15)) > 0.05 { // a blob is cut off at 2.5 standard deviations
-					t.Fatalf("%s: voxel %d, 17, %d has the weight %g at %v; want 1 at %g, %g", name, x, z, sums[j][0], centres[j], (u-10)/2, v-15)
+				// A blob is cut off at 2.5 standard deviations.
+				if math.Abs(sums[j][0]-1) > 1e-9 || math.Hypot(centres[j][0]-(u-10)/2, centres[j][1]-(v-15)) > 0.05 {
+					t.Fatalf("%s: voxel %d, 17, %d has the weight %g at %v; want 1 at %g, %g",
+						name, x, z, sums[j][0], centres[j], (u-10)/2, v-15)
 				}
 			})
 		}

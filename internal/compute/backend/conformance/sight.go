@@ -24,7 +24,8 @@ func linesOfSight(c *Check, lines, length int) {
 	images := []backend.SightImage{{Width: 13, Height: 11}, {Width: 7, Height: 17}, {Width: 12, Height: 12}}
 	for k := range images {
 		for i, v := range c.Numbers(images[k].Width*images[k].Height, -1.5, 3) {
-			if v = max(v, 0); i%29 == 0 {
+			v = max(v, 0)
+			if i%29 == 0 {
 				v = float64(backend.Unseen)
 			}
 			images[k].Pixels = append(images[k].Pixels, float32(v))
@@ -36,7 +37,8 @@ func linesOfSight(c *Check, lines, length int) {
 		for k, scale := range [...]float64{9, 4 / n, 2 / n / n, -1 / n / n / n, 11, -3 / n, 1 / n / n, 2 / n / n / n, 0, 0.3 / n} {
 			tracks[i][k] = float32(scale * c.Random.Float64())
 		}
-		if tracks[i][8] = 1; i%17 == 5 { // the same line, behind the camera
+		tracks[i][8] = 1
+		if i%17 == 5 { // the same line, behind the camera
 			for k := range tracks[i] {
 				tracks[i][k] *= -1
 			}
@@ -94,7 +96,8 @@ func randomVoxels(c *Check, nz, ny, nx int) (*backend.VoxelSet, map[[3]int]int) 
 	numbers := map[[3]int]int{}
 	for at := len(set.Bits) - 1; at >= 0; at-- {
 		x0 := 32 * (at % set.Words)
-		set.Bits[at], set.First[at] = (c.Random.Uint32()|c.Random.Uint32()|uint32(1-at%2))&(^uint32(0)>>(32-min(32, nx-x0))), int32(set.Count)
+		set.Bits[at], set.First[at] = (c.Random.Uint32()|c.Random.Uint32()|uint32(1-at%2))&(^uint32(0)>>(32-min(32, nx-x0))),
+			int32(set.Count)
 		for rest := set.Bits[at]; rest != 0; rest, set.Count = rest&(rest-1), set.Count+1 {
 			numbers[[3]int{x0 + bits.TrailingZeros32(rest), at / set.Words % ny, at / set.Words / ny}] = set.Count
 		}
