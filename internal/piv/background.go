@@ -62,10 +62,12 @@ func (e *Experiment) spareResting(shared []prepare.Image, sighted *Experiment) e
 		}
 		peaks, typical := staying[c].Peaks(leastSupport*staying[c].Height), staying[c]
 		for i, support := range sighted.resting(staying, c, peaks) {
-			// A reflection that happens to be supported keeps what no particle could explain.
-			const brighter, reach = 4, 3.5 // than in the faintest other camera; standard deviations
-			if support >= leastSupport {
-				e.plans[c].Spare(peaks[i], reach*typical.Sigma+0.5, brighter*float32(support)*typical.Height)
+			// A reflection may happen to be supported. It loses only what a particle could explain, and nothing if it is far brighter.
+			const brighter, farBrighter = 4, 10 // than in the faintest other camera
+			const reach = 3.5                   // standard deviations
+			own, _ := typical.At(peaks[i].Column, peaks[i].Row)
+			if supported := float32(support) * typical.Height; support >= leastSupport && own < farBrighter*supported {
+				e.plans[c].Spare(peaks[i], reach*typical.Sigma+0.5, brighter*supported)
 			}
 		}
 		return nil
