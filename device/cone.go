@@ -70,7 +70,7 @@ func (c *cone) add(forward bool, of backend.Entries, in, sum *vector) {
 			return
 		}
 		if !forward {
-			p.moveRays("conePackRays", in, c.Fine.Columns, p.Rows.Count+2*c.Pad)
+			p.moveRays("conePackRays", in, c.Fine.Columns, p.Rows.Count+2*c.Pad, b.takesTiles() && !c.Fine.Joseph)
 		}
 		for _, p.strip = range c.Strips() {
 			if forward {
@@ -144,20 +144,20 @@ func (p *conePass) moveCells(name string, x *vector, length int) {
 }
 
 // moveRays transposes the piece, each of whose views has the given lines and length.
-func (p *conePass) moveRays(name string, y *vector, lines, length int) {
+func (p *conePass) moveRays(name string, y *vector, lines, length int, more ...any) {
 	view := p.block.RaysPerView()
-	p.move(name, y, p.FirstView*view, (p.FirstView+p.Views)*view, lines*parts(length, coneHigh)*p.Views, 1)
+	p.move(name, y, p.FirstView*view, (p.FirstView+p.Views)*view, lines*parts(length, coneHigh)*p.Views, 1, more...)
 }
 
 // move runs a transpose on each buffer of v that has some of the elements [first, end).
-func (p *conePass) move(name string, v *vector, first, end, items, wide int) {
+func (p *conePass) move(name string, v *vector, first, end, items, wide int, more ...any) {
 	k, form := p.b.kernel(source{"cone.cl", "cone_pack.cl"}, name), int(p.of)
 	if p.block.Smear {
 		form = smearedForm
 	}
 	for _, s := range p.b.spans(v) {
 		if s.from < end && s.to > first {
-			args := p.args(0, items, s.buffer, int64(s.from), int64(s.to), form)
+			args := append(p.args(0, items, s.buffer, int64(s.from), int64(s.to), form), more...)
 			p.b.launchInGroups(k, items, min(usualGroup, p.b.groupLimit(k)), int64(items*wide*coneHigh*transposeFor), args...)
 		}
 	}

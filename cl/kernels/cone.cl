@@ -63,6 +63,9 @@ typedef struct {
 #define LEVEL_RISE ((real)1e-30f)
 #define HALF ((real)0.5f)
 
+// coarse rounds the rows' rest, so that the heights of the rows near the source are exact.
+ALWAYS_INLINE real coarse(real rest) { return (rest + 24) - 24; }
+
 #if SQUARED
 #define FORM(weight) ((weight) * (weight))
 #else

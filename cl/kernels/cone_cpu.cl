@@ -14,12 +14,18 @@
 
 #define TO_REALS PASTE(convert_, PASTE(REAL, 8))
 
+#if DOUBLE
+#define LOW_BITS(v) convert_int8(as_long8(v))
+#else
+#define LOW_BITS as_int8
+#endif
+
 typedef union { real one[MOST_TERMS]; real8 eight[MOST_TERMS / 8]; } Reals;
 typedef union { int one[MOST_TERMS]; int8 eight[MOST_TERMS / 8]; } Integers;
 
 typedef struct {
   Integers line, other;
-  Reals step, pitch, weight, extra;
+  Reals step, pitch, weight, extra, top, extent;
   real least, most; // of the pitches
   int count;
 } List;
@@ -64,32 +70,35 @@ ALWAYS_INLINE int2 scaled(const Sweep *w, real low, real high, real least, real 
   return (int2)(max(from + w->to.whole, 0), min(to + w->to.whole, w->to.count));
 }
 
-// tap returns the weights of one row for each of 8 cells, and moves on to the next.
-ALWAYS_INLINE real8 tap(Kind kind, const List *l, int i, real8 height, real8 *row) {
-  real8 weight = l->weight.one[i];
-  if (kind == TENTS_BACK) { // row is how far it passes above the cell, times the weight
-    *row += l->extra.one[i];
-    weight -= fabs(*row);
-    weight = GREATER(weight, (real8)0);
-  } else {
-    *row += 1;
-    real8 inside = HALF - fabs(*row * l->pitch.one[i] - height);
-    inside /= fabs(*row) * l->extra.one[i] + LEVEL_RISE;
-    weight += LESSER(inside, weight);
-    weight = GREATER(weight, (real8)0);
+// sumTents returns the sum of a term's rows at 8 cells. above is how far the row before the first passes above each, times the weight.
+ALWAYS_INLINE real8 sumTents(__global const real *at, int8 index, int taps, real8 above, real8 weight, real8 step) {
+  real8 sum = -0.0f;
+  for (int k = 0; k < taps; k++) {
+    above += step;
+    real8 share = weight - fabs(above);
+    share = GREATER(share, (real8)0);
+    sum += FORM(share) * pick(vload8(0, at + k), index);
   }
-  return FORM(weight);
+  return sum;
+}
+
+// overlap returns how much of a chord's extent along z lies within a cell, given where its top is.
+ALWAYS_INLINE real8 overlap(real8 extent, real8 overFloor, real8 underCeiling) {
+  real8 inside = within(extent + underCeiling, LESSER(extent, overFloor));
+  return FORM(inside);
 }
 
 // sumWindows returns the sum of a list's terms at 8 heights.
 ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 height, int taps) {
   const bool back = kind == CHORDS_BACK || kind == TENTS_BACK;
-  real8 start = back ? height - w->reach : height;
+  const real8 start = height - (kind == CHORDS_BACK ? HALF : back);
   Integers window;
-  Reals rest;
+  Reals rest, rows;
   for (int i = 0; 8 * i < l->count; i++) {
     real8 first = (l->step.eight[i] * start.s0 + (w->fromRest - WINDOW_MARGIN - HALF) + ROUNDER) - ROUNDER;
-    rest.eight[i] = w->fromRest - first;
+    rest.eight[i] = (kind == CHORDS_FORWARD ? w->fromRest - HALF : w->fromRest) - first;
+    if (kind == CHORDS_BACK)
+      rows.eight[i] = (coarse(w->fromRest) - 1) - first;
     // Far beyond its line, a window lies in the pad.
     int8 index = convert_int8(first) + (w->from.whole + back);
     window.eight[i] = l->line.eight[i] + min(max(index, (int8)(-w->pad)), (int8)(w->from.count));
@@ -102,15 +111,24 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
     real8 place = start * l->step.one[i] + rest.one[i];
     int8 index = convert_int8(place);
     real8 whole = TO_REALS(index), weight = l->weight.one[i], extra = l->extra.one[i];
-    if (kind == CHORDS_FORWARD) {
-      real8 upper = within(((place - whole) - HALF) * gain + extra, weight), lower = weight - upper;
-      a += FORM(lower) * pick(vload8(0, at), index);
-      b += FORM(upper) * pick(vload8(0, at + 1), index);
-    } else if (back) {
-      real8 row = kind == TENTS_BACK ? (whole - place) * extra - weight : whole - rest.one[i];
-      a += tap(kind, l, i, height, &row) * pick(vload8(0, at), index);
-      for (int k = 1; k < taps; k++)
-        b += tap(kind, l, i, height, &row) * pick(vload8(0, at + k), index);
+    if (kind == CHORDS_FORWARD) { // places count from the borders
+      real8 border = place + ROUNDER, upper = within((place - (border - ROUNDER)) * gain + extra, weight), lower = weight - upper;
+      a += FORM(lower) * pick(vload8(0, at), LOW_BITS(border));
+      b += FORM(upper) * pick(vload8(0, at + 1), LOW_BITS(border));
+    } else if (kind == CHORDS_BACK) {
+      real8 pitch = l->top.one[i], extent = l->extent.one[i], row = whole - rows.one[i], top = (whole - place) * pitch + pitch;
+      real8 room = 1 - top;
+      a += overlap(row * extent, top, room) * pick(vload8(0, at), index);
+      if (taps <= 2) { // the second row's chord lies wholly above the floor
+        extent += row * extent;
+        b += overlap(extent, extent, room - pitch) * pick(vload8(0, at + 1), index);
+      }
+      for (int k = 1; taps > 2 && k < taps; k++) {
+        row += 1, top += pitch;
+        b += overlap(row * extent, top, 1 - top) * pick(vload8(0, at + k), index);
+      }
+    } else if (kind == TENTS_BACK) {
+      a += sumTents(at, index, taps, (whole - place) * extra - weight, weight, extra);
     } else {
       __global const real *other = at + l->other.one[i];
       real8 upper = place - whole;
@@ -122,27 +140,58 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
   return a + b;
 }
 
+// sweepOutputs adds a list's terms to some outputs, of which there are at least density for each input.
+ALWAYS_INLINE void sweepOutputs(const Sweep *w, Kind kind, const List *l, int2 outputs, real density) {
+  const int lanes = (int)LESSER(WINDOW_SPAN * density, (real)7) + 1, taps = (int)(2 * w->reach / l->least) + 1;
+  const bool back = kind == CHORDS_BACK || kind == TENTS_BACK;
+  for (int i = outputs.x; i < outputs.y; i += lanes) {
+    real8 height = (RAMP + (real)(i - w->to.whole)) - w->toRest, sum;
+    if (back && taps <= 2)
+      sum = sumWindows(w, kind, l, height, 2);
+    else if (kind == TENTS_BACK && taps == 3)
+      sum = sumWindows(w, kind, l, height, 3);
+    else
+      sum = sumWindows(w, kind, l, height, taps);
+    vstore8(vload8(0, w->out + i) + (RAMP < (real)lanes ? sum : (real8)0), 0, w->out + i);
+  }
+}
+
+// sweepChords takes the rows below the source and those above it in turn. The top of a ray's chord is then at its
+// height times top, and its extent along z is its height times extent. That is negative for the other rows, which so
+// get no weight. A weight is the chord's overlap with the cell, since each ray has been divided by its rise.
+ALWAYS_INLINE void sweepChords(const Sweep *w, List *l, int2 cells) {
+  for (int side = -1; side <= 1; side += 2) {
+    for (int i = 0; 8 * i < l->count; i++) {
+      l->extent.eight[i] = l->extra.eight[i] * (real)side;
+      l->top.eight[i] = l->extent.eight[i] * HALF + l->pitch.eight[i];
+      l->step.eight[i] = 1 / l->top.eight[i];
+    }
+    int from = side < 0 ? cells.x : max(cells.x, w->to.whole - 1), to = side < 0 ? min(cells.y, w->to.whole + 2) : cells.y;
+    sweepOutputs(w, CHORDS_BACK, l, (int2)(from, to), l->least);
+  }
+  if (coarse(w->fromRest) != 0 || w->from.whole < 0 || w->from.whole >= w->from.count)
+    return;
+  // A level row has no extent. It takes one cell, or half of each on a border.
+  const bool onBorder = w->toRest == HALF;
+  real sum = 0;
+  for (int i = 0; i < l->count; i++)
+    sum += FORM(l->weight.one[i] * (onBorder ? HALF : 1)) * w->in[l->line.one[i] + w->from.whole];
+  for (int z = max(w->to.whole, 0); z < min(w->to.whole + 1 + onBorder, w->to.count); z++)
+    w->out[z] += sum;
+}
+
 // sweepList adds a list's terms to the line, and empties it.
 ALWAYS_INLINE void sweepList(const Sweep *sweep, Kind kind, List *l) {
   const Sweep w = *sweep; // a copy, which no store to the line can change
-  real low = -w.from.whole - w.fromRest, high = (w.from.count - 1 - w.from.whole) - w.fromRest, density = l->least;
-  int2 outputs = (int2)(0, w.to.count);
+  const real low = -w.from.whole - w.fromRest, high = (w.from.count - 1 - w.from.whole) - w.fromRest;
   if (kind <= TENTS_FORWARD)
-    density = 1 / l->most, outputs = scaled(&w, low - 1, high + 1, density, 1 / l->least);
-  else if (kind != SMEAR)
-    outputs = scaled(&w, low, high, l->least, l->most);
-  const int lanes = (int)LESSER(WINDOW_SPAN * density, (real)7) + 1, taps = (int)(2 * w.reach / l->least) + 1;
-  const bool back = kind == CHORDS_BACK || kind == TENTS_BACK;
-  for (int i = outputs.x; i < outputs.y; i += lanes) {
-    real8 height = (RAMP + (real)(i - w.to.whole)) - w.toRest, sum;
-    if (back && taps == 2)
-      sum = sumWindows(&w, kind, l, height, 2);
-    else if (back && taps == 3)
-      sum = sumWindows(&w, kind, l, height, 3);
-    else
-      sum = sumWindows(&w, kind, l, height, taps);
-    vstore8(vload8(0, w.out + i) + (RAMP < (real)lanes ? sum : (real8)0), 0, w.out + i);
-  }
+    sweepOutputs(&w, kind, l, scaled(&w, low - 1, high + 1, 1 / l->most, 1 / l->least), 1 / l->most);
+  else if (kind == SMEAR)
+    sweepOutputs(&w, kind, l, (int2)(0, w.to.count), l->least);
+  else if (kind == TENTS_BACK)
+    sweepOutputs(&w, kind, l, scaled(&w, low, high, l->least, l->most), l->least);
+  else
+    sweepChords(&w, l, scaled(&w, low, high, l->least, l->most));
   l->count = 0;
 }
 
@@ -177,13 +226,14 @@ ALWAYS_INLINE void addTerm(Sums *s, const Sweep *w, const Term *t) {
   List *l = s->lists + (forward ? 0 : (WINDOW_SPAN * t->pitch < 7) + (WINDOW_SPAN * t->pitch < 6));
   int n = l->count++;
   l->line.one[n] = t->line, l->other.one[n] = t->other - t->line;
-  l->step.one[n] = forward ? t->pitch : 1 / t->pitch, l->pitch.one[n] = t->pitch;
-  l->weight.one[n] = w->kind == CHORDS_BACK ? t->weight * HALF : t->weight;
-  l->extra.one[n] = w->kind == CHORDS_FORWARD ? t->weight * HALF
-                    : w->kind == CHORDS_BACK  ? t->rise
-                    : w->kind == TENTS_BACK   ? t->weight * t->pitch
-                                              : t->otherWeight;
-  l->least = n == 0 ? t->pitch : LESSER(t->pitch, l->least), l->most = n == 0 ? t->pitch : GREATER(t->pitch, l->most);
+  l->step.one[n] = forward || w->kind == CHORDS_BACK ? t->pitch : 1 / t->pitch, l->pitch.one[n] = t->pitch, l->weight.one[n] = t->weight;
+  const real extra = w->kind == CHORDS_FORWARD ? t->weight * HALF
+                     : w->kind == CHORDS_BACK  ? t->weight * t->rise
+                     : w->kind == TENTS_BACK   ? t->weight * t->pitch
+                                               : t->otherWeight;
+  const real sway = w->kind == CHORDS_BACK ? extra * HALF : 0, least = t->pitch - sway, most = t->pitch + sway;
+  l->extra.one[n] = extra;
+  l->least = n == 0 ? least : LESSER(least, l->least), l->most = n == 0 ? most : GREATER(most, l->most);
   if (l->count == MOST_TERMS)
     flush(w, l);
 }

@@ -61,16 +61,21 @@ __kernel void conePackCells(NATURAL(restrict)) { moveCells(false, p, m, sights, 
 __kernel void coneUnpackCells(NATURAL(restrict)) { moveCells(true, p, m, sights, cells, rays, from, to, natural, first, end, form); }
 
 // lengths returns those of HIGH of a column's rays within a plane, in a form. They lie step rows apart.
-ALWAYS_INLINE real8 lengths(const Piece *p, const Measures *m, __global const Column *c, int row, int step, int form) {
-  real8 height = ((real8)(0, 1, 2, 3, 4, 5, 6, 7) * (real)step + (real)(row - p->rows.whole)) - m->rowRest;
-  real8 up = height * (c->climb * (m->sliceSpacing / c->length)), length = c->length * sqrt(1 + up * up);
+// For overlaps, each ray but a level one is divided by how far it rises along a chord whose share is 1.
+ALWAYS_INLINE real8 lengths(const Piece *p, const Measures *m, __global const Column *c, int row, int step, int form, bool overlaps) {
+  real8 whole = (real8)(0, 1, 2, 3, 4, 5, 6, 7) * (real)step + (real)(row - p->rows.whole);
+  real8 up = (whole - m->rowRest) * (c->climb * (m->sliceSpacing / c->length)), length = c->length * sqrt(1 + up * up);
+  if (!GPU_LAYOUT && overlaps) {
+    real8 rise = fabs(whole - coarse(m->rowRest)) * c->rise;
+    length /= rise > 0 ? rise : (real8)1;
+  }
   return form == FORM_SQUARED ? length * length : length;
 }
 
 typedef union { real8 all; real one[HIGH]; } Numbers;
 
 // conePackRays copies the piece from the pixels. Each ray gets its pixel's value, times its own length.
-__kernel void conePackRays(NATURAL(restrict)) {
+__kernel void conePackRays(NATURAL(restrict), int overlaps) {
   const int n = from + get_global_id(0), columns = (uint)p.columns / (uint)p.partsAcross;
   if (n >= to)
     return;
@@ -80,7 +85,7 @@ __kernel void conePackRays(NATURAL(restrict)) {
   __global real *line = rays + rayLine(&p, block.z, block.x) + row;
   Numbers weights = {(real8)1};
   if (form != SMEARED)
-    weights.all = lengths(&p, &m, columnOf(&p, sights, block.z, block.x), row, 1, form);
+    weights.all = lengths(&p, &m, columnOf(&p, sights, block.z, block.x), row, 1, form, overlaps);
   UNROLLED(k, HIGH) {
     int nearest = min(max(row + k, 0), p.rows.count - 1), pixel = p.rows.first + nearest;
     long at = top + times(p.partsDown == 1 ? pixel : (uint)pixel / (uint)p.partsDown, columns);
@@ -103,7 +108,7 @@ __kernel void coneUnpackRays(NATURAL(restrict)) {
   for (int column = block.x * p.partsAcross; column < (block.x + 1) * p.partsAcross; column++) {
     __global const real *line = rays + rayLine(&p, block.z, column);
     for (int part = 0; part < down; part++) {
-      Numbers weights = {lengths(&p, &m, columnOf(&p, sights, block.z, column), row * down + part, down, form)};
+      Numbers weights = {lengths(&p, &m, columnOf(&p, sights, block.z, column), row * down + part, down, form, false)};
       UNROLLED(k, HIGH) sums.one[k] += weights.one[k] * line[min(row + k, rows - 1) * down + part];
     }
   }
