@@ -23,7 +23,7 @@ typedef struct {
 
 // heightsOf returns the whole heights of the first and the last output in one of a line's parts.
 ALWAYS_INLINE real2 heightsOf(const Sweep *w, int part) {
-  return (real2)(part * TEAM * RUN(w), min((part + 1) * TEAM * RUN(w), w->to.count) - 1) - (real)w->to.whole;
+  return (real2)(part * TEAM * RUN(w) - w->to.whole, min((part + 1) * TEAM * RUN(w), w->to.count) - w->to.whole) - (real2)(0, 1);
 }
 
 // beginSums starts an item's outputs in one of a line's parts.
