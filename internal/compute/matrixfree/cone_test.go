@@ -216,3 +216,26 @@ func TestSlabsAndBandsAddUpToTheWhole(t *testing.T) {
 		}
 	})
 }
+
+// A chord is rounded by about 1e-7 of the source's distance in cells, so the sources are near.
+func TestRandomCones(t *testing.T) {
+	for _, layout := range []string{"go", "cpu"} {
+		be, random := backendtest.Open(t, layout, false), rand.New(rand.NewPCG(11, 11))
+		among := func(values ...float64) float64 { return values[random.IntN(len(values))] }
+		for range 150 {
+			rows, source := 1+random.IntN(40), among(12, 30, 200)
+			text := fmt.Sprintf("{beam: cone, model: %s, degrees: [%g, %g], source_to_axis: %g, source_to_detector: %g, "+
+				"detector: {columns: %d, rows: %d, spacing: %g, row_spacing: %g, center_row: %g}, "+
+				"volume: {size: [%d, %d, %d], spacing: 1, slice_spacing: %g, center: [%g, 0, %g]}}",
+				[]string{"line", "line", "joseph", "wide"}[random.IntN(4)], among(0, 45, 90, 0.01), 360*random.Float64(), source, source,
+				2+random.IntN(7), rows, among(0.3, 1, 1.7), among(0.1, 0.5, 1, 1, 3), float64(random.IntN(rows))+among(0, 0, 0.5, 0.01, -0.3, 9),
+				1+random.IntN(30), 1+random.IntN(9), 1+random.IntN(9), among(0.7, 1, 1, 2), among(0, 0.4), among(0, 0, 0.5, -2.3))
+			p := scan(t, text)
+			compare(t, be, p, backend.Plain, 1)
+			compare(t, be, p, backend.Squared, 1)
+			if t.Failed() {
+				t.Fatal(layout, text)
+			}
+		}
+	}
+}
