@@ -131,13 +131,14 @@ func (c container) openExchange(name string) error {
 	if err != nil {
 		return err
 	}
-	missing, err := c.unwritten(d)
-	if err = cmp.Or(err, c.checkWritten(d, missing)); err != nil {
-		return err
-	}
 	at := d.Object().Path
 	group := path.Dir(at)
-	if c.Layout = "an HDF5 array, " + at; strings.HasPrefix(group, "/exchange") {
+	isExchange := strings.HasPrefix(group, "/exchange")
+	missing, err := c.unwritten(d)
+	if err = cmp.Or(err, c.checkWritten(d, missing, isExchange)); err != nil {
+		return err
+	}
+	if c.Layout = "an HDF5 array, " + at; isExchange {
 		c.Layout = "Data Exchange, " + at
 	}
 	for _, name := range []string{"theta", "rotation_angle", "angles"} {

@@ -157,7 +157,7 @@ func (c container) takeDetector(entries []array.Entry, d detector, dataset *hdf5
 		return err
 	}
 	missing, err := c.unwritten(dataset)
-	if err = cmp.Or(err, c.checkWritten(dataset, missing)); err != nil {
+	if err = cmp.Or(err, c.checkWritten(dataset, missing, true)); err != nil {
 		return err
 	}
 	c.Layout = "NeXus, " + d.data

@@ -21,7 +21,8 @@ func among(sorted []int, frame int) bool {
 
 // checkWritten refuses selected views that have no storage. Leaving them out unasked would spread a stated range
 // of angles over the others. Views that are only blank may have been written so, and get a warning.
-func (c container) checkWritten(d *hdf5.Dataset, missing []int) error {
+// An array that the file does not mark as a scan may be a mask, which is whole although it stores little.
+func (c container) checkWritten(d *hdf5.Dataset, missing []int, marked bool) error {
 	var lost []int
 	o, views := c.options, c.data.index
 	for view, frame := range views {
@@ -45,6 +46,9 @@ func (c container) checkWritten(d *hdf5.Dataset, missing []int) error {
 	if !slices.ContainsFunc(lost, func(view int) bool { return among(absent, views[view]) }) {
 		c.warnf("%s: %s are blank, as if they were never written: if the scan was cut short, %s", c.path, which, remedy)
 		return nil
+	}
+	if !marked {
+		return fmt.Errorf("%s were never written, the first being view %d: if it is a scan that was cut short, %s", which, lost[0], remedy)
 	}
 	return unreadable{fmt.Errorf("%s were never written, the first being view %d: the scan may have been cut short; %s",
 		which, lost[0], remedy)}

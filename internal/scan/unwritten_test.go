@@ -23,6 +23,7 @@ func TestScanCutShort(t *testing.T) {
 }
 
 func TestViewsWithoutStorageAreRefused(t *testing.T) {
+	open(t, "testdata/measures.h5", Options{}) // skips without libhdf5
 	_, err := Open("testdata/cut.h5", Options{})
 	if !Unreadable(err) || !strings.Contains(err.Error(), "2 of the 6 views") || !strings.Contains(err.Error(), "--views 0:4") {
 		t.Errorf("got %v", err)
@@ -35,5 +36,13 @@ func TestViewsWithoutStorageAreRefused(t *testing.T) {
 func TestBlankViewsGetAWarning(t *testing.T) {
 	if s := open(t, "testdata/cut.nx", Options{}); !s.warned("2 of the 6 views") || !s.warned("--views 0:4") {
 		t.Errorf("the warnings are %q", *s.warnings)
+	}
+}
+
+func TestEmptyMaskIsNotDamaged(t *testing.T) {
+	open(t, "testdata/measures.h5", Options{}) // skips without libhdf5
+	_, err := Open("../formats/hdf5/testdata/kinds.h5:/stored/mask", Options{})
+	if err == nil || Unreadable(err) || !strings.Contains(err.Error(), "if it is a scan") {
+		t.Errorf("got %v", err)
 	}
 }
