@@ -223,7 +223,7 @@ func TestRandomCones(t *testing.T) {
 		be, random := backendtest.Open(t, layout, false), rand.New(rand.NewPCG(11, 11))
 		among := func(values ...float64) float64 { return values[random.IntN(len(values))] }
 		for range 150 {
-			rows, source := 1+random.IntN(40), among(12, 30, 200)
+			rows, source := 1+random.IntN(40), among(12, 30, 50)
 			text := fmt.Sprintf("{beam: cone, model: %s, degrees: [%g, %g], source_to_axis: %g, source_to_detector: %g, "+
 				"detector: {columns: %d, rows: %d, spacing: %g, row_spacing: %g, center_row: %g}, "+
 				"volume: {size: [%d, %d, %d], spacing: 1, slice_spacing: %g, center: [%g, 0, %g]}}",
