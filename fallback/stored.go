@@ -106,7 +106,8 @@ func (s *stored[T]) Back(of backend.Entries, y backend.Vector, assigns ...expr.A
 }
 
 // product packs v, lets multiply add each piece's part to the output, and runs the assignments on that.
-func (s *stored[T]) product(v backend.Vector, from, to *layout.Order, assigns []expr.Assign, multiply func(p *piece[T], in, out *packedVector[T])) {
+func (s *stored[T]) product(v backend.Vector, from, to *layout.Order, assigns []expr.Assign,
+	multiply func(p *piece[T], in, out *packedVector[T])) {
 	b := s.b
 	if !b.closers[s] {
 		b.Failed(errors.New("an operator is used after Close"))

@@ -27,7 +27,8 @@ func notFinite(v float64) bool { return !finite(v) }
 // checkValues checks each stated value on its own.
 func (g *Geometry) checkValues() error {
 	d, v := g.Detector, g.Volume
-	if err := cmp.Or(checkChoice("beam", g.Beam, beams), checkChoice("model", g.Model, models), checkChoice("rays", g.Rays, rays)); err != nil {
+	err := cmp.Or(checkChoice("beam", g.Beam, beams), checkChoice("model", g.Model, models), checkChoice("rays", g.Rays, rays))
+	if err != nil {
 		return err
 	}
 	for _, length := range []struct {
@@ -78,13 +79,15 @@ func checkChoice[T ~string](key string, value T, choices []T) error {
 func (g *Geometry) checkPlacement() error {
 	d := g.Detector
 	if g.Views() > maxViews || max(d.Rows, d.Columns, slices.Max(g.Volume.Size)) > maxExtent {
-		return fmt.Errorf("projections of shape %v and a volume of shape %v exceed the limits of %d views and %d cells along an axis: check the sizes and the spacings' units",
+		return fmt.Errorf("projections of shape %v and a volume of shape %v exceed the limits of %d views and %d cells along an axis: "+
+			"check the sizes and the spacings' units",
 			g.ProjectionShape(), g.Volume.Size, maxViews, maxExtent)
 	}
 	middle := g.Volume.Middle()
 	offAxis := math.Hypot(middle[0], middle[1])
 	if offAxis > maxExtent*g.Volume.Spacing || !g.Stack() && math.Abs(middle[2]) > maxExtent*g.Volume.SliceSpacing {
-		return fmt.Errorf("volume.center %v is more than %d cells from the origin: give it in the unit of the spacings", g.Volume.Center, maxExtent)
+		return fmt.Errorf("volume.center %v is more than %d cells from the origin: give it in the unit of the spacings",
+			g.Volume.Center, maxExtent)
 	}
 	if g.Beam == Vectors {
 		return g.checkSources()
@@ -105,7 +108,8 @@ func (g *Geometry) checkPlacement() error {
 		beyond *= g.SourceToAxis / math.Hypot(g.SourceToDetector, beyond)
 	}
 	if beyond > offAxis+math.Hypot(float64(ny), float64(nx))*g.Volume.Spacing/2 {
-		return fmt.Errorf("with detector.center at %g, no ray of the %d columns meets the volume: give the column, counted from 0, onto which the axis falls", *d.Center, d.Columns)
+		return fmt.Errorf("with detector.center at %g, no ray of the %d columns meets the volume: "+
+			"give the column, counted from 0, onto which the axis falls", *d.Center, d.Columns)
 	}
 	return nil
 }

@@ -58,7 +58,8 @@ func (g *Geometry) resolveBeam() error {
 	case g.SourceToAxis == 0 || g.SourceToDetector == 0:
 		return fmt.Errorf("a %s beam needs both source_to_axis and source_to_detector", g.Beam)
 	case g.SourceToDetector < g.SourceToAxis:
-		return fmt.Errorf("source_to_detector (%g) is less than source_to_axis (%g): measure both from the source", g.SourceToDetector, g.SourceToAxis)
+		return fmt.Errorf("source_to_detector (%g) is less than source_to_axis (%g): measure both from the source",
+			g.SourceToDetector, g.SourceToAxis)
 	}
 	return nil
 }
@@ -84,10 +85,12 @@ func (g *Geometry) takeProjections(shape []int) error {
 	d := &g.Detector
 	d.Rows, d.Columns = cmp.Or(d.Rows, rows), cmp.Or(d.Columns, columns)
 	if d.Columns != columns {
-		return fmt.Errorf("the projections, of shape %v, have %d columns, but detector.columns is %d: correct it or leave it out, and check the order of the axes", shape, columns, d.Columns)
+		return fmt.Errorf("the projections, of shape %v, have %d columns, but detector.columns is %d: "+
+			"correct it or leave it out, and check the order of the axes", shape, columns, d.Columns)
 	}
 	if d.Rows != rows {
-		return fmt.Errorf("the projections, of shape %v, have %d rows, but detector.rows is %d: correct it or leave it out, and check the order of the axes", shape, rows, d.Rows)
+		return fmt.Errorf("the projections, of shape %v, have %d rows, but detector.rows is %d: "+
+			"correct it or leave it out, and check the order of the axes", shape, rows, d.Rows)
 	}
 	return nil
 }
@@ -103,9 +106,11 @@ func (g Geometry) viewsDisagree(shape []int) error {
 		remedy += ", and check the order of the axes, which must be (view, row, column)"
 	case have > views && g.origin != "":
 		first := (have - views) / 2
-		remedy = fmt.Sprintf("select lines with FILE:FROM:TO, counted from 0 and without TO, such as %s:%d:%d", g.origin, first, first+views)
+		remedy = fmt.Sprintf("select lines with FILE:FROM:TO, counted from 0 and without TO, such as %s:%d:%d",
+			g.origin, first, first+views)
 	}
-	return fmt.Errorf("the projections, of shape %v, have %d views, but %s has %d %s: %s", shape, views, cmp.Or(g.origin, "the geometry"), have, what, remedy)
+	return fmt.Errorf("the projections, of shape %v, have %d views, but %s has %d %s: %s",
+		shape, views, cmp.Or(g.origin, "the geometry"), have, what, remedy)
 }
 
 // takeVolume takes the grid's size from a volume's shape.
@@ -125,7 +130,8 @@ func (g *Geometry) takeVolume(shape []int) error {
 	g.Volume.Size = slices.Clone(shape)
 	if len(shape) == 2 && g.Detector.Rows > 1 {
 		if g.Stack() {
-			return fmt.Errorf("the volume, of shape %v, is one slice, but detector.rows is %d: correct it or leave it out", shape, g.Detector.Rows)
+			return fmt.Errorf("the volume, of shape %v, is one slice, but detector.rows is %d: correct it or leave it out",
+				shape, g.Detector.Rows)
 		}
 		g.Volume.Size = []int{1, shape[0], shape[1]}
 	}
@@ -135,7 +141,8 @@ func (g *Geometry) takeVolume(shape []int) error {
 func (g *Geometry) resolveViews() error {
 	switch {
 	case g.open != nil:
-		return errors.New("the range of angles has no count, and there are no projections to take it from: add one, as in {start: 0, stop: 180, count: 360}")
+		return errors.New("the range of angles has no count, and there are no projections to take it from: add one, as in {start: " +
+			"0, stop: 180, count: 360}")
 	case g.Views() == 0:
 		return errors.New("the geometry has no angles: give degrees or radians, as a range such as {start: 0, stop: 180}, a list or a file")
 	}
@@ -175,7 +182,8 @@ func (g *Geometry) resolveSizes(threeD bool) error {
 	}
 	switch {
 	case len(v.Size) == 3 && g.Stack() && nz != d.Rows:
-		return fmt.Errorf("the volume has %d slices and the detector %d rows, but in this beam each row is one slice: make them equal, or give volume.size as [ny, nx]", nz, d.Rows)
+		return fmt.Errorf("the volume has %d slices and the detector %d rows, but in this beam each row is one slice: "+
+			"make them equal, or give volume.size as [ny, nx]", nz, d.Rows)
 	case len(v.Size) == 3:
 	case d.Rows > 1 || threeD:
 		v.Size = []int{cells(d.Rows+2*g.travel(high), high, v.SliceSpacing), ny, nx}
@@ -227,7 +235,8 @@ func (g *Geometry) resolveBlob() error {
 	b.Sigma = cmp.Or(b.Sigma, 0.6)
 	b.Radius = cmp.Or(b.Radius, 3.5*b.Sigma)
 	if b.Radius < 0.5 || b.Radius > 64 {
-		return fmt.Errorf("a blob's radius of %g is outside 0.5 to 64: give blob.sigma and blob.radius in cells of the grid, not as lengths", b.Radius)
+		return fmt.Errorf("a blob's radius of %g is outside 0.5 to 64: "+
+			"give blob.sigma and blob.radius in cells of the grid, not as lengths", b.Radius)
 	}
 	return nil
 }

@@ -28,7 +28,8 @@ func (g *Geometry) checkVectors() error {
 	d := g.Detector
 	switch {
 	case len(g.Vectors) == 0:
-		return errors.New("beam is vectors, but there are none: give vectors as a list of rows or a file, with 12 numbers for each view, or 6 for a slice")
+		return errors.New("beam is vectors, but there are none: " +
+			"give vectors as a list of rows or a file, with 12 numbers for each view, or 6 for a slice")
 	case g.hasAngles() || g.SourceToAxis != 0 || g.SourceToDetector != 0:
 		return errors.New("the vectors place each view, so angles, source_to_axis and source_to_detector do not apply: remove them")
 	case d.Spacing != 0 || d.RowSpacing != 0 || d.Center != nil || d.AutoCenter || d.CenterRow != nil || d.Tilt != nil:
@@ -42,7 +43,8 @@ func (g *Geometry) checkVectors() error {
 			return fmt.Errorf("view %d (counted from 0) of the vectors has a number that is not finite", i)
 		}
 		if _, _, u, v := splitRow(row); !(r3.Norm(r3.Cross(u, v)) > 1e-6*r3.Norm(u)*r3.Norm(v)) {
-			return fmt.Errorf("view %d (counted from 0) of the vectors has detector steps that are zero or parallel: the order is source, detector centre, column step, row step", i)
+			return fmt.Errorf("view %d (counted from 0) of the vectors has detector steps that are zero or parallel: "+
+				"the order is source, detector centre, column step, row step", i)
 		}
 	}
 	return nil
@@ -63,7 +65,8 @@ func (g *Geometry) resolveRays() error {
 			}
 			// A source at a distance of 1 could light a detector this small.
 			if r3.Norm(u)*float64(max(g.Detector.Columns, slices.Max(append([]int{1}, g.Volume.Size...)))) < 4 {
-				return errors.New("the vectors' first three numbers have length 1, and could be a source or a direction: set rays to diverging or parallel")
+				return errors.New("the vectors' first three numbers have length 1, and could be a source or a direction: " +
+					"set rays to diverging or parallel")
 			}
 		}
 	}
@@ -73,7 +76,8 @@ func (g *Geometry) resolveRays() error {
 			ray = r3.Sub(center, ray)
 		}
 		if normal := r3.Unit(r3.Cross(u, v)); !(math.Abs(r3.Dot(ray, normal)) > 1e-6*r3.Norm(ray)) {
-			return fmt.Errorf("in view %d (counted from 0) of the vectors, the rays lie in the detector's plane: the order is source, detector centre, column step, row step", i)
+			return fmt.Errorf("in view %d (counted from 0) of the vectors, the rays lie in the detector's plane: "+
+				"the order is source, detector centre, column step, row step", i)
 		}
 	}
 	return nil
@@ -135,7 +139,8 @@ func (g *Geometry) checkSources() error {
 		s, _, _, _ := splitRow(row)
 		level := g.Stack() || math.Abs(s.Z-middle[2]) <= float64(nz)*g.Volume.SliceSpacing/2
 		if level && math.Hypot((s.X-middle[0])/float64(nx), (s.Y-middle[1])/float64(ny)) <= g.Volume.Spacing/2 {
-			return fmt.Errorf("in view %d (counted from 0) of the vectors, the source (%g, %g, %g) lies inside the volume: check volume.size and the units, or set rays to parallel if it is a direction", i, s.X, s.Y, s.Z)
+			return fmt.Errorf("in view %d (counted from 0) of the vectors, the source (%g, %g, %g) lies inside the volume: "+
+				"check volume.size and the units, or set rays to parallel if it is a direction", i, s.X, s.Y, s.Z)
 		}
 	}
 	return nil

@@ -59,7 +59,8 @@ func (r *reader) shortRange(parts []float64, unit float64) error {
 	}
 	// Typed as START:STEP:STOP, 0:1:179 would put every view within one degree.
 	if views > 2 && unit == 1 && math.Abs(parts[1]-parts[0]) <= 5 {
-		return fmt.Errorf("%d views from %g to %g degrees: a range is START:STOP:COUNT; for a step write {start: %g, step: %g}, and if this is meant {start: %g, stop: %g, count: %d}",
+		return fmt.Errorf("%d views from %g to %g degrees: a range is START:STOP:COUNT; for a step write {start: %g, step: "+
+			"%g}, and if this is meant {start: %g, stop: %g, count: %d}",
 			views, parts[0], parts[1], parts[0], parts[1], parts[0], parts[1], views)
 	}
 	return r.setRange(parts[0], nil, &parts[1], views, unit)

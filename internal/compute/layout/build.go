@@ -79,7 +79,8 @@ func (p *Builder) chunks() []span {
 
 // buildChunks traces the chunks in parallel, lets shape turn each into a C, and
 // hands those to collect in order. Only a few exist at a time.
-func buildChunks[T Real, C any](ctx context.Context, p *Builder, tracers []tracer[T], shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
+func buildChunks[T Real, C any](ctx context.Context, p *Builder, tracers []tracer[T],
+	shape func(worker int, rows span, t *tracer[T]) C, collect func(C) error) (Totals, error) {
 	var totals Totals
 	for spans := p.chunks(); len(spans) > 0; {
 		wave := spans[:min(len(spans), 2*len(tracers))]

@@ -131,7 +131,8 @@ func newBlock(m backend.Matrix, rows []int) (block, error) {
 		b.n = total
 	}
 	if cols < 1 || cols > math.MaxInt32 || b.n > maxRows {
-		return b, fmt.Errorf("a stored block of %d x %d: it may have %d rows and 1 to %d columns; use more blocks, or --operator matrix-free", b.n, cols, maxRows, math.MaxInt32)
+		return b, fmt.Errorf("a stored block of %d x %d: it may have %d rows and 1 to %d columns; "+
+			"use more blocks, or --operator matrix-free", b.n, cols, maxRows, math.MaxInt32)
 	}
 	for _, i := range rows {
 		if i < 0 || i >= total {

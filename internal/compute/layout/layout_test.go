@@ -50,7 +50,8 @@ func TestGroupsAreClosed(t *testing.T) {
 
 func TestSymmetriesAreFound(t *testing.T) {
 	half := func(views int, center float64) string {
-		return fmt.Sprintf("{degrees: {start: 0, step: %.17g, count: %d}, detector: {columns: 64, center: %g}}", 180/float64(views), views, center)
+		return fmt.Sprintf("{degrees: {start: 0, step: %.17g, count: %d}, detector: {columns: 64, center: %g}}",
+			180/float64(views), views, center)
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	jitter := func(_ int, d float64) float64 { return d + 0.1*random.Float64() }
@@ -70,7 +71,8 @@ func TestSymmetriesAreFound(t *testing.T) {
 		{"irregular, off centre", half(360, 30.3), jitter, false, 1},
 		{"full turn, off centre", "{degrees: {start: 0, step: 0.5, count: 720}, detector: {columns: 64, center: 30.3}}", nil, false, 8},
 		{"oblong grid", "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 64}, volume: {size: [40, 64]}}", nil, false, 4},
-		{"fan", "{beam: fan, degrees: {start: 0, step: 1, count: 360}, detector: {columns: 64}, source_to_axis: 200, source_to_detector: 300}", nil, false, 8},
+		{"fan", "{beam: fan, degrees: {start: 0, step: 1, count: 360}, detector: {columns: 64}, source_to_axis: " +
+			"200, source_to_detector: 300}", nil, false, 8},
 	} {
 		p, err := NewBuilder(scan(t, c.geometry, c.angle), nil, backend.Options{}, Target{Double: c.double}, new(Cache))
 		if err != nil {

@@ -106,7 +106,10 @@ func joinChunks[T Real](chunks []*tiledChunk[T], indices uint32, discard bool) (
 	}
 	n, cellsEach := len(chunks), len(chunks[0].cells)/2-1
 	var a arena
-	t := &Tiled{Chunks: n, Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * (headWords + BundlesAhead*HeadWords)), Index: a.add(2 * entries), Value: a.add(valueBytes)}
+	t := &Tiled{
+		Chunks: n, Cells: a.add(8 * (cellsEach*n + 1)), Heads: a.add(4 * (headWords + BundlesAhead*HeadWords)),
+		Index: a.add(2 * entries), Value: a.add(valueBytes),
+	}
 	var err error
 	if t.Memory, err = hostmem.Alloc(a.size + 64); err != nil {
 		return nil, err

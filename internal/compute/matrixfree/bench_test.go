@@ -12,7 +12,8 @@ import (
 
 const (
 	sliceScan = "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 512, center: 250.3}"
-	coneScan  = "{beam: cone, degrees: {start: 0, step: 2, count: 180}, detector: {columns: 128, rows: 128}, source_to_axis: 256, source_to_detector: 512"
+	coneScan  = "{beam: cone, degrees: {start: 0, step: 2, count: 180}, detector: {columns: 128, rows: 128}, source_to_axis: " +
+		"256, source_to_detector: 512"
 )
 
 var benchmarks = []struct {

@@ -69,7 +69,8 @@ func NewBlock(m backend.Matrix, rows []int) (*Block, error) {
 		perView := whole.RaysPerView()
 		for k, row := range rows {
 			switch within := k % perView; {
-			case len(rows)%perView != 0 || row < 0 || row/perView >= len(whole.Views) || row%perView != within || row != rows[k-within]+within:
+			case len(rows)%perView != 0 || row < 0 || row/perView >= len(whole.Views) ||
+				row%perView != within || row != rows[k-within]+within:
 				return nil, fmt.Errorf("a matrix-free block must be whole views of %d rays each, in order: use --operator stored", perView)
 			case within == 0:
 				b.Views = append(b.Views, whole.Views[row/perView])
@@ -119,7 +120,9 @@ func mapOf(v projector.View, diverging bool) (m Map) {
 
 // At applies the map.
 func (m *Map) At(x, y, z float64) (column, row, w float64) {
-	return m[0][0]*x + m[0][1]*y + m[0][2]*z + m[0][3], m[1][0]*x + m[1][1]*y + m[1][2]*z + m[1][3], m[2][0]*x + m[2][1]*y + m[2][2]*z + m[2][3]
+	return m[0][0]*x + m[0][1]*y + m[0][2]*z + m[0][3],
+		m[1][0]*x + m[1][1]*y + m[1][2]*z + m[1][3],
+		m[2][0]*x + m[2][1]*y + m[2][2]*z + m[2][3]
 }
 
 // axesOf rules an axis out if another is faster all over the detector.

@@ -20,14 +20,19 @@ import (
 
 var cones = map[string]string{
 	"level rays on borders": "degrees: 0:360:8, detector: {columns: 9, rows: 11, spacing: 2}, volume: {size: [10, 8, 6]}",
-	"two strips":            "degrees: [3, 44, 91, 200], detector: {columns: 40, rows: 9, spacing: 2, center: 22.3}, volume: {size: [9, 37, 35]}",
-	"two bands":             "degrees: [10, 100], detector: {columns: 4, rows: 290, spacing: 0.2}, volume: {size: [270, 3, 4], spacing: 0.11}",
-	"two pieces":            "degrees: 5:215:37, detector: {columns: 5, rows: 6, spacing: 2, center_row: 0.7}, volume: {size: [7, 4, 5]}",
-	"a moved volume":        "degrees: 1:360:7, detector: {columns: 31, rows: 17, spacing: 2, center_row: -3.2}, volume: {size: [13, 9, 10], center: [6.3, -4, 11.1]}",
-	"coarse voxels":         "degrees: [0, 30, 135], detector: {columns: 33, rows: 45, spacing: 0.5}, volume: {size: [9, 5, 6], spacing: 1.3}",
-	"fine voxels":           "degrees: [0, 30, 135], detector: {columns: 7, rows: 6, spacing: 3, row_spacing: 5}, volume: {size: [23, 12, 11], spacing: 0.7}",
-	"steep rays that miss":  "degrees: [20, 45], detector: {columns: 5, rows: 120, spacing: 2}, volume: {size: [5, 4, 4]}",
-	"rows beside the slab":  "degrees: [20], detector: {columns: 5, rows: 3, center_row: 40}, volume: {size: [4, 3, 3]}",
+	"two strips": "degrees: [3, 44, 91, 200], detector: {columns: 40, rows: 9, spacing: 2, center: 22.3}, volume: {size: " +
+		"[9, 37, 35]}",
+	"two bands": "degrees: [10, 100], detector: {columns: 4, rows: 290, spacing: 0.2}, volume: {size: " +
+		"[270, 3, 4], spacing: 0.11}",
+	"two pieces": "degrees: 5:215:37, detector: {columns: 5, rows: 6, spacing: 2, center_row: 0.7}, volume: {size: [7, 4, 5]}",
+	"a moved volume": "degrees: 1:360:7, detector: {columns: 31, rows: 17, spacing: 2, center_row: -3.2}, volume: {size: " +
+		"[13, 9, 10], center: [6.3, -4, 11.1]}",
+	"coarse voxels": "degrees: [0, 30, 135], detector: {columns: 33, rows: 45, spacing: 0.5}, volume: {size: " +
+		"[9, 5, 6], spacing: 1.3}",
+	"fine voxels": "degrees: [0, 30, 135], detector: {columns: 7, rows: 6, spacing: 3, row_spacing: 5}, volume: {size: " +
+		"[23, 12, 11], spacing: 0.7}",
+	"steep rays that miss": "degrees: [20, 45], detector: {columns: 5, rows: 120, spacing: 2}, volume: {size: [5, 4, 4]}",
+	"rows beside the slab": "degrees: [20], detector: {columns: 5, rows: 3, center_row: 40}, volume: {size: [4, 3, 3]}",
 }
 
 func cone(t *testing.T, model, text string) *projector.Projector {
@@ -133,7 +138,8 @@ func TestFactoredConeOverSeveralBuffers(t *testing.T) {
 }
 
 func TestEstimateHoldsWhatAConeInBlocksTakes(t *testing.T) {
-	p := cone(t, "wide", "degrees: 0:360:40, detector: {columns: 12, rows: 9, spacing: 3, row_spacing: 5}, volume: {size: [24, 40, 18], spacing: 1}")
+	p := cone(t, "wide", "degrees: 0:360:40, detector: {columns: 12, rows: 9, spacing: 3, row_spacing: 5}, volume: {size: "+
+		"[24, 40, 18], spacing: 1}")
 	for _, layout := range []string{"go", "cpu", "gpu"} {
 		be := backendtest.Open(t, layout, false)
 		rays, cells := p.Dims()
@@ -173,7 +179,8 @@ func cutOut(t *testing.T, g geometry.Geometry, slices, rows [2]int) *projector.P
 
 func TestSlabsAndBandsAddUpToTheWhole(t *testing.T) {
 	// The middle row runs along the border between two slabs.
-	const text = "degrees: 0:360:6, detector: {columns: 9, rows: 13, spacing: 0.9, row_spacing: 1.1}, volume: {size: [20, 11, 12], spacing: 0.3}"
+	const text = "degrees: 0:360:6, detector: {columns: 9, rows: 13, spacing: 0.9, row_spacing: 1.1}, volume: {size: " +
+		"[20, 11, 12], spacing: 0.3}"
 	eachBackend(t, func(t *testing.T, be backend.Backend) {
 		if !compiles(be) {
 			return

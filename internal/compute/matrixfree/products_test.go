@@ -59,16 +59,21 @@ func vectorRows(helix bool) string {
 
 // The grids span several tiles along each axis of at least one of them.
 var scans = map[string]string{
-	"parallel":               "degrees: {start: 0, step: 7.5, count: 24}, detector: {columns: 81}, volume: {size: [70, 66]}",
-	"wide parallel":          "degrees: [0, 1, 33, 90, 91], detector: {columns: 700, spacing: 1.6, center: 333.3}, volume: {size: [5, 1100], spacing: 1}",
-	"fan":                    "beam: fan, degrees: {start: 1, step: 19, count: 19}, detector: {columns: 97, spacing: 0.3, center: 44.2}, source_to_axis: 20, source_to_detector: 31, volume: {size: [47, 53], spacing: 0.35}",
-	"fan from within a grid": "beam: fan, degrees: [0, 45, 130], detector: {columns: 60, spacing: 2}, source_to_axis: 24, source_to_detector: 30, volume: {size: 40, spacing: 1}",
-	"planar vectors":         "vectors: [[0,-50, 1,20, 1,0.1], [40,9, -20,0, 0,1.2]], detector: {columns: 33}, volume: {size: [17, 19]}",
-	"one cell":               "beam: cone, degrees: [0, 30], detector: {columns: 1, rows: 1}, source_to_axis: 5, source_to_detector: 9",
-	"cone":                   "beam: cone, degrees: {start: 0, step: 45, count: 8}, detector: {columns: 41, rows: 37, spacing: 2}, source_to_axis: 60, source_to_detector: 120, volume: {size: [36, 34, 34]}",
-	"tilted cone":            "beam: cone, degrees: [3, 77, 140, 262], detector: {columns: 70, rows: 11, row_spacing: 1.4, center: 31.7, center_row: 3.2, tilt: 4}, source_to_axis: 80, source_to_detector: 100, volume: {size: [9, 67, 71], slice_spacing: 1.3}",
-	"helix":                  vectorRows(true) + ", detector: {columns: 23, rows: 9}, volume: {size: [24, 18, 20]}",
-	"laminography":           vectorRows(false) + ", detector: {columns: 25, rows: 21}, volume: {size: [35, 13, 17]}",
+	"parallel": "degrees: {start: 0, step: 7.5, count: 24}, detector: {columns: 81}, volume: {size: [70, 66]}",
+	"wide parallel": "degrees: [0, 1, 33, 90, 91], detector: {columns: 700, spacing: 1.6, center: 333.3}, volume: {size: " +
+		"[5, 1100], spacing: 1}",
+	"fan": "beam: fan, degrees: {start: 1, step: 19, count: 19}, detector: {columns: 97, spacing: 0.3, center: " +
+		"44.2}, source_to_axis: 20, source_to_detector: 31, volume: {size: [47, 53], spacing: 0.35}",
+	"fan from within a grid": "beam: fan, degrees: [0, 45, 130], detector: {columns: 60, spacing: 2}, source_to_axis: " +
+		"24, source_to_detector: 30, volume: {size: 40, spacing: 1}",
+	"planar vectors": "vectors: [[0,-50, 1,20, 1,0.1], [40,9, -20,0, 0,1.2]], detector: {columns: 33}, volume: {size: [17, 19]}",
+	"one cell":       "beam: cone, degrees: [0, 30], detector: {columns: 1, rows: 1}, source_to_axis: 5, source_to_detector: 9",
+	"cone": "beam: cone, degrees: {start: 0, step: 45, count: 8}, detector: {columns: 41, rows: 37, spacing: " +
+		"2}, source_to_axis: 60, source_to_detector: 120, volume: {size: [36, 34, 34]}",
+	"tilted cone": "beam: cone, degrees: [3, 77, 140, 262], detector: {columns: 70, rows: 11, row_spacing: 1.4, center: " +
+		"31.7, center_row: 3.2, tilt: 4}, source_to_axis: 80, source_to_detector: 100, volume: {size: [9, 67, 71], slice_spacing: 1.3}",
+	"helix":        vectorRows(true) + ", detector: {columns: 23, rows: 9}, volume: {size: [24, 18, 20]}",
+	"laminography": vectorRows(false) + ", detector: {columns: 25, rows: 21}, volume: {size: [35, 13, 17]}",
 }
 
 // compare checks both products against the matrix's rows, and one against the other.
@@ -112,7 +117,8 @@ func compare(t *testing.T, be backend.Backend, p *projector.Projector, of backen
 	}
 	forward, back := metrics.RelativeNorm(gotAx, ax), metrics.RelativeNorm(gotAty, aty)
 	if !(forward <= agree && back <= agree && math.Abs(left-right) <= adjoint*math.Abs(left)) {
-		t.Errorf("form %d, width %d: the products are off by %.2g and %.2g; <Ax, y> = %.9g and <x, A'y> = %.9g", of, width, forward, back, left, right)
+		t.Errorf("form %d, width %d: the products are off by %.2g and %.2g; <Ax, y> = %.9g and <x, A'y> = %.9g",
+			of, width, forward, back, left, right)
 	}
 }
 
@@ -147,7 +153,8 @@ func TestEveryBeamAndModelEqualsTheStoredMatrix(t *testing.T) {
 func TestWidePixelsEqualTheStoredMatrix(t *testing.T) {
 	wide := []string{
 		scans["wide parallel"],
-		"beam: fan, degrees: [0, 45, 130], detector: {columns: 12, spacing: 3}, source_to_axis: 34, source_to_detector: 40, volume: {size: 24, spacing: 1}",
+		"beam: fan, degrees: [0, 45, 130], detector: {columns: 12, spacing: 3}, source_to_axis: 34, source_to_detector: 40, volume: " +
+			"{size: 24, spacing: 1}",
 		vectorRows(true) + ", detector: {columns: 9, rows: 5}, volume: {size: [20, 11, 12], spacing: 0.6, slice_spacing: 0.4}",
 	}
 	eachBackend(t, func(t *testing.T, be backend.Backend) {
@@ -208,8 +215,10 @@ func TestPatternCountsWhatIsStored(t *testing.T) {
 }
 
 func TestSmearEqualsItsRows(t *testing.T) {
-	flat := scan(t, "{beam: fan, degrees: {start: 2, step: 20, count: 18}, detector: {columns: 13, center: 5.5}, source_to_axis: 30, source_to_detector: 40, volume: {size: [5, 19]}}")
-	cone := scan(t, "{beam: cone, degrees: [0, 50, 200], detector: {columns: 9, rows: 4, tilt: 3}, source_to_axis: 30, source_to_detector: 40, volume: {size: [6, 3, 17]}}")
+	flat := scan(t, "{beam: fan, degrees: {start: 2, step: 20, count: 18}, detector: {columns: 13, center: 5.5}, source_to_axis: "+
+		"30, source_to_detector: 40, volume: {size: [5, 19]}}")
+	cone := scan(t, "{beam: cone, degrees: [0, 50, 200], detector: {columns: 9, rows: 4, tilt: 3}, source_to_axis: "+
+		"30, source_to_detector: 40, volume: {size: [6, 3, 17]}}")
 	eachBackend(t, func(t *testing.T, be backend.Backend) {
 		if !compiles(be) {
 			return

@@ -93,7 +93,8 @@ func Particles(g Grid, count int, radius float64, seed uint64) (Phantom, error) 
 	var p Phantom
 	for failures := 0; len(p) < count; failures++ {
 		if failures == tries || reach < 0 {
-			return nil, usage.Errorf("only %d of %d particles of radius %g fit in the volume; ask for fewer or smaller ones", len(p), count, radius)
+			return nil, usage.Errorf("only %d of %d particles of radius %g fit in the volume; ask for fewer or smaller ones",
+				len(p), count, radius)
 		}
 		distance := reach * math.Sqrt(random.Float64())
 		sin, cos := math.Sincos(2 * math.Pi * random.Float64())

@@ -97,7 +97,8 @@ func (s *RaySet) Grid() (nz, ny, nx int) { return s.Size[2], s.Size[1], s.Size[0
 // Storable says whether AppendRow can number the columns.
 func (s *RaySet) Storable() error {
 	if _, cols := s.Dims(); cols > math.MaxInt32 {
-		return fmt.Errorf("a stored matrix has at most %d columns, and this volume has %d cells: use --operator matrix-free", math.MaxInt32, cols)
+		return fmt.Errorf("a stored matrix has at most %d columns, and this volume has %d cells: use --operator matrix-free",
+			math.MaxInt32, cols)
 	}
 	return nil
 }

@@ -75,8 +75,10 @@ func TestReferenceMatrix(t *testing.T) {
 // oblique are scans with no ray along a border, whose rays take each axis as their main one.
 var oblique = []string{
 	"degrees: [13, 77, 131], detector: {columns: 9, spacing: 0.4, center: 3.7}, volume: {size: [5, 6], spacing: 0.55}",
-	"beam: cone, degrees: [20, 44, 250], detector: {columns: 7, rows: 5, tilt: 9, center_row: 1.1}, source_to_axis: 7, source_to_detector: 9, volume: {size: [4, 5, 6], spacing: 0.8, slice_spacing: 0.6}",
-	"vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [5,-4,6, -2,1,-1, 0.7,0.9,0, -0.5,0.3,0.8]], detector: {columns: 6, rows: 5}, volume: {size: [3, 4, 5], spacing: 1}",
+	"beam: cone, degrees: [20, 44, 250], detector: {columns: 7, rows: 5, tilt: 9, center_row: 1.1}, source_to_axis: " +
+		"7, source_to_detector: 9, volume: {size: [4, 5, 6], spacing: 0.8, slice_spacing: 0.6}",
+	"vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [5,-4,6, -2,1,-1, 0.7,0.9,0, -0.5,0.3,0.8]], detector: {columns: 6, rows: " +
+		"5}, volume: {size: [3, 4, 5], spacing: 1}",
 }
 
 // offset returns cell j's centre, seen from a point.
@@ -141,11 +143,13 @@ func TestWeightsFollowTheirDefinitions(t *testing.T) {
 
 func TestBordersAreShared(t *testing.T) {
 	// A quarter turn stored as a float32, and spacings that binary numbers cannot hold.
-	p := scan(t, "radians: [0, %v], detector: {columns: 7, spacing: 0.1}, volume: {size: [2, 2], spacing: 0.3}", float64(float32(math.Pi/2)))
+	p := scan(t, "radians: [0, %v], detector: {columns: 7, spacing: 0.1}, volume: {size: [2, 2], spacing: 0.3}",
+		float64(float32(math.Pi/2)))
 	for i, want := range map[int][]float64{0: {0.15, 0, 0.15, 0}, 1: {0.3, 0, 0.3, 0}, 3: {0.15, 0.15, 0.15, 0.15}, 7: {0, 0, 0.15, 0.15}, 10: {0.15, 0.15, 0.15, 0.15}} {
 		wantRow(t, p, i, 1e-15, func(j int) float64 { return want[j] })
 	}
-	edge := scan(t, "beam: cone, degrees: [90], detector: {columns: 1, rows: 1}, source_to_axis: 9, source_to_detector: 20, volume: {size: [2, 2, 2], spacing: 1}")
+	edge := scan(t, "beam: cone, degrees: [90], detector: {columns: 1, rows: 1}, source_to_axis: 9, source_to_detector: 20, volume: "+
+		"{size: [2, 2, 2], spacing: 1}")
 	wantRow(t, edge, 0, 0, func(int) float64 { return 0.25 })
 }
 
@@ -153,7 +157,8 @@ func TestWeightsHaveTheSquaresSymmetries(t *testing.T) {
 	const n, columns = 6, 9
 	for model := range definitions {
 		for _, angle := range []float64{0, 30, 45, 11.25} {
-			p := scan(t, "model: %s, degrees: [%v, %v, %v], detector: {columns: %d}, volume: {size: %d}", model, angle, angle+90, -angle, columns, n)
+			p := scan(t, "model: %s, degrees: [%v, %v, %v], detector: {columns: %d}, volume: {size: %d}",
+				model, angle, angle+90, -angle, columns, n)
 			for c := range columns {
 				row := dense(t, p, c)
 				wantRow(t, p, columns+c, 1e-13, func(j int) float64 { return row[j%n*n+n-1-j/n] })
@@ -197,7 +202,8 @@ func TestVectorsEqualTheCircularBeams(t *testing.T) {
 }
 
 func TestDirections(t *testing.T) {
-	p := scan(t, "beam: cone, degrees: [90], detector: {columns: 9, rows: 5, spacing: 2, center: 3, center_row: 1, tilt: 30}, source_to_axis: 10, source_to_detector: 20")
+	p := scan(t, "beam: cone, degrees: [90], detector: {columns: 9, rows: 5, spacing: 2, center: 3, center_row: 1, tilt: "+
+		"30}, source_to_axis: 10, source_to_detector: 20")
 	// The source is at (10, 0, 0). One column on, the pixel has moved along +y and, with the tilt, up.
 	point, d := p.Ray(0, 1, 4)
 	for a, want := range (projector.Vec{-10, math.Sqrt(3), 1}) {
@@ -210,8 +216,10 @@ func TestDirections(t *testing.T) {
 func TestProjectionsConvergeToTheExactOnes(t *testing.T) {
 	for name, text := range map[string]string{
 		"parallel": "degrees: 3:183:7, detector: {columns: 41, spacing: 0.8}, volume: {size: [%[1]d, %[1]d], spacing: %[2]v}",
-		"fan":      "beam: fan, degrees: 3:363:7, detector: {columns: 41, spacing: 1.3}, source_to_axis: 70, source_to_detector: 100, volume: {size: [%[1]d, %[1]d], spacing: %[2]v}",
-		"cone":     "beam: cone, degrees: 3:363:3, detector: {columns: 15, rows: 13, spacing: 3, tilt: 3}, source_to_axis: 70, source_to_detector: 100, volume: {size: [%[1]d, %[1]d, %[1]d], spacing: %[2]v}",
+		"fan": "beam: fan, degrees: 3:363:7, detector: {columns: 41, spacing: 1.3}, source_to_axis: 70, source_to_detector: " +
+			"100, volume: {size: [%[1]d, %[1]d], spacing: %[2]v}",
+		"cone": "beam: cone, degrees: 3:363:3, detector: {columns: 15, rows: 13, spacing: 3, tilt: 3}, source_to_axis: " +
+			"70, source_to_detector: 100, volume: {size: [%[1]d, %[1]d, %[1]d], spacing: %[2]v}",
 	} {
 		for _, model := range []string{"line", "joseph"} {
 			var errors []float64
@@ -242,7 +250,8 @@ func TestProjectionsConvergeToTheExactOnes(t *testing.T) {
 
 // A flat field of blobs must have the attenuation that its projections show.
 func TestSampledBlobsMatchTheirProjections(t *testing.T) {
-	for _, text := range []string{"volume: {size: [2, 15, 15], spacing: 0.5}", "beam: cone, source_to_axis: 900, source_to_detector: 900, volume: {size: [9, 15, 15], spacing: 0.5}"} {
+	for _, text := range []string{"volume: {size: [2, 15, 15], spacing: 0.5}",
+		"beam: cone, source_to_axis: 900, source_to_detector: 900, volume: {size: [9, 15, 15], spacing: 0.5}"} {
 		p := scan(t, "model: blob, degrees: [0], %s", text)
 		nz, _, _ := p.Geometry().Grid()
 		ones := make([]float64, nz*15*15)
@@ -274,7 +283,8 @@ func TestEntriesAndLimits(t *testing.T) {
 	if math.Abs(float64(p.Entries())/float64(exact)-1) > 0.02 || allocations > 0 || p.Storable() != nil {
 		t.Errorf("%d entries are estimated as %d, with %v allocations", exact, p.Entries(), allocations)
 	}
-	if huge := scan(t, "beam: cone, degrees: [0], volume: {size: [1300, 1300, 1300]}, source_to_axis: 5000, source_to_detector: 6000"); huge.Storable() == nil {
+	if huge := scan(t, "beam: cone, degrees: [0], volume: {size: [1300, 1300, 1300]}, source_to_axis: "+
+		"5000, source_to_detector: 6000"); huge.Storable() == nil {
 		t.Error("columns past 2^31 can be stored")
 	}
 }

@@ -30,7 +30,10 @@ var compaction = func() (table [16][8]int32) {
 
 func (t track) walkSliceAVX2(cells []int32, weights []float64) int {
 	c := &t.across[0]
-	w := sliceWalk{float64(t.first), float64(t.end), float64(t.stride), t.length, c.start, c.slope, c.gain, float64(c.size), float64(c.stride), Negligible}
+	w := sliceWalk{
+		float64(t.first), float64(t.end), float64(t.stride), t.length,
+		c.start, c.slope, c.gain, float64(c.size), float64(c.stride), Negligible,
+	}
 	rounds := (t.end - t.first + 3) / 4
 	_, _ = cells[8*rounds], weights[8*rounds]
 	return sliceAVX2(&w, rounds, &compaction, &cells[0], &weights[0])

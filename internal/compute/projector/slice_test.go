@@ -11,8 +11,10 @@ import (
 func TestAssemblyWalksAsPlainGoDoes(t *testing.T) {
 	for _, model := range []string{"line", "joseph"} {
 		for _, grid := range []string{"[1, 1]", "[2, 7]", "[13, 6]", "[16, 16]"} {
-			for _, beam := range []string{"detector: {columns: 21}", "beam: fan, source_to_axis: 30, source_to_detector: 41, detector: {columns: 29, center: 12.3}"} {
-				g, err := geometry.Parse(fmt.Appendf(nil, "{model: %s, degrees: {start: 0, step: 7.5, count: 48}, volume: {size: %s, spacing: 1}, %s}", model, grid, beam))
+			for _, beam := range []string{"detector: {columns: 21}", "beam: fan, source_to_axis: 30, source_to_detector: 41, detector: " +
+				"{columns: 29, center: 12.3}"} {
+				g, err := geometry.Parse(fmt.Appendf(nil, "{model: %s, degrees: {start: 0, step: 7.5, count: 48}, volume: {size: "+
+					"%s, spacing: 1}, %s}", model, grid, beam))
 				if err != nil {
 					t.Fatal(err)
 				}

@@ -23,7 +23,8 @@ func TestRayGapAndParts(t *testing.T) {
 		{"degrees: [0], detector: {columns: 8}, volume: {spacing: 0.5}", 2, [2]int{2, 1}},
 		{smallCone + ", detector: {columns: 8, rows: 4, spacing: 2, row_spacing: 5}", 2.5, [2]int{1, 3}},
 		{smallCone + ", detector: {columns: 8, row_spacing: 5}", 1, [2]int{1, 1}},
-		{smallCone + ", detector: {columns: 8, rows: 4}, volume: {spacing: 0.3, slice_spacing: 1, center: [3, 1, 2]}", 5.0 / 3, [2]int{2, 1}},
+		{smallCone + ", detector: {columns: 8, rows: 4}, volume: {spacing: 0.3, slice_spacing: 1, center: [3, 1, 2]}",
+			5.0 / 3, [2]int{2, 1}},
 		{"vectors: [[0,1,0, 0,0,0, 0,0,3, 1,0,0]], rays: parallel, detector: {columns: 4, rows: 4}, volume: {spacing: 1}", 3, [2]int{3, 1}},
 	} {
 		p := scan(t, "model: wide, %s", c.geometry)
@@ -35,7 +36,8 @@ func TestRayGapAndParts(t *testing.T) {
 
 func TestWidePixelIsTheMeanOfAFinerDetector(t *testing.T) {
 	const volume = "volume: {size: [9, 8, 7], spacing: 0.5, slice_spacing: 0.5}"
-	wide := scan(t, "model: wide, %s, %s, detector: {columns: 4, rows: 3, spacing: 2, row_spacing: 3, center: 1.25, center_row: 1}", smallCone, volume)
+	wide := scan(t, "model: wide, %s, %s, detector: {columns: 4, rows: 3, spacing: 2, row_spacing: 3, center: 1.25, center_row: 1}",
+		smallCone, volume)
 	fine := scan(t, "model: joseph, %s, %s, detector: {columns: 8, rows: 9, center: 3, center_row: 4}", smallCone, volume)
 	rows, cols := wide.Dims()
 	for i := range rows {

@@ -12,9 +12,12 @@ import (
 // cases take few of them. The tests of package matrixfree take the rest.
 const (
 	borderScan = "{degrees: [0, 45, 90, 117], detector: {columns: 7}, volume: {size: [6, 5]}}"
-	fanScan    = "{beam: fan, degrees: [10, 44, 200], detector: {columns: 19, spacing: 0.7, center: 8.6}, source_to_axis: 11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: joseph}"
-	coneScan   = "{beam: cone, degrees: [0, 45, 160], detector: {columns: 5, rows: 3, spacing: 1.9}, source_to_axis: 9, source_to_detector: 15, volume: {size: [4, 3, 4], slice_spacing: 0.8}}"
-	wideScan   = "{beam: fan, degrees: [10, 200], detector: {columns: 4, spacing: 2.9}, source_to_axis: 11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: wide}"
+	fanScan    = "{beam: fan, degrees: [10, 44, 200], detector: {columns: 19, spacing: 0.7, center: 8.6}, source_to_axis: " +
+		"11, source_to_detector: 17, volume: {size: [5, 7], spacing: 0.9}, model: joseph}"
+	coneScan = "{beam: cone, degrees: [0, 45, 160], detector: {columns: 5, rows: 3, spacing: 1.9}, source_to_axis: " +
+		"9, source_to_detector: 15, volume: {size: [4, 3, 4], slice_spacing: 0.8}}"
+	wideScan = "{beam: fan, degrees: [10, 200], detector: {columns: 4, spacing: 2.9}, source_to_axis: 11, source_to_detector: " +
+		"17, volume: {size: [5, 7], spacing: 0.9}, model: wide}"
 	tiltedScan = "{beam: cone, degrees: [0, 45, 160], detector: {columns: 5, rows: 3, spacing: 1.9, tilt: 7}, " +
 		"source_to_axis: 9, source_to_detector: 15, volume: {size: [4, 3, 4], slice_spacing: 0.8}}"
 	// The lines along z of these two are as long as the kernels take them. A chord's
@@ -27,7 +30,8 @@ const (
 	splitCone = "{beam: cone, degrees: [0], detector: {columns: 2, rows: 4, center_row: -10.2}, " +
 		"source_to_axis: 30, source_to_detector: 30, volume: {size: [32, 19, 15]}}"
 	// Its views are mainly along z, y and x.
-	slantedScan = "{vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [-2,8,3, 0,-2,-1, 1,0.2,0, 0,0.3,-1], [7,1,-4, -2,0,1, 0,1.3,0, 0.4,0,1]], detector: {columns: 4, rows: 3}, volume: {size: [3, 2, 5], spacing: 1}, model: joseph}"
+	slantedScan = "{vectors: [[1,2,9, 0,0,-3, 1,0.1,0, 0,1.2,0.2], [-2,8,3, 0,-2,-1, 1,0.2,0, 0,0.3,-1], [7,1,-4, -2,0,1, 0,1.3,0, " +
+		"0.4,0,1]], detector: {columns: 4, rows: 3}, volume: {size: [3, 2, 5], spacing: 1}, model: joseph}"
 	// At a width of 16, both of its vectors pass SplitBuffer. Only the last rays meet the grid, which saves time.
 	splitScan = "{degrees: [80], detector: {columns: 521, center: 511.2}, volume: {size: [23, 23], spacing: 1.5}, model: joseph}"
 )
@@ -62,9 +66,10 @@ func init() {
 		Case{Name: "factored cone: wide pixels", Run: onScan(tallWideScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain)
 		})},
-		Case{Name: "factored cone: vectors over several buffers", Split: true, Run: onScan(splitCone, func(c *Check, p *projector.Projector) {
-			c.Products(p, nil, free(1), 1, backend.Plain)
-		})},
+		Case{Name: "factored cone: vectors over several buffers",
+			Split: true, Run: onScan(splitCone, func(c *Check, p *projector.Projector) {
+				c.Products(p, nil, free(1), 1, backend.Plain)
+			})},
 		Case{Name: "matrix-free: rays along every axis", Run: onScan(slantedScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain)
 		})},
