@@ -18,6 +18,7 @@ import (
 	"github.com/gpurecon/gpurecon/internal/lab/bench"
 	"github.com/gpurecon/gpurecon/internal/lab/metrics"
 	"github.com/gpurecon/gpurecon/internal/run/devices"
+	"github.com/gpurecon/gpurecon/internal/run/options"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -130,7 +131,7 @@ func benchSettings(c *cli.Context) (list []solvers.Settings, err error) {
 func benchScan(c *cli.Context) (*bench.Scan, error) {
 	g, err := geometryFromFlags(c)
 	if err == nil && g.Views() == 0 {
-		g, err = withViews(g, 360)
+		g, err = options.WithViews(g, 360)
 	}
 	if err != nil {
 		return nil, err

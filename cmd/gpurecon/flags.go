@@ -12,7 +12,6 @@ import (
 	"github.com/gpurecon/gpurecon/internal/run/devices"
 	"github.com/gpurecon/gpurecon/internal/run/iterate"
 	"github.com/gpurecon/gpurecon/internal/run/options"
-	"github.com/gpurecon/gpurecon/internal/scan"
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
@@ -76,7 +75,6 @@ func outputFlag(usage string) cli.Flag { return flagOf(options.Output(usage), ""
 
 func backendFlags() []cli.Flag  { return flagsOf(options.Computing) }
 func geometryFlags() []cli.Flag { return flagsOf(options.Geometry) }
-func scanFlags() []cli.Flag     { return flagsOf(options.Reading, options.Correcting) }
 func solverFlags() []cli.Flag   { return flagsOf(options.Method, options.MoreMethod) }
 
 // part returns one part of what some groups' flags describe.
@@ -99,26 +97,14 @@ func solverOptions(c *cli.Context) (iterate.Options, error) {
 	return o, err
 }
 
-// geometryGroups returns the groups that a command's geometry depends on: --views means more to one that reads a scan.
-func geometryGroups(c *cli.Context) []options.Group {
-	if findFlag(c.Command.Flags, "flat") == nil {
-		return []options.Group{options.Geometry}
-	}
-	return []options.Group{options.Geometry, options.Reading, options.Correcting}
-}
-
-func scanOptions(c *cli.Context) (scan.Options, error) {
-	return part(c, func(r *options.Request) scan.Options { return r.Scan.Read }, geometryGroups(c)...)
-}
-
 // geometryFromFlags returns the flags laid over the geometry file. It is not resolved.
 func geometryFromFlags(c *cli.Context) (geometry.Geometry, error) {
-	return part(c, func(r *options.Request) geometry.Geometry { return r.Scan.Geometry }, geometryGroups(c)...)
+	return part(c, func(r *options.Request) geometry.Geometry { return r.Scan.Geometry }, options.Geometry)
 }
 
 // geometryFiles returns the files that the geometry is read from, which an output must not replace.
 func geometryFiles(c *cli.Context) []string {
-	files, _ := part(c, func(r *options.Request) []string { return r.Run.Inputs }, geometryGroups(c)...) // geometryFromFlags has the error
+	files, _ := part(c, func(r *options.Request) []string { return r.Run.Inputs }, options.Geometry) // geometryFromFlags has the error
 	return files
 }
 
@@ -130,5 +116,3 @@ func methodHelp(more ...solvers.Method) string {
 	}
 	return text
 }
-
-var withViews = options.WithViews

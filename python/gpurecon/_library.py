@@ -48,13 +48,14 @@ def _load() -> ctypes.CDLL:
             name = {"win32": "libgpurecon.dll", "darwin": "libgpurecon.dylib"}.get(sys.platform, "libgpurecon.so")
             _process = os.getpid()
             library = ctypes.CDLL(str(Path(__file__).with_name(name)))
-            for function, result, arguments in (
+            signatures: list[tuple[Any, Any, list[Any]]] = [
                 (library.gpurecon_start, ctypes.c_int64, [ctypes.c_char_p, ctypes.c_void_p, ctypes.c_int]),
                 (library.gpurecon_next, ctypes.c_void_p, [ctypes.c_int64, ctypes.c_int]),
                 (library.gpurecon_reply, None, [ctypes.c_int64, ctypes.c_void_p]),
                 (library.gpurecon_finish, None, [ctypes.c_int64]),
                 (library.gpurecon_free, None, [ctypes.c_void_p]),
-            ):
+            ]
+            for function, result, arguments in signatures:
                 function.restype, function.argtypes = result, arguments
             _loaded = library
         return _loaded

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 def contiguous(values: ArrayLike, name: str, dtype: DTypeLike = None) -> NDArray[Any]:
     """An array as the library reads it. Integers stay integers, which marks a scan's data as counts."""
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
         raise TypeError(f"{name} has masked values: fill them, and give `ray_mask` or `volume_mask`")
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":

@@ -47,6 +47,9 @@ func (t *task) Outline() run.Outline {
 		o.Identity["pad"] += " and an estimate"
 	}
 	o.Identity["filtered back projection"] = fmt.Sprintf("%t (filter %q, cutoff %g)", t.method.filtered, t.job.Filter, t.job.Cutoff)
+	if t.method.filtered && t.byFourier() {
+		o.Identity["filtered back projection"] += " by fourier"
+	}
 	return o
 }
 
@@ -177,6 +180,9 @@ func (p *processor) Process(ctx context.Context, in *run.Slab, w *run.Worker) (p
 	}
 	if err == nil {
 		p.measureMisfit(in, piece)
+	}
+	if p.outside != nil { // the misfit is mostly the coarse estimate's, so the check's figure stands for it
+		piece.Misfit = run.Misfit{}
 	}
 	piece.Values = cells.Finish(piece.Values)
 	return piece, err

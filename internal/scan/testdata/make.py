@@ -50,7 +50,8 @@ mm, um, m = {"units": "mm"}, {"units": "um"}, {"units": "m"}
 pixel, source, distance = "instrument/detector/x_pixel_size", "instrument/source/distance", "instrument/detector/distance"
 entries = {
     "sample": {pixel: (2.95, um), "sample/x_pixel_size": (10, {"units": "Nanometres "}), distance: (0.02, {"units": "m", "unit": "m"}),
-               "instrument/beam/incident_energy": (17500, {"unit": "eV"}), "sample/rotation_angle": (1000 * np.radians(degrees), {"units": "mrad"})},
+               "instrument/beam/incident_energy": (17500, {"unit": "eV"}),
+               "sample/rotation_angle": (1000 * np.radians(degrees), {"units": "mrad"})},
     "far": {pixel: (11, um), source: (-10, m), distance: (1000, mm)},
     "near": {pixel: (2, mm), source: (-20, mm), distance: (20, mm)},
     "unplaced": {pixel: (2, mm), source: (-20, mm)},

@@ -53,7 +53,8 @@ with h5py.File("kinds.h5", "w", libver="latest") as f:
         """Each mapping is a file, a dataset, and the start and stride on the first axis here and there."""
         def space(start, stride):
             s = h5py.h5s.create_simple((0,) + shape, (h5py.h5s.UNLIMITED,) + shape)
-            s.select_hyperslab((start,) + (0,) * len(shape), (h5py.h5s.UNLIMITED,) + (1,) * len(shape), (stride,) + (1,) * len(shape), (1,) + shape)
+            s.select_hyperslab((start,) + (0,) * len(shape), (h5py.h5s.UNLIMITED,) + (1,) * len(shape),
+                               (stride,) + (1,) * len(shape), (1,) + shape)
             return s
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         for file, dataset, here, there in mappings:
@@ -64,7 +65,8 @@ with h5py.File("kinds.h5", "w", libver="latest") as f:
     frames = h5py.VirtualSource("frames.h5", "frames", ramp.shape)
     packed = h5py.VirtualSource(".", "stored/gzip", ramp.shape)
     virtual("virtual/interleaved", ramp.shape, [(s[::2], frames[::2]), (s[1::2], packed[1::2])])
-    virtual("virtual/modules", ramp.shape, [(s[:, :2], frames[:, :2]), (s[:, 2:, :3], packed[:, 2:, :3]), (s[:, 2:, 3:], frames[:, 2:, 3:])])
+    virtual("virtual/modules", ramp.shape, [(s[:, :2], frames[:, :2]), (s[:, 2:, :3], packed[:, 2:, :3]),
+                                            (s[:, 2:, 3:], frames[:, 2:, 3:])])
     virtual("virtual/gap", ramp.shape, [(0, frames[0]), (s[2:], packed[2:])], fillvalue=7)
     virtual("virtual/nested", ramp.shape, [(s[:], h5py.VirtualSource(".", "virtual/gap", ramp.shape))], "f4")
     virtual("virtual/scalars", (3,), [(i, h5py.VirtualSource(".", "small/scalar", ())) for i in range(3)], "f8")
