@@ -62,8 +62,7 @@ type terms[W real] struct {
 	step          [mostTerms]W     // along the line, for one step along the output
 	pitch         [mostTerms]W
 	weight, extra [mostTerms]W
-	window        [mostTerms]int32 // the assembly's scratch
-	_             [4][mostTerms]W
+	_             [5][mostTerms]W // the assembly's scratch
 
 	count       int
 	least, most float64 // of the pitches
