@@ -5,8 +5,8 @@
 #define TEAM 1
 #define VIEW_PANEL 1
 #define LINE_PANEL 8
-#define MOST_TERMS 64
-#define AHEAD 32
+#define MOST_TERMS 32
+#define AHEAD 16
 #define WINDOW_SPAN ((real)6.98f)      // how far the outputs of a window may spread along it
 #define WINDOW_MARGIN ((real)0x1p-7f) // keeps the first of them inside, however it is rounded
 #define ROUNDER ((real)(DOUBLE ? 0x1.8p52f : 0x1.8p23f))
