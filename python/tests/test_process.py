@@ -47,7 +47,7 @@ def test_a_crash_of_libhdf5_spares_the_interpreter(tmp_path, sinogram):
     def crash(_):
         for children in Path("/proc/self/task").glob("*/children"):
             for child in children.read_text().split():
-                if b"libgpurecon" in Path("/proc", child, "environ").read_bytes():
+                if b"GPURECON_HDF5" in Path("/proc", child, "environ").read_bytes():
                     helpers.append(child)
                     os.kill(int(child), signal.SIGSEGV)
 
