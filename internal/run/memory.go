@@ -188,7 +188,7 @@ func (r *Run) widest(operator string) (p MemoryPlan, err error) {
 		return r.tallest()
 	}
 	width := 1 << bits.Len(uint(min(r.outline.Slices.Slices(), backend.MaxWidth)-1))
-	for ; width >= 1; width /= 2 {
+	for ; width >= 1; width = min(width/2, p.need.MaxWidth) {
 		if p, err = r.estimate(operator, width); err != nil || p.fits {
 			break
 		}
@@ -212,6 +212,9 @@ func (r *Run) estimate(operator string, width int) (p MemoryPlan, err error) {
 		return p, err
 	}
 	n := p.need
+	if width > n.MaxWidth {
+		return p, nil
+	}
 	cost, err := r.operatorCost(p, info)
 	if err != nil {
 		return p, err
@@ -234,7 +237,7 @@ func (r *Run) estimate(operator string, width int) (p MemoryPlan, err error) {
 	if info.MaxBuffer > 0 && cost.Buffer > info.MaxBuffer && !r.coupled() {
 		p.buffer = cost.Buffer
 	}
-	p.fits = p.buffer == 0 && width <= n.MaxWidth && p.Bytes+r.headroom(info, n, width) <= p.Limit && p.HostBytes <= r.HostLimit()
+	p.fits = p.buffer == 0 && p.Bytes+r.headroom(info, n, width) <= p.Limit && p.HostBytes <= r.HostLimit()
 	if r.outline.Tall {
 		r.placeBands(&p, info)
 	}
