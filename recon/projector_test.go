@@ -148,13 +148,15 @@ func TestTheCommandsOptionsAreAtHand(t *testing.T) {
 		counts[i] = flat[i%len(flat)] * float32(math.Exp(-float64(b)))
 	}
 	x, result, err := p.Recon(t.Context(), counts, recon.Options{With: map[string]any{"flat": recon.Array{Shape: []int{4, 32}, Data: flat},
-		"rings": true, "ring_width": 2, "slices": []int{1, 3}, "mask": "circle", "filter": "hann", "checkpoint": filepath.Join(t.TempDir(), "saved")}})
+		"rings": true, "ring_width": 2, "slices": []int{1, 3}, "mask": "circle", "filter": "hann",
+		"checkpoint": filepath.Join(t.TempDir(), "saved")}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	var report struct{ Data string }
 	json.Unmarshal(result.Report, &report)
-	if middle := x[16*32+16]; !slices.Equal(result.Shape, []int{2, 32, 32}) || math.Abs(float64(middle)-0.05) > 0.005 || report.Data != "counts" {
+	if middle := x[16*32+16]; !slices.Equal(result.Shape, []int{2, 32, 32}) || math.Abs(float64(middle)-0.05) > 0.005 ||
+		report.Data != "counts" {
 		t.Errorf("%v of %s, with %g in the middle", result.Shape, report.Data, middle)
 	}
 }

@@ -60,7 +60,8 @@ func checkCommand(top []*cli.Command, word string) error {
 	case strings.HasPrefix(word, "-"):
 		return usage.Errorf("%s comes before the command: put the command first, as in 'gpurecon recon SCAN -o OUT'", word)
 	}
-	return usage.Errorf("unknown command %q%s; see 'gpurecon --help'", word, spelling.Suggest(word, "", append(commandNames(top), "--version")))
+	return usage.Errorf("unknown command %q%s; see 'gpurecon --help'", word,
+		spelling.Suggest(word, "", append(commandNames(top), "--version")))
 }
 
 func commandNames(list []*cli.Command) (names []string) {
@@ -159,7 +160,8 @@ func inputs(c *cli.Context, names ...string) ([]string, error) {
 	case len(args) < len(names):
 		return nil, usage.Errorf("%s needs %s; see '%s --help'", c.Command.Name, strings.Join(names, " and "), c.Command.HelpName)
 	case len(args) > len(names)+1 && len(names) > 0:
-		return nil, usage.Errorf("%s takes %s, but got %d arguments; put a pattern in quotes, so that the shell leaves it whole", c.Command.Name, strings.Join(names, " and "), len(args))
+		return nil, usage.Errorf("%s takes %s, but got %d arguments; put a pattern in quotes, so that the shell leaves it whole",
+			c.Command.Name, strings.Join(names, " and "), len(args))
 	case len(args) > len(names):
 		return nil, usage.Errorf("unexpected argument %q; see '%s --help'", args[len(names)], c.Command.HelpName)
 	}

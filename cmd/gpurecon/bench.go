@@ -104,7 +104,7 @@ func runBench(c *cli.Context) error {
 	return err
 }
 
-func benchResult(scan *bench.Scan, rows []benchRow) map[string]any {
+func benchResult(scan *bench.Subject, rows []benchRow) map[string]any {
 	return map[string]any{"geometry": scan.Projector.Geometry(), "slices": scan.Slices, "results": rows}
 }
 
@@ -128,7 +128,7 @@ func benchSettings(c *cli.Context) (list []solvers.Settings, err error) {
 	return list, nil
 }
 
-func benchScan(c *cli.Context) (*bench.Scan, error) {
+func benchScan(c *cli.Context) (*bench.Subject, error) {
 	g, err := geometryFromFlags(c)
 	if err == nil && g.Views() == 0 {
 		g, err = options.WithViews(g, 360)
@@ -157,7 +157,7 @@ func benchScan(c *cli.Context) (*bench.Scan, error) {
 			angles[i] += step * (random.Float64() - 0.5)
 		}
 	}
-	return bench.NewScan(g, c.Int("slices"))
+	return bench.NewSubject(g, c.Int("slices"))
 }
 
 // benchTargets returns the options that open each backend: Go first, then each device.
@@ -192,7 +192,7 @@ func benchTargets(c *cli.Context) (targets []devices.Options, err error) {
 	return targets, nil
 }
 
-func benchOne(c *cli.Context, o devices.Options, scan *bench.Scan, settings []solvers.Settings) (rows []benchRow, err error) {
+func benchOne(c *cli.Context, o devices.Options, scan *bench.Subject, settings []solvers.Settings) (rows []benchRow, err error) {
 	be, err := devices.Open(o)
 	if err != nil {
 		return nil, err
@@ -225,7 +225,7 @@ func compareWithGo(rows []benchRow) {
 	}
 }
 
-func printBench(c *cli.Context, scan *bench.Scan, rows []benchRow) error {
+func printBench(c *cli.Context, scan *bench.Subject, rows []benchRow) error {
 	g := scan.Projector.Geometry()
 	if c.Bool("json") {
 		return printJSON(c, benchResult(scan, rows))

@@ -25,7 +25,7 @@ type deviceReport struct {
 
 // writeBenchReport adds each target's checks and kernel times to a result. It
 // writes the file whatever a device does, and then returns what went wrong.
-func writeBenchReport(c *cli.Context, result map[string]any, scan *bench.Scan, targets []devices.Options) error {
+func writeBenchReport(c *cli.Context, result map[string]any, scan *bench.Subject, targets []devices.Options) error {
 	size, views := 0, 0
 	if c.IsSet("size") {
 		size = scan.Projector.Size[0]
@@ -69,7 +69,8 @@ func reportDevice(c *cli.Context, o devices.Options, size, views int) (deviceRep
 	var faults []error
 	r.Conformance = o.Conform(c.Context, d)
 	if failed := len(r.Conformance.Failures); failed > 0 {
-		faults = append(faults, fmt.Errorf("%d conformance cases failed on %s; do not trust it, and please send us the report", failed, r.Name))
+		faults = append(faults, fmt.Errorf("%d conformance cases failed on %s; do not trust it, and please send us the report", failed,
+			r.Name))
 	}
 	r.Jobs = bench.Jobs(d != nil && d.Type != cl.CPU, size, views)
 	for i := range r.Jobs {

@@ -44,7 +44,8 @@ func onCluster(command *cli.Command) *cli.Command {
 			c.App.ErrWriter = io.Discard // or it is printed again on the way out
 		}
 		if n := launchedRanks(); n > 1 && world.Size() == 1 {
-			return world.Leave(fmt.Errorf("%d ranks were started, but MPI finds only one: use the mpirun of the library that gpurecon was built with", n), report)
+			return world.Leave(fmt.Errorf("%d ranks were started, but MPI finds only one: "+
+				"use the mpirun of the library that gpurecon was built with", n), report)
 		}
 		c.Context = mpi.NewContext(c.Context, world)
 		return world.Leave(action(c), report)

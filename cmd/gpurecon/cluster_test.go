@@ -58,7 +58,8 @@ func newSite(t *testing.T) site {
 	if err := os.CopyFS(s.dir, os.DirFS(testenv.Data(t, "fan"))); err != nil {
 		t.Fatal(err)
 	}
-	s.run(nil, "phantom asymmetric --beam parallel --views 18 --columns 24 --rows 40 --center 11.2 --noise gaussian=0.01 --projections stack.npy")
+	s.run(nil, "phantom asymmetric --beam parallel --views 18 --columns 24 --rows 40 --center 11.2 --noise gaussian=0.01 --projections "+
+		"stack.npy")
 	s.run(nil, "phantom asymmetric --beam cone --views 15 --columns 16 --rows 16 --sod 60 --sdd 90 --projections cone.npy")
 	return s
 }
@@ -145,7 +146,8 @@ func TestPlainBuildSaysHowToGetRanks(t *testing.T) {
 	if mpi.Built {
 		t.Skip("skipped: needs a build without -tags mpi")
 	}
-	if output := (site{T: t, dir: t.TempDir()}).fails(exitWrongUse, nil, "recon scan.h5 -o out.tif --mpi"); !strings.Contains(output, "go build -tags mpi") {
+	if output := (site{T: t, dir: t.TempDir()}).fails(exitWrongUse, nil, "recon scan.h5 -o out.tif --mpi"); !strings.Contains(output,
+		"go build -tags mpi") {
 		t.Errorf("got %s", output)
 	}
 }

@@ -9,7 +9,8 @@ import (
 
 func TestCompletions(t *testing.T) {
 	top := []*cli.Command{
-		{Name: "recon", Flags: append(backendFlags(), outputFlag("the image"), &cli.BoolFlag{Name: "pad"}, &cli.BoolFlag{Name: "private", Hidden: true})},
+		{Name: "recon", Flags: append(backendFlags(), outputFlag("the image"), &cli.BoolFlag{Name: "pad"},
+			&cli.BoolFlag{Name: "private", Hidden: true})},
 		{Name: "experiment", Subcommands: []*cli.Command{{Name: "petra"}, {Name: "byrne"}}},
 		{Name: "extra", Hidden: true},
 	}

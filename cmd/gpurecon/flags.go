@@ -31,9 +31,11 @@ func flagOf(o options.Option, category string) cli.Flag {
 	case options.Switch:
 		return &cli.BoolFlag{Name: names[0], Aliases: names[1:], Category: category, Usage: o.Usage}
 	case options.Texts, options.Files:
-		return &cli.StringSliceFlag{Name: names[0], Aliases: names[1:], Category: category, Usage: o.Usage, TakesFile: o.Kind == options.Files}
+		return &cli.StringSliceFlag{Name: names[0], Aliases: names[1:], Category: category, Usage: o.Usage,
+			TakesFile: o.Kind == options.Files}
 	}
-	f := &cli.StringFlag{Name: names[0], Aliases: names[1:], Category: category, Usage: o.Usage, DefaultText: o.Default, TakesFile: o.Kind == options.File}
+	f := &cli.StringFlag{Name: names[0], Aliases: names[1:], Category: category, Usage: o.Usage, DefaultText: o.Default,
+		TakesFile: o.Kind == options.File}
 	if o.Default == "auto" {
 		f.Value = o.Default
 	}

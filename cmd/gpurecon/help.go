@@ -25,7 +25,8 @@ func init() {
 // printHelp describes a command, with its flags in the order of their declaration.
 func printHelp(w io.Writer, command *cli.Command) {
 	fmt.Fprintf(w, "%s: %s\n\nUsage: %s\n", command.HelpName, command.Usage,
-		strings.ReplaceAll(cmp.Or(command.UsageText, strings.TrimSpace(command.HelpName+" "+command.ArgsUsage)+" [FLAGS]"), "\n", "\n       "))
+		strings.ReplaceAll(cmp.Or(command.UsageText, strings.TrimSpace(command.HelpName+" "+command.ArgsUsage)+" [FLAGS]"), "\n",
+			"\n       "))
 	if command.Description != "" {
 		fmt.Fprintf(w, "\n%s\n", command.Description)
 	}

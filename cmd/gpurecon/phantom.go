@@ -38,7 +38,8 @@ func phantomFlags() []cli.Flag {
 		outputFlag("write the image or volume to `FILE`"),
 		&cli.StringFlag{Name: "projections", Aliases: []string{"sinogram"}, TakesFile: true, Usage: "write the projections to `FILE`"},
 		&cli.StringFlag{Name: "noise",
-			Usage: "`KIND` of noise in the projections: gaussian=LEVEL or petra=LEVEL, with LEVEL the noise's norm over the data's, or poisson"},
+			Usage: "`KIND` of noise in the projections: gaussian=LEVEL or petra=LEVEL, with LEVEL the noise's norm over the data's, " +
+				"or poisson"},
 		&cli.StringFlag{Name: "data", Value: "attenuation", Usage: "`KIND` of projections: attenuation (line integrals) or counts"},
 		&cli.Float64Flag{Name: "incident", Value: 10000, Usage: "the mean `COUNT` of a ray that meets nothing"},
 		&cli.Float64Flag{Name: "scale", DefaultText: "1; where photons are counted, so that about a tenth pass the thickest part",
@@ -72,8 +73,9 @@ func runPhantom(c *cli.Context) error {
 		return err
 	}
 	return simulate.Job{
-		Kind: kind, Particles: c.Int("particles"), Radius: c.Float64("radius"), Scale: c.Float64("scale"), Supersample: c.Int("supersample"),
-		Geometry: g, Simulation: s, Inputs: geometryFiles(c),
+		Kind: kind, Particles: c.Int("particles"), Radius: c.Float64("radius"), Scale: c.Float64("scale"),
+		Supersample: c.Int("supersample"),
+		Geometry:    g, Simulation: s, Inputs: geometryFiles(c),
 		Image: c.String("output"), Projections: c.String("projections"), Double: c.String("precision") == "double",
 		Note: func(message string) { notef(c, "%s", message) },
 		Warn: func(message string) { warnf(c, "%s", message) },

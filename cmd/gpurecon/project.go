@@ -13,7 +13,8 @@ func init() {
 		"The volume is (z, y, x) or (y, x). With --model blob it holds the blobs' coefficients.\n\n"+
 			"  gpurecon project phantom.npy --views 180 -o sinogram.npy"))
 	register(productCommand("backproject", "PROJECTIONS", true, "apply the exact adjoint of project, with no filter: A' y",
-		"The projections are (view, row, column) or (view, column), and are taken as they are.\nFor an image, use 'gpurecon recon --method fbp'.\n\n"+
+		"The projections are (view, row, column) or (view, column), and are taken as they are.\nFor an image, "+
+			"use 'gpurecon recon --method fbp'.\n\n"+
 			"  gpurecon backproject sinogram.npy --degrees 0:180 -o adjoint.npy"))
 }
 

@@ -24,7 +24,8 @@ var pin = flag.String("pin", "", "write the lists of TestReleasedNames into this
 // TestReleasedNames finds every flag, report key and exported name of the release.
 // testdata/script/released.txtar opens its files.
 func TestReleasedNames(t *testing.T) {
-	for file, list := range map[string]func(*testing.T) []string{"flags.txt": allFlags, "reports.txt": reportKeys, "exported.txt": exportedNames} {
+	for file, list := range map[string]func(*testing.T) []string{"flags.txt": allFlags, "reports.txt": reportKeys,
+		"exported.txt": exportedNames} {
 		t.Run(file, func(t *testing.T) {
 			t.Parallel()
 			now := slices.Compact(slices.Sorted(slices.Values(list(t))))
@@ -77,7 +78,8 @@ func reportKeys(t *testing.T) (lines []string) {
 	if err := os.CopyFS(dir, os.DirFS(testenv.Data(t, ""))); err != nil {
 		t.Fatal(err)
 	}
-	const stack, system = "recon released/stack.npy --degrees 0:180 --flat 20000 -o x.npy ", "solve --matrix fan/A.mtx --rhs fan/b.mtx -o x.npy "
+	const stack, system = "recon released/stack.npy --degrees 0:180 --flat 20000 -o x.npy ",
+		"solve --matrix fan/A.mtx --rhs fan/b.mtx -o x.npy "
 	for _, line := range []string{
 		"recon released/cone.npy --geometry released/geometry.yaml --flat 20000 -o x.npy",
 		stack + "--slices 2:16 --pad 1 --save-iterates 1 -m sirt --stop residual=0.2 --history",

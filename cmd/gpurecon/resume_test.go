@@ -105,7 +105,8 @@ func TestInterruptKeepsTheImageAndTheState(t *testing.T) {
 	if status := signalAfterProgress(t, cmd, "out.iter0030.npy", 20*time.Millisecond, os.Interrupt); status != exitInterrupted {
 		t.Fatalf("exit status %d\n%s", status, messages)
 	}
-	if !strings.Contains(messages.String(), "out.partial.npy") || contentOf(dir, "out.npy") != nil || contentOf(dir, "saved/*.state.record") == nil {
+	if !strings.Contains(messages.String(), "out.partial.npy") || contentOf(dir, "out.npy") != nil ||
+		contentOf(dir, "saved/*.state.record") == nil {
 		t.Fatalf("want a state, a partial image and no output\n%s", messages)
 	}
 	var report struct{ Iterations int }

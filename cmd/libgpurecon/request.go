@@ -171,7 +171,8 @@ func (r *request) recon(c library.Call, p *library.Projector) (err error) {
 
 func (r *request) solve(c library.Call) (err error) {
 	starts := numbers[int64](r, 0)
-	c.Base.System.Matrix = &sparse.CSR{Rows: len(starts) - 1, Cols: r.Columns, Start: starts, Index: numbers[int32](r, 1), Value: numbers[float64](r, 2)}
+	c.Base.System.Matrix = &sparse.CSR{Rows: len(starts) - 1, Cols: r.Columns, Start: starts, Index: numbers[int32](r, 1),
+		Value: numbers[float64](r, 2)}
 	if r.HasRHS {
 		c.Base.System.RHS = numbers[float64](r, 3)
 	}

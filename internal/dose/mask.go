@@ -90,7 +90,8 @@ func (l *loader) maskVoxels(spec string) (voxels []int, err error) {
 	}
 	if slices.Max(shape) < len(values) && (formats.Detect(spec) == formats.MAT) != (formats.Detect(l.matrix) == formats.MAT) {
 		l.warn(fmt.Sprintf("%s is %s, and only one of it and the matrix is a MAT file; "+
-			"a MAT array's voxels count along its first axis fastest, and any other's along its last, so check that this is the matrix's order",
+			"a MAT array's voxels count along its first axis fastest, and any other's along its last, "+
+			"so check that this is the matrix's order",
 			spec, array.ShapeString(shape)))
 	}
 	return voxels, nil

@@ -78,7 +78,8 @@ func Optimise(ctx context.Context, be backend.Backend, p *Plan, o Options) (*Res
 	}
 	r.Warnings = p.unreached()
 	if start == 0 {
-		r.Warnings = append(r.Warnings, "every goal is met with no dose at all, so all weights are 0; give a target a deviation or under goal")
+		r.Warnings = append(r.Warnings, "every goal is met with no dose at all, so all weights are 0; "+
+			"give a target a deviation or under goal")
 		return r, nil
 	}
 	rows, rest, terms := p.terms()

@@ -53,7 +53,8 @@ func Reorder(s array.Source, order string) (array.Source, error) {
 		return nil, err
 	}
 	if shape := s.Info().Shape; len(shape) != len(axes) {
-		return nil, usage.Errorf("the order %q names %d axes, but the array of %s has %d", order, len(axes), array.ShapeString(shape), len(shape))
+		return nil, usage.Errorf("the order %q names %d axes, but the array of %s has %d", order, len(axes), array.ShapeString(shape),
+			len(shape))
 	}
 	return array.Permute(s, axes), nil
 }

@@ -22,7 +22,8 @@ func inEmptyFolder(t *testing.T) {
 func TestOtherDatasetsAreKept(t *testing.T) {
 	inEmptyFolder(t)
 	want := map[string]*array.Array{
-		"a.h5:/first": sample(array.Float32, 30, 40), "a.h5:entry/second": sample(array.Float64, 3), "a.h5:/data": sample(array.Float32, 2, 2),
+		"a.h5:/first": sample(array.Float32, 30, 40), "a.h5:entry/second": sample(array.Float64, 3),
+		"a.h5:/data": sample(array.Float32, 2, 2),
 	}
 	var all, started sync.WaitGroup
 	started.Add(len(want))

@@ -167,14 +167,16 @@ func gaps(files []string, numbers []int) []string {
 	}
 	step := slices.Min(steps)
 	if step == 0 {
-		return []string{fmt.Sprintf("%s have the same number; check that the files sort into the right order", between(slices.Index(steps, 0)))}
+		return []string{fmt.Sprintf("%s have the same number; check that the files sort into the right order",
+			between(slices.Index(steps, 0)))}
 	}
 	if len(steps) == 1 { // two files cannot show a stride
 		step = 1
 	}
 	if i := slices.IndexFunc(steps, func(s int) bool { return s != step }); i >= 0 {
 		missing := max(1, (numbers[len(numbers)-1]-numbers[0])/step+1-len(numbers))
-		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s (%d missing in all); check that no file is lost, "+
+		return []string{fmt.Sprintf("there is a gap in the files' numbers, first between %s (%d missing in all); "+
+			"check that no file is lost, "+
 			"and that the angles match", between(i), missing)}
 	}
 	return nil

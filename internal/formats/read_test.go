@@ -115,7 +115,8 @@ func TestAnyBoxOfPythonsFiles(t *testing.T) {
 			rapid.Check(t, func(t *rapid.T) {
 				box := drawBox(t, want.Shape)
 				got, expected := make([]float32, box.Len()), make([]float32, box.Len())
-				if err := errors.Join(s.ReadFloat32(box, got), want.ReadFloat32(box, expected)); err != nil || !slices.Equal(got, expected) {
+				if err := errors.Join(s.ReadFloat32(box, got), want.ReadFloat32(box, expected)); err != nil ||
+					!slices.Equal(got, expected) {
 					t.Fatalf("box %v: got %v, %v; want %v", box, got, err, expected)
 				}
 			})
@@ -161,7 +162,8 @@ func TestSciPysMatrices(t *testing.T) {
 func TestKeepRow(t *testing.T) {
 	want := mat.NewDense(4, 4, []float64{8: -3, 9: 4, 15: 0})
 	for _, name := range []string{"general.mtx.gz", "csc.npz"} {
-		if got, err := ReadMatrix("testdata/"+name, Options{KeepRow: func(i int) bool { return i == 2 }}); err != nil || !mat.Equal(got, want) {
+		if got, err := ReadMatrix("testdata/"+name, Options{KeepRow: func(i int) bool { return i == 2 }}); err != nil ||
+			!mat.Equal(got, want) {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
@@ -241,7 +243,8 @@ func TestSeries(t *testing.T) {
 	for _, end := range []string{".TIF", ".npy"} {
 		dir := t.TempDir()
 		for _, n := range []string{"10", "2", "9"} {
-			if err := Write(filepath.Join(dir, "p"+n+end), &array.Array{Shape: []int{1, 1}, Data: []float64{float64(n[0] - '0')}}); err != nil {
+			if err := Write(filepath.Join(dir, "p"+n+end), &array.Array{Shape: []int{1, 1},
+				Data: []float64{float64(n[0] - '0')}}); err != nil {
 				t.Fatal(err)
 			}
 		}
@@ -252,7 +255,8 @@ func TestSeries(t *testing.T) {
 		}
 		for _, spec := range specs {
 			var warnings string
-			wantArray(t, spec, Options{Warn: func(w string) { warnings += w }}, &array.Array{Shape: []int{3, 1, 1}, Data: []float64{2, 9, 1}})
+			wantArray(t, spec, Options{Warn: func(w string) { warnings += w }},
+				&array.Array{Shape: []int{3, 1, 1}, Data: []float64{2, 9, 1}})
 			wantError(t, errors.New(warnings), "gap", "p2"+end+" and p9", "6 missing")
 		}
 		if err := Write(filepath.Join(dir, "p11"+end), array.New(1, 2)); err != nil {

@@ -110,7 +110,8 @@ func images(files []string) (chosen, warnings []string, err error) {
 			case chosen == nil:
 				chosen = those
 			case len(those) > len(chosen):
-				warnings = append(warnings, fmt.Sprintf("only %d of its files are read, and its %d %s files are not; for those, give FOLDER/*%s",
+				warnings = append(warnings, fmt.Sprintf("only %d of its files are read, and its %d %s files are not; for those, "+
+					"give FOLDER/*%s",
 					len(chosen), len(those), c.format, filepath.Ext(those[0])))
 			}
 		}

@@ -136,7 +136,8 @@ func CreateAs(spec string, info array.Info, s Storage) (*Output, error) {
 		return nil, err
 	}
 	if n := len(info.Shape); info.Spacing != nil && len(info.Spacing) != n || info.Origin != nil && len(info.Origin) != n {
-		return nil, fmt.Errorf("cannot write %s: %d spacings and %d origins are given for %d axes", spec, len(info.Spacing), len(info.Origin), n)
+		return nil, fmt.Errorf("cannot write %s: %d spacings and %d origins are given for %d axes", spec, len(info.Spacing),
+			len(info.Origin), n)
 	}
 	path, name := Split(spec)
 	if info.Type != array.Float64 || s.Type == array.Float32 || !slices.Contains(outputCodec(path).types, array.Float64) {

@@ -16,24 +16,24 @@ func (e *Experiment) findStatic(ctx context.Context, c int) (shared prepare.Imag
 	if e.Frames() < 2 || e.options.Background != "auto" && e.options.Background != "minimum" {
 		return shared, nil
 	}
-	plan := &e.plans[c]
+	recipe := &e.recipes[c]
 	var frames []prepare.Image
 	for _, frame := range e.spread(prepare.StaticFrames) {
 		if err := ctx.Err(); err != nil {
 			return shared, err
 		}
-		m, err := e.read(c, frame, plan.Crop)
+		m, err := e.read(c, frame, recipe.Crop)
 		if err != nil {
 			return shared, err
 		}
 		frames = append(frames, m)
 	}
 	if e.options.Background == "minimum" {
-		plan.Static = prepare.Least(frames)
+		recipe.Static = prepare.Least(frames)
 		return shared, nil
 	}
-	if static, found := prepare.Static(frames, plan.TileSide()); found {
-		plan.Static = static
+	if static, found := prepare.Static(frames, recipe.TileSide()); found {
+		recipe.Static = static
 	}
 	return prepare.Least(frames), nil
 }
@@ -45,19 +45,19 @@ const leastSupport = 0.1
 // own. A particle lies on a line of sight at a depth at which all the other cameras see light that stays.
 // shared holds what each camera's frames have in common, and sighted has the cameras to judge by.
 func (e *Experiment) spareResting(shared []prepare.Image, sighted *Experiment) error {
-	moving, err := e.spots(e.plans, 0)
+	moving, err := e.spots(e.recipes, 0)
 	if err != nil {
 		return err
 	}
 	staying := make([]prepare.Spots, len(shared))
-	for c, plan := range e.withoutStatic() {
-		staying[c] = plan.Spots(shared[c])
+	for c, recipe := range e.withoutStatic() {
+		staying[c] = recipe.Spots(shared[c])
 		if moving[c].Height > 0 {
 			staying[c].Height, staying[c].Sigma = moving[c].Height, moving[c].Sigma
 		}
 	}
 	return e.eachCamera(func(c int) error {
-		if e.plans[c].Static.Pixels == nil {
+		if e.recipes[c].Static.Pixels == nil {
 			return nil
 		}
 		peaks, typical := staying[c].Peaks(leastSupport*staying[c].Height), staying[c]
@@ -67,7 +67,7 @@ func (e *Experiment) spareResting(shared []prepare.Image, sighted *Experiment) e
 			const reach = 3.5                   // standard deviations
 			own, _ := typical.At(peaks[i].Column, peaks[i].Row)
 			if supported := float32(support) * typical.Height; support >= leastSupport && own < farBrighter*supported {
-				e.plans[c].Spare(peaks[i], reach*typical.Sigma+0.5, brighter*supported)
+				e.recipes[c].Spare(peaks[i], reach*typical.Sigma+0.5, brighter*supported)
 			}
 		}
 		return nil
@@ -136,7 +136,7 @@ func (e *Experiment) checkPolarity() error {
 	const darkSkewness = -0.3
 	skewness := make([]float64, len(e.cameras))
 	err := e.eachCamera(func(c int) error {
-		m, err := e.read(c, 0, e.plans[c].Crop)
+		m, err := e.read(c, 0, e.recipes[c].Crop)
 		if err == nil {
 			skewness[c] = m.Skewness()
 		}

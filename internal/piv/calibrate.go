@@ -47,34 +47,34 @@ func (e *Experiment) correct(corrected []camera.Camera) {
 	}
 }
 
-// spots returns each camera's particles in a frame, as the plans isolate them.
-func (e *Experiment) spots(plans []prepare.Plan, frame int) ([]prepare.Spots, error) {
-	spots := make([]prepare.Spots, len(plans))
+// spots returns each camera's particles in a frame, as the recipes isolate them.
+func (e *Experiment) spots(recipes []prepare.Recipe, frame int) ([]prepare.Spots, error) {
+	spots := make([]prepare.Spots, len(recipes))
 	return spots, e.eachCamera(func(c int) error {
-		raw, err := e.read(c, frame, plans[c].Crop)
+		raw, err := e.read(c, frame, recipes[c].Crop)
 		if err == nil {
-			spots[c] = plans[c].Spots(raw)
+			spots[c] = recipes[c].Spots(raw)
 		}
 		return err
 	})
 }
 
-// peakFinder finds the peaks of frames as its plans isolate them, and each frame's once.
+// peakFinder finds the peaks of frames as its recipes isolate them, and each frame's once.
 type peakFinder struct {
 	*Experiment
-	plans  []prepare.Plan
-	frames map[int]selfcal.Frame
-	strong int // the peaks of the latest frame that have half a typical height, in all the cameras
+	recipes []prepare.Recipe
+	frames  map[int]selfcal.Frame
+	strong  int // the peaks of the latest frame that have half a typical height, in all the cameras
 }
 
-func (e *Experiment) newPeakFinder(plans []prepare.Plan) *peakFinder {
-	return &peakFinder{Experiment: e, plans: plans, frames: map[int]selfcal.Frame{}}
+func (e *Experiment) newPeakFinder(recipes []prepare.Recipe) *peakFinder {
+	return &peakFinder{Experiment: e, recipes: recipes, frames: map[int]selfcal.Frame{}}
 }
 
 func (f *peakFinder) peaks(ctx context.Context, frames ...int) (all []selfcal.Frame, err error) {
 	for _, frame := range frames {
 		if f.frames[frame] == nil {
-			spots, err := f.spots(f.plans, frame)
+			spots, err := f.spots(f.recipes, frame)
 			if err := cmp.Or(err, ctx.Err()); err != nil {
 				return nil, err
 			}
@@ -95,18 +95,18 @@ func (f *peakFinder) calibrate(ctx context.Context, find func([]selfcal.Frame) s
 	if err != nil {
 		return selfcal.Result{}, err
 	}
-	if result := find(peaks); result.Found() || !slices.ContainsFunc(f.plans, hasStatic) {
+	if result := find(peaks); result.Found() || !slices.ContainsFunc(f.recipes, hasStatic) {
 		return result, nil
 	}
 	return f.newPeakFinder(f.withoutStatic()).calibrate(ctx, find, frames...)
 }
 
-func (e *Experiment) withoutStatic() []prepare.Plan {
-	plans := slices.Clone(e.plans)
-	for c := range plans {
-		plans[c].Static = prepare.Image{}
+func (e *Experiment) withoutStatic() []prepare.Recipe {
+	recipes := slices.Clone(e.recipes)
+	for c := range recipes {
+		recipes[c].Static = prepare.Image{}
 	}
-	return plans
+	return recipes
 }
 
 // calibrateSeries corrects the cameras from frames all over the series: more of them if they have few particles.
@@ -140,7 +140,7 @@ const noMatchCauses = "it needs some tens of particles in the volume, at most ab
 
 // forFrame returns the experiment with its cameras corrected from one frame, if that finds a correction.
 func (e *Experiment) forFrame(ctx context.Context, frame int) (*Experiment, selfcal.Result, error) {
-	result, err := e.newPeakFinder(e.plans).calibrate(ctx, e.rig().Calibrate, frame)
+	result, err := e.newPeakFinder(e.recipes).calibrate(ctx, e.rig().Calibrate, frame)
 	own := *e
 	if result.Found() {
 		own.correct(result.Cameras)
@@ -150,11 +150,11 @@ func (e *Experiment) forFrame(ctx context.Context, frame int) (*Experiment, self
 
 // diagnose looks for a flipped or a foreign camera. A flip moves the volume's image, so it takes the whole images.
 func (e *Experiment) diagnose(ctx context.Context, frame int) (string, error) {
-	plans := e.withoutStatic()
+	recipes := e.withoutStatic()
 	for c, view := range e.cameras {
-		plans[c].Crop, plans[c].Mask = image.Rect(0, 0, view.Width, view.Height), view.Mask
+		recipes[c].Crop, recipes[c].Mask = image.Rect(0, 0, view.Width, view.Height), view.Mask
 	}
-	peaks, err := e.newPeakFinder(plans).peaks(ctx, frame)
+	peaks, err := e.newPeakFinder(recipes).peaks(ctx, frame)
 	if err != nil {
 		return "", err
 	}

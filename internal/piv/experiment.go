@@ -41,7 +41,7 @@ type Experiment struct {
 	options    Options
 	method     method
 	cameras    []Camera
-	plans      []prepare.Plan
+	recipes    []prepare.Recipe
 	views      []weights.View
 	footprints []weights.Footprint
 	pixels     float64    // prepared pixels to a voxel, over all cameras
@@ -80,7 +80,7 @@ func New(ctx context.Context, g grid.Grid, cameras []Camera, o Options) (*Experi
 // survey spares the particles at rest, corrects the cameras if asked, and looks for what would spoil every frame.
 func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
 	err := e.checkPolarity()
-	if err == nil && shared[0].Pixels != nil && slices.ContainsFunc(e.plans, hasStatic) {
+	if err == nil && shared[0].Pixels != nil && slices.ContainsFunc(e.recipes, hasStatic) {
 		// Cameras must agree to tell a particle at rest, and one frame's correction is good enough for that.
 		sighted := e
 		if e.options.SelfCalibrate != "" {
@@ -90,7 +90,7 @@ func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
 			err = e.spareResting(shared, sighted)
 		}
 	}
-	finder := e.newPeakFinder(e.plans)
+	finder := e.newPeakFinder(e.recipes)
 	if err == nil && e.options.SelfCalibrate == OverSeries {
 		err = e.calibrateSeries(ctx, finder)
 	}
@@ -103,7 +103,7 @@ func (e *Experiment) survey(ctx context.Context, shared []prepare.Image) error {
 	return err
 }
 
-func hasStatic(p prepare.Plan) bool { return p.Static.Pixels != nil }
+func hasStatic(p prepare.Recipe) bool { return p.Static.Pixels != nil }
 
 // checkSpacing warns of voxels so large that faint particles are lost, or that the particles' images merge.
 func (e *Experiment) checkSpacing(ctx context.Context, finder *peakFinder) error {
@@ -111,7 +111,7 @@ func (e *Experiment) checkSpacing(ctx context.Context, finder *peakFinder) error
 		widest, wide = 8, 1.5 // pixels to a voxel
 		crowded      = 0.08   // peaks to a prepared pixel
 	)
-	span := slices.MinFunc(e.plans, func(a, b prepare.Plan) int { return cmp.Compare(a.Scale[0], b.Scale[0]) }).Scale[0]
+	span := slices.MinFunc(e.recipes, func(a, b prepare.Recipe) int { return cmp.Compare(a.Scale[0], b.Scale[0]) }).Scale[0]
 	if span > widest {
 		e.warnf("a voxel spans %.0f pixels, so faint particles may be lost: give a smaller spacing, ideally about %.2g",
 			span, e.Grid.Spacing/span)
@@ -154,30 +154,30 @@ func (e *Experiment) eachCamera(work func(c int) error) error {
 // addView chooses how a camera's frames are cut and scaled: to the volume, and
 // to no more than about a pixel a voxel.
 func (e *Experiment) addView(c Camera) {
-	plan := prepare.Plan{Crop: e.cropFor(c), Raw: e.options.Background == "none"}
+	recipe := prepare.Recipe{Crop: e.cropFor(c), Raw: e.options.Background == "none"}
 	if e.options.SelfCalibrate == "" {
-		plan.Slack = min(c.Residual, 1.5)
+		recipe.Slack = min(c.Residual, 1.5)
 	}
 	column, row := camera.Gradients(c, e.Grid.Center(), e.Grid.Spacing)
 	var pixels float64
 	for axis, raw := range [2]float64{camera.Norm(column), camera.Norm(row)} {
-		plan.Scale[axis] = 1
+		recipe.Scale[axis] = 1
 		if raw > 1.25 {
-			plan.Scale[axis] = raw
+			recipe.Scale[axis] = raw
 		}
-		pixels += raw / plan.Scale[axis] / 2
+		pixels += raw / recipe.Scale[axis] / 2
 	}
 	if c.Mask.Pixels != nil {
-		plan.Mask = c.Mask.Crop(plan.Crop)
+		recipe.Mask = c.Mask.Crop(recipe.Crop)
 	}
-	view := weights.View{Camera: c.Camera, Scale: plan.Scale}
-	view.Origin[0], view.Origin[1] = plan.Origin()
-	view.Width, view.Height = plan.Size()
+	view := weights.View{Camera: c.Camera, Scale: recipe.Scale}
+	view.Origin[0], view.Origin[1] = recipe.Origin()
+	view.Width, view.Height = recipe.Size()
 	footprint := weights.Bilinear()
 	if e.options.Basis == "blob" {
 		footprint = weights.Gaussian(e.options.BlobSigma * pixels)
 	}
-	e.plans, e.views, e.footprints = append(e.plans, plan), append(e.views, view), append(e.footprints, footprint)
+	e.recipes, e.views, e.footprints = append(e.recipes, recipe), append(e.views, view), append(e.footprints, footprint)
 	e.pixels += pixels / float64(len(e.cameras))
 }
 

@@ -27,9 +27,9 @@ func (e *Experiment) prepareFrame(frame int) (*images, error) {
 	m := &images{clean: make([]prepare.Clean, n), gains: make([]float64, n), light: 1}
 	totals := make([]float64, n)
 	err := e.eachCamera(func(c int) error {
-		raw, err := e.read(c, frame, e.plans[c].Crop)
+		raw, err := e.read(c, frame, e.recipes[c].Crop)
 		if err == nil {
-			m.clean[c] = e.plans[c].Apply(raw)
+			m.clean[c] = e.recipes[c].Apply(raw)
 			for _, v := range m.clean[c].Pixels {
 				totals[c] += float64(max(v, 0))
 			}

@@ -38,13 +38,13 @@ func (r *run) findParticles(frame int) {
 // confirmParticles keeps the particles at which each camera that sees them has a peak.
 func (r *run) confirmParticles(ctx context.Context, frame int) error {
 	const pixels, voxels = 1.3, 0.6 // by which a particle's image and its peak may differ: the larger of the two
-	peaks, err := r.newPeakFinder(r.plans).peaks(ctx, frame)
+	peaks, err := r.newPeakFinder(r.recipes).peaks(ctx, frame)
 	if err != nil {
 		return err
 	}
 	for c, view := range r.cameras {
-		index, plan := prepare.NewIndex(peaks[0][c], view.Width, view.Height), &r.plans[c]
-		reach := max(pixels, voxels*max(plan.Scale[0], plan.Scale[1])) + plan.Slack
+		index, recipe := prepare.NewIndex(peaks[0][c], view.Width, view.Height), &r.recipes[c]
+		reach := max(pixels, voxels*max(recipe.Scale[0], recipe.Scale[1])) + recipe.Slack
 		r.Particles = slices.DeleteFunc(r.Particles, func(p particles.Particle) bool {
 			column, row, _ := camera.Project(view.Camera, p.Position)
 			_, distance := index.Nearest(column, row, reach)
@@ -89,7 +89,7 @@ func (r *run) checkCount(ctx context.Context, frame int) error {
 		return nil
 	}
 	// That count has only the peaks far above the noise.
-	all, err := r.newPeakFinder(r.plans).peaks(ctx, frame)
+	all, err := r.newPeakFinder(r.recipes).peaks(ctx, frame)
 	if err != nil {
 		return err
 	}

@@ -73,8 +73,8 @@ func TestRestingParticlesStayAndReflectionsGo(t *testing.T) {
 		if s := matchMoved(f.Particles, first); err != nil || s.Matched < alone-3 || s.Ghosts > 0.03 {
 			t.Errorf("%s: %+v, %v; the frame alone gives %d", name, s, err, alone)
 		}
-		plan := x.plans[1]
-		if left := 50000 - plan.Static.Pixels[(30-plan.Crop.Min.Y)*plan.Static.Width+20-plan.Crop.Min.X]; left > 15000 {
+		recipe := x.recipes[1]
+		if left := 50000 - recipe.Static.Pixels[(30-recipe.Crop.Min.Y)*recipe.Static.Width+20-recipe.Crop.Min.X]; left > 15000 {
 			t.Errorf("%s: %g of the reflection's 50000 are left", name, left)
 		}
 	}

@@ -115,7 +115,8 @@ func (r *Run) choose() (MemoryPlan, error) {
 	case second.fits && second.seconds < first.seconds:
 		return r.accept(second, "it is expected to be the faster")
 	case second.fits && r.Devices.Memory == 0 && !r.Pool.Info().GPU && first.OperatorBytes > mostUnasked:
-		why := fmt.Sprintf("--operator stored may be %.1f times as fast, but takes %s", second.seconds/first.seconds, units.Bytes(first.Bytes))
+		why := fmt.Sprintf("--operator stored may be %.1f times as fast, but takes %s", second.seconds/first.seconds,
+			units.Bytes(first.Bytes))
 		r.Note("computing matrix-free; " + why)
 		return r.accept(second, why)
 	}
@@ -159,7 +160,8 @@ func (r *Run) accept(p MemoryPlan, why string) (MemoryPlan, error) {
 	if total <= limit {
 		total, limit = p.HostBytes, r.HostLimit()
 	}
-	return p, fmt.Errorf("the problem does not fit in memory: it needs %s (%s), and the limit is %s; try %s", units.Bytes(total), p.parts(), units.Bytes(limit), remedy)
+	return p, fmt.Errorf("the problem does not fit in memory: it needs %s (%s), and the limit is %s; try %s", units.Bytes(total), p.parts(),
+		units.Bytes(limit), remedy)
 }
 
 // parts tells what takes the memory.
@@ -167,7 +169,8 @@ func (p MemoryPlan) parts() string {
 	if p.Paged() {
 		return fmt.Sprintf("%s on the device; the volume passes through it %s", units.Bytes(p.OperatorBytes), p.paging())
 	}
-	text := fmt.Sprintf("%s operator %s, vectors %s, data on the host %s", p.Operator, units.Bytes(p.OperatorBytes), units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes))
+	text := fmt.Sprintf("%s operator %s, vectors %s, data on the host %s", p.Operator, units.Bytes(p.OperatorBytes),
+		units.Bytes(p.VectorBytes), units.Bytes(p.HostBytes))
 	if rest := p.Bytes - p.OperatorBytes - p.VectorBytes - p.HostBytes; rest > 0 {
 		text += ", set-up " + units.Bytes(rest)
 	}

@@ -124,7 +124,8 @@ func (rep *Report) addSeconds(pieces []*Piece) {
 	for _, p := range pieces {
 		s := sums[p.Worker]
 		s = Seconds{Read: s.Read + p.Seconds.Read, Setup: s.Setup + p.Seconds.Setup, Iterate: s.Iterate + p.Seconds.Iterate}
-		sums[p.Worker], most = s, Seconds{Read: max(most.Read, s.Read), Setup: max(most.Setup, s.Setup), Iterate: max(most.Iterate, s.Iterate)}
+		sums[p.Worker], most = s, Seconds{Read: max(most.Read, s.Read), Setup: max(most.Setup, s.Setup),
+			Iterate: max(most.Iterate, s.Iterate)}
 	}
 	rep.Seconds.Read += most.Read
 	rep.Seconds.Setup += most.Setup

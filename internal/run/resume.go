@@ -85,8 +85,9 @@ func (r *Run) agree(ctx context.Context) (agreement, error) {
 			a.Plan, err = r.savedPlan(saved)
 		} else {
 			a.Plan, err = r.keptPlan()
-			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.Options().MatrixFree, Device: info.Device,
-				Cut: [2]int{a.Plan.Cut.Slices, a.Plan.Cut.Views}}
+			a.Manifest = checkpoint.Manifest{Identity: identity, Width: a.Plan.Width, MatrixFree: a.Plan.Options().MatrixFree,
+				Device: info.Device,
+				Cut:    [2]int{a.Plan.Cut.Slices, a.Plan.Cut.Views}}
 		}
 		a.Method, a.Iterations = a.Plan.need.Method, a.Plan.need.Iterations
 		return a, err
@@ -171,13 +172,15 @@ func (r *Run) resume(ctx context.Context, a agreement, c *collector) ([]int, err
 // digestData sums up every slab as the solver gets it, so that it covers flats, corrections and masks too.
 func (r *Run) digestData(ctx context.Context, slabs []int) (string, error) {
 	digests := make([][]byte, len(slabs))
-	err := workers.Share(ctx, r.Pool, slabs, func(ctx context.Context, _ backend.Backend, tasks iter.Seq[int], done func(int, string) error) error {
+	err := workers.Share(ctx, r.Pool, slabs, func(ctx context.Context, _ backend.Backend, tasks iter.Seq[int],
+		done func(int, string) error) error {
 		for index := range tasks {
 			s, err := r.readSlab(ctx, index)
 			if err != nil {
 				return err
 			}
-			digest, err := checkpoint.DigestOf(s.Data.Reader(), s.Incident.Reader(), s.Start.Reader(), s.RayMask.Reader(), s.VolumeMask.Reader())
+			digest, err := checkpoint.DigestOf(s.Data.Reader(), s.Incident.Reader(), s.Start.Reader(), s.RayMask.Reader(),
+				s.VolumeMask.Reader())
 			s.free()
 			if err := cmp.Or(err, done(index, digest)); err != nil {
 				return err
@@ -251,7 +254,8 @@ func (r *Run) loadPiece(name string, count int) (*Piece, error) {
 		err = p.Values.Fill(in)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("the record %s in %s is not of this run (%w); name another folder to start again", name, r.Checkpoint.Dir, err)
+		return nil, fmt.Errorf("the record %s in %s is not of this run (%w); name another folder to start again", name, r.Checkpoint.Dir,
+			err)
 	}
 	return p, nil
 }
@@ -283,7 +287,8 @@ func (w *Worker) KeepState(batch *problem.Batch, index int) (release func(), err
 	}
 	if w.coupled {
 		if w.Pool.Any(record != nil) && record == nil && err == nil {
-			err = fmt.Errorf("rank %d does not see the checkpoint in %s: put it on a file system that all ranks share", w.World.Rank(), w.Checkpoint.Dir)
+			err = fmt.Errorf("rank %d does not see the checkpoint in %s: put it on a file system that all ranks share", w.World.Rank(),
+				w.Checkpoint.Dir)
 		}
 		err = w.World.Check(err)
 	}

@@ -105,7 +105,8 @@ func (r *Run) execute(ctx context.Context, agreed agreement) error {
 // workApart gives each slab to whichever backend is free.
 func (r *Run) workApart(ctx context.Context, todo []int, c *collector) error {
 	var started atomic.Int64
-	return workers.Share(ctx, r.Pool, todo, func(ctx context.Context, be backend.Backend, tasks iter.Seq[int], done func(int, *Piece) error) error {
+	return workers.Share(ctx, r.Pool, todo, func(ctx context.Context, be backend.Backend, tasks iter.Seq[int],
+		done func(int, *Piece) error) error {
 		w := &Worker{Run: r, name: fmt.Sprint(r.World.Rank(), ".", started.Add(1)), deliver: done}
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()

@@ -128,7 +128,8 @@ func entryOf(name string) string {
 func (c container) warnOfOthers(entries []array.Entry, chosen detector, name string) {
 	for _, other := range detectors(entries, path.Join("/", name)) {
 		if entryOf(other.data) != entryOf(chosen.data) {
-			c.warnf("%s holds several scans, and %s is read: pick another as in %s:%s", c.path, entryOf(chosen.data), c.path, entryOf(other.data))
+			c.warnf("%s holds several scans, and %s is read: pick another as in %s:%s", c.path, entryOf(chosen.data), c.path,
+				entryOf(other.data))
 			return
 		}
 	}
@@ -191,7 +192,8 @@ func (c container) imageKeys(d detector, count int) ([]float64, error) {
 		return nil, err
 	}
 	if len(keys) != count {
-		return nil, fmt.Errorf("%s has %d keys, but %s has %d frames; the scan may have been cut short, or the order of the axes may be wrong",
+		return nil, fmt.Errorf("%s has %d keys, but %s has %d frames; the scan may have been cut short, "+
+			"or the order of the axes may be wrong",
 			d.keys, len(keys), d.data, count)
 	}
 	if floats.HasNaN(keys) {

@@ -37,7 +37,8 @@ func (c container) takeNexusGeometry(entries []array.Entry, group string, frames
 	if item != nil {
 		c.Metadata.Detector.AutoCenter = true
 		c.Hints.Notes = append(c.Hints.Notes, fmt.Sprintf(
-			"%s is %g, which some programs count from the edge and some from the middle: the centre is found from the data unless it is stated",
+			"%s is %g, which some programs count from the edge and some from the middle: "+
+				"the centre is found from the data unless it is stated",
 			item.Path, position))
 	}
 }
@@ -114,7 +115,8 @@ func (c container) warnOfFlips(entries []array.Entry, detector string) {
 		flips = append(flips, fmt.Sprintf("%s is %g", path.Base(entry.Name), value))
 	}
 	if flips != nil {
-		c.warnf("%s marks its detector as flipped or turned (%s), but the views are used as they are stored: the volume may be a mirror image",
+		c.warnf("%s marks its detector as flipped or turned (%s), but the views are used as they are stored: "+
+			"the volume may be a mirror image",
 			c.path, strings.Join(flips, ", "))
 	}
 }

@@ -36,7 +36,8 @@ func TestScannerFolder(t *testing.T) {
 	}
 	s := open(t, folder, Options{})
 	s.checkRamp(t, 0)
-	if s.Hints.Maker != "Waygate" || !s.Hints.Guessed || s.Unit != "mm" || len(s.Files()) != 7 || s.warned("") || Input(folder) != settings {
+	if s.Hints.Maker != "Waygate" || !s.Hints.Guessed || s.Unit != "mm" || len(s.Files()) != 7 || s.warned("") ||
+		Input(folder) != settings {
 		t.Errorf("got %+v, the files %v and the warnings %q", s.Hints, s.Files(), *s.warnings)
 	}
 	if stated := open(t, settings, Options{Flat: "9500"}); !strings.HasPrefix(stated.Flats(), "9500") {

@@ -18,7 +18,8 @@ func CheckMemory(info backend.Info, rows, cols, rank int) error {
 	if rank > 0 {
 		l := float64(sketchSize(rows, cols, rank))
 		if need, have, ok := fits(info, 8*l*(m+5*n), storedBytes(info, l*n)); !ok {
-			return fmt.Errorf("--rank %d on a matrix of %d x %d needs %s of memory, and %s can be used: give a smaller --rank", rank, rows, cols,
+			return fmt.Errorf("--rank %d on a matrix of %d x %d needs %s of memory, and %s can be used: give a smaller --rank", rank, rows,
+				cols,
 				need, have)
 		}
 		return nil

@@ -9,7 +9,10 @@ import (
 
 // Suggest names the choice that word is most likely a slip for, if any is near.
 func Suggest(word, prefix string, choices []string) string {
-	if endings := slices.DeleteFunc(slices.Clone(choices), func(c string) bool { return !strings.HasSuffix(c, "-"+word) }); len(endings) > 1 {
+	if endings := slices.DeleteFunc(slices.Clone(choices), func(c string) bool {
+		return !strings.HasSuffix(c,
+			"-"+word)
+	}); len(endings) > 1 {
 		return fmt.Sprintf(" (did you mean one of %s%s?)", prefix, strings.Join(endings, ", "+prefix))
 	}
 	best, least := "", len(word)/4+2

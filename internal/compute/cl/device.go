@@ -191,7 +191,8 @@ func (d *Device) Unusable() string {
 	case !d.Compiler:
 		return "its driver has no compiler; install the vendor's full OpenCL runtime"
 	case err != nil || major == 1 && minor < 2:
-		return fmt.Sprintf("it has %q, and the kernels need OpenCL C 1.2; install a newer driver (for Mesa, Rusticl replaces Clover)", d.CVersion)
+		return fmt.Sprintf("it has %q, and the kernels need OpenCL C 1.2; install a newer driver (for Mesa, Rusticl replaces Clover)",
+			d.CVersion)
 	}
 	return ""
 }

@@ -25,7 +25,8 @@ func preparePoCL() error {
 	if err := os.Unsetenv(variable); err != nil { // PoCL aborts on an empty one
 		return err
 	}
-	usual := filepath.Join(cmp.Or(os.Getenv("XDG_CACHE_HOME"), filepath.Join(cmp.Or(os.Getenv("HOME"), "/tmp"), ".cache")), "pocl", "kcache")
+	usual := filepath.Join(cmp.Or(os.Getenv("XDG_CACHE_HOME"), filepath.Join(cmp.Or(os.Getenv("HOME"), "/tmp"), ".cache")), "pocl",
+		"kcache")
 	cause := canWriteIn(usual)
 	if cause == nil {
 		return nil

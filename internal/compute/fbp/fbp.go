@@ -41,7 +41,8 @@ func (o Options) Check(g geometry.Geometry) error {
 	case !(o.Cutoff >= 0 && o.Cutoff <= 1):
 		return usage.Errorf("a cutoff of %g: give a share of the detector's highest frequency, above 0 and at most 1", o.Cutoff)
 	case g.Beam == geometry.Vectors:
-		return usage.Errorf("filtered back projection needs a parallel, fan or cone beam; for vectors, use an iterative method such as cgls")
+		return usage.Errorf("filtered back projection needs a parallel, fan or cone beam; for vectors, " +
+			"use an iterative method such as cgls")
 	}
 	return nil
 }

@@ -279,7 +279,8 @@ func TestSlabsFromTheirBandsEqualOnePiece(t *testing.T) {
 	}{
 		{"go", "degrees: 0:360:37, detector: {columns: 21, rows: 40}", 20},
 		{"go", "degrees: 0:360:9, detector: {columns: 9, rows: 1}, volume: {size: [7, 5, 5]}", 1},
-		{"go", "degrees: 0:230:70, detector: {columns: 21, rows: 40, center_row: 3.3}, volume: {size: [50, 9, 12], center: [2, -1, 9]}", 20},
+		{"go", "degrees: 0:230:70, detector: {columns: 21, rows: 40, center_row: 3.3}, volume: {size: [50, 9, 12], center: [2, -1, 9]}",
+			20},
 		{"gpu", "degrees: 0:360:37, detector: {columns: 21, rows: 40, row_spacing: 0.8, center: 6.2, tilt: -7}", 26},
 	} {
 		p, be := scan(t, cone+c.text), backendtest.Open(t, c.layout, false)

@@ -29,7 +29,8 @@ func newGrid(s sizes, lines []viewLine, memory []fft.Sample) *grid {
 	for _, line := range lines {
 		g.steps = append(g.steps, [2]fixed{toFixed(line.u), toFixed(line.v)})
 	}
-	// A strip is transformed where it lies, by Forward, which mirrors x. Its frequency 0 is half a period in, which negates the odd columns.
+	// A strip is transformed where it lies, by Forward, which mirrors x. Its frequency 0 is half a period in, which negates the
+	// odd columns.
 	for x := range s.x.padded {
 		g.columnPlaces = append(g.columnPlaces, g.alongX.Place(s.x.padded/2-x))
 		if x%2 == 1 {

@@ -134,7 +134,8 @@ func TestClustersAreThoseOfSorting(t *testing.T) {
 	for round := range 200 {
 		keys := make([]keyed, random.IntN(400))
 		for i := range keys { // repeated, chained within the gap, or spread over many scales
-			keys[i] = keyed{[]float64{float64(random.IntN(5)), 100 * gap * random.Float64(), math.Exp(30*random.Float64() - 25)}[random.IntN(1+round%3)], int32(i)}
+			keys[i] = keyed{[]float64{float64(random.IntN(5)), 100 * gap * random.Float64(),
+				math.Exp(30*random.Float64() - 25)}[random.IntN(1+round%3)], int32(i)}
 		}
 		sorted := slices.SortedFunc(slices.Values(keys), func(a, b keyed) int { return cmp.Compare(a.key, b.key) })
 		want, got := make([]int, len(keys)), make([]int, len(keys))

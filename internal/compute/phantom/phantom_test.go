@@ -72,7 +72,8 @@ func scans(n int) map[string]geometry.Geometry {
 	degrees, spacing := []float64{0, 33, 100, 250}, 32/float64(n)
 	volume := geometry.Volume{Size: []int{n, n, n}, Spacing: spacing}
 	return map[string]geometry.Geometry{
-		"parallel": {Degrees: degrees, Detector: geometry.Detector{Columns: 31, Spacing: 1.03, Center: new(14.3)}, Volume: geometry.Volume{Size: []int{n, n}, Spacing: spacing}},
+		"parallel": {Degrees: degrees, Detector: geometry.Detector{Columns: 31, Spacing: 1.03, Center: new(14.3)},
+			Volume: geometry.Volume{Size: []int{n, n}, Spacing: spacing}},
 		"fan stack": {
 			Beam: geometry.Fan, Degrees: degrees, SourceToAxis: 60, SourceToDetector: 90,
 			Detector: geometry.Detector{Columns: 50, Rows: 5}, Volume: geometry.Volume{Size: []int{5, n, n}, Spacing: spacing},
@@ -81,7 +82,8 @@ func scans(n int) map[string]geometry.Geometry {
 			Beam: geometry.Cone, Degrees: degrees, SourceToAxis: 60, SourceToDetector: 90, Volume: volume,
 			Detector: geometry.Detector{Columns: 25, Rows: 23, Spacing: 2, CenterRow: new(9.2), Tilt: new(10.0)},
 		},
-		"vectors": {Vectors: [][]float64{{20, -50, 30, -9, 30, -20, 2, 0.5, 0, 0, 1, 2}}, Detector: geometry.Detector{Columns: 30, Rows: 30}, Volume: volume},
+		"vectors": {Vectors: [][]float64{{20, -50, 30, -9, 30, -20, 2, 0.5, 0, 0, 1, 2}},
+			Detector: geometry.Detector{Columns: 30, Rows: 30}, Volume: volume},
 	}
 }
 

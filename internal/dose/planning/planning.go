@@ -162,7 +162,8 @@ func (r running) aim(p *dose.Plan) error {
 	case r.Aim == Fraction || r.Fractions > 0:
 		p.Divide(n)
 		r.report.Aim = Fraction
-		r.Note(fmt.Sprintf("the weights aim at one fraction's dose: the prescribed doses are divided by %d; --aim course does not divide", n))
+		r.Note(fmt.Sprintf("the weights aim at one fraction's dose: the prescribed doses are divided by %d; --aim course does not divide",
+			n))
 	case p.MatRad == nil || n == 1:
 	case n == 0:
 		r.Note(course + ", where matRad's aim at one fraction's; --fractions N does as matRad does")
@@ -192,7 +193,8 @@ func (r running) optimise(ctx context.Context, be backend.Backend, p *dose.Plan)
 	result, err := dose.Optimise(ctx, be, p, o)
 	if report.lap("iterate"); result != nil {
 		report.Backend, report.Device, report.Preconditioner = be.Info().Backend, be.Info().Device, result.SVH
-		report.Iterations, report.Products, report.Stop, report.Beamlets = result.Iterations, result.Products, result.Stop, len(result.Weights)
+		report.Iterations, report.Products, report.Stop, report.Beamlets = result.Iterations, result.Products, result.Stop,
+			len(result.Weights)
 		report.Objective, report.LowerBound, report.Residual = result.Objective, result.LowerBound, result.Residual
 	}
 	return result, err

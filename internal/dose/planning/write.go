@@ -103,7 +103,10 @@ func writeHistogram(w io.Writer, path string, p *dose.Plan, doses []float64) err
 	var series []report.Series
 	for k, s := range p.Structures {
 		// A structure with several goals has one curve.
-		if !slices.ContainsFunc(p.Structures[:k], func(o dose.Structure) bool { return o.Name == s.Name && slices.Equal(o.Voxels, s.Voxels) }) {
+		if !slices.ContainsFunc(p.Structures[:k], func(o dose.Structure) bool {
+			return o.Name == s.Name &&
+				slices.Equal(o.Voxels, s.Voxels)
+		}) {
 			series = append(series, report.Series{Name: s.Name, X: levels, Y: percentages[k]})
 		}
 	}

@@ -226,7 +226,8 @@ func TestUnwrittenFrames(t *testing.T) {
 	f := must(Open(kinds))
 	defer f.Close()
 	for name, want := range map[string][]int{
-		"cut/chunked": {5, 6, 7, 8}, "cut/contiguous": {5, 6, 7, 8}, "cut/hole": {2, 3}, "cut/never": {0, 1, 2}, "cut/virtual": {5, 6, 7, 8},
+		"cut/chunked": {5, 6, 7, 8}, "cut/contiguous": {5, 6, 7, 8}, "cut/hole": {2, 3}, "cut/never": {0, 1, 2},
+		"cut/virtual": {5, 6, 7, 8},
 		"virtual/gap": {1}, "virtual/nested": {1}, "cut/zeros": nil, "stored/gzip": nil, "types/f8": nil, "virtual/interleaved": nil,
 	} {
 		if got, err := must(f.Dataset(name)).Unwritten(0); err != nil || !slices.Equal(got, want) {

@@ -68,7 +68,8 @@ func CreateMetaImage(file array.File, info array.Info) (array.Sink, error) {
 func MetaImageHeader(info array.Info, values string) []byte {
 	spacing, origin := info.Grid()
 	n := len(info.Shape)
-	out := fmt.Appendf(nil, "ObjectType = Image\nNDims = %d\nBinaryData = True\nBinaryDataByteOrderMSB = False\nCompressedData = False\n", n)
+	out := fmt.Appendf(nil, "ObjectType = Image\nNDims = %d\nBinaryData = True\nBinaryDataByteOrderMSB = False\nCompressedData = False\n",
+		n)
 	out = fmt.Appendf(out, "TransformMatrix = %s\nOffset = %s\n", join(directions(n), " "), join(reversed(origin), " "))
 	out = fmt.Appendf(out, "ElementSpacing = %s\nDimSize = %s\n", join(reversed(spacing), " "), join(reversed(info.Shape), " "))
 	if unit := info.PlainUnit(); slices.Contains(metaUnits, unit) {

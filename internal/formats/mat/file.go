@@ -86,7 +86,8 @@ type lister struct {
 
 func (l *lister) add(v *Value) error {
 	if l.visited++; l.visited > maxEntries {
-		return fmt.Errorf("it has more than %d parts, which is the limit for listing them; name the one to read, as in FILE:NAME", maxEntries)
+		return fmt.Errorf("it has more than %d parts, which is the limit for listing them; name the one to read, as in FILE:NAME",
+			maxEntries)
 	}
 	var parts []func() (*Value, error)
 	switch {

@@ -145,7 +145,8 @@ func TestFormsThatMATLABWrites(t *testing.T) {
 		if got := must(array.Load(must(x.Array()))); got.Type != array.Float64 || !slices.Equal(got.Data, []float64{7, 70000}) {
 			t.Errorf("%v: %+v", b, got)
 		}
-		logical := b.matrix(sparseClass|logicalFlag, 2, 1, b.element(5, b.words(1, 0, 0)), b.element(5, b.words(0, 1)), b.element(9, []byte{1}))
+		logical := b.matrix(sparseClass|logicalFlag, 2, 1, b.element(5, b.words(1, 0, 0)), b.element(5, b.words(0, 1)),
+			b.element(9, []byte{1}))
 		if got := must(must(must(parse(b.file(logical))).Find("x")).Floats()); !slices.Equal(got, []float64{0, 1}) {
 			t.Errorf("%v: a logical sparse matrix with spare room is %v", b, got)
 		}
@@ -163,7 +164,8 @@ func damagedFiles() map[string][]byte {
 	flipped := b.file(b.packed(b.matrix(doubleClass, 5000, 1, b.element(2, make([]byte, 5000)))))
 	flipped[len(flipped)-1]++
 	sparse := func(rows uint32, index, starts []uint32) []byte {
-		return b.file(b.matrix(sparseClass, rows, 1, b.element(5, b.words(index...)), b.element(5, b.words(starts...)), b.element(2, []byte{1})))
+		return b.file(b.matrix(sparseClass, rows, 1, b.element(5, b.words(index...)), b.element(5, b.words(starts...)),
+			b.element(2, []byte{1})))
 	}
 	return map[string][]byte{
 		"not a MAT file":                 make([]byte, 200),

@@ -88,7 +88,8 @@ func readHeader(r io.ReaderAt) (*array.Flat, error) {
 	}
 	t, known := modes[h.Mode]
 	if !known || h.Extended < 0 {
-		return nil, fmt.Errorf("it has MRC mode %d, and only the real modes 0, 1, 2, 6 and 12 can be read; it may not be an MRC file", h.Mode)
+		return nil, fmt.Errorf("it has MRC mode %d, and only the real modes 0, 1, 2, 6 and 12 can be read; it may not be an MRC file",
+			h.Mode)
 	}
 	if t == array.Int8 && h.IMODStamp == imodStamp && h.IMODFlags&1 == 0 {
 		t = array.Uint8

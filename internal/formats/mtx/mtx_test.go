@@ -19,7 +19,8 @@ func TestAFileThatEndsInANumberIsWarnedOf(t *testing.T) {
 	for ending, want := range map[string]bool{"": true, "5e": true, "\n": false, "\r\n": false, " ": false, "\n% version 2": false} {
 		s := "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 2.5" + ending
 		warned := false
-		if _, err := Read(strings.NewReader(s), int64(len(s)), Options{Warn: func(string) { warned = true }}); (warned || err != nil) != want {
+		if _, err := Read(strings.NewReader(s), int64(len(s)), Options{Warn: func(string) { warned = true }}); (warned ||
+			err != nil) != want {
 			t.Errorf("after %q: warned %v, %v", ending, warned, err)
 		}
 	}

@@ -209,7 +209,8 @@ func readCoordinates(s *scanner, h header, capacity int, o Options) (*sparse.CSR
 		if h.mirror != 0 && i != j {
 			add(j, i, h.mirror*v)
 			if above, below = above || i < j, below || i > j; above && below {
-				s.fail("a symmetric file must list one side of the diagonal only; if this one lists every entry, call it general in its first line")
+				s.fail("a symmetric file must list one side of the diagonal only; if this one lists every entry, " +
+					"call it general in its first line")
 			}
 		}
 	}

@@ -41,7 +41,8 @@ func (a *Archive) Matrix(budget array.Budget) (*sparse.CSR, error) {
 	case "csr":
 		starts := p.starts(rows, len(value))
 		col = p.indices("indices")
-		if m := (&sparse.CSR{Rows: rows, Cols: cols, Start: starts, Index: col, Value: value}); p.err == nil && !slices.Contains(value, 0) &&
+		if m := (&sparse.CSR{Rows: rows, Cols: cols, Start: starts, Index: col, Value: value}); p.err == nil &&
+			!slices.Contains(value, 0) &&
 			m.Check() == nil {
 			return m, nil
 		}

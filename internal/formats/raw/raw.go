@@ -43,7 +43,8 @@ func ParseLayout(s string) (*Layout, error) {
 			err = l.addSizes(part)
 		}
 		if err != nil {
-			return nil, usage.Errorf("%q in the raw layout is not a shape, a type, big, little or offset=BYTES; an example is %s", part, Example)
+			return nil, usage.Errorf("%q in the raw layout is not a shape, a type, big, little or offset=BYTES; an example is %s", part,
+				Example)
 		}
 	}
 	if !typed || l.Shape == nil {

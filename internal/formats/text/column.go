@@ -265,7 +265,8 @@ func (t *logTable) angles(k int) (a Angles, err error) {
 	if t.names != nil {
 		a.Column = t.names[k]
 	}
-	if words := strings.Fields(a.Column); len(words) > 1 && missing.MatchString(words[len(words)-1]) && word.MatchString(words[len(words)-1]) {
+	if words := strings.Fields(a.Column); len(words) > 1 && missing.MatchString(words[len(words)-1]) &&
+		word.MatchString(words[len(words)-1]) {
 		return a, fmt.Errorf("the line above line %d has %s, which is not a number", t.rows[0].number, Quote(words[len(words)-1]))
 	}
 	column := make([]line, len(t.rows))

@@ -58,7 +58,8 @@ func ParseTable(s string) (*Table, error) {
 	t, err := parseLines(lines, sep)
 	if err == nil && maybe && t.Header == nil && t.Rows > 1 {
 		t.Warnings = append(t.Warnings,
-			fmt.Sprintf("line %d, like the others, is read as two whole numbers; if its comma marks decimals, write a point instead", t.Lines[0]))
+			fmt.Sprintf("line %d, like the others, is read as two whole numbers; if its comma marks decimals, write a point instead",
+				t.Lines[0]))
 	}
 	return t, err
 }

@@ -66,7 +66,8 @@ func parse(r io.ReaderAt, size int64) (*contents, error) {
 // describe reads the first page's metadata, and returns the number of pages that it promises.
 func (c *contents) describe(p *parser, d directory, planes int) int {
 	if orientation := p.first(d, tagOrientation, 1); orientation > 1 {
-		c.warnings = append(c.warnings, fmt.Sprintf("its orientation tag (%d) is not applied: rows and columns are read as stored", orientation))
+		c.warnings = append(c.warnings, fmt.Sprintf("its orientation tag (%d) is not applied: rows and columns are read as stored",
+			orientation))
 	}
 	description := p.text(d, tagDescription)
 	var shaped struct {
@@ -110,7 +111,8 @@ func (c *contents) imageJ(keys map[string]string, y, x float64) (images int) {
 	}
 	channels, slices, frames := count("channels"), count("slices"), count("frames")
 	if max(channels, slices, frames) < count("images") && channels*slices*frames > 1 {
-		c.warnings = append(c.warnings, fmt.Sprintf("its %d frames of %d slices of %d channels are read as one stack", frames, slices, channels))
+		c.warnings = append(c.warnings, fmt.Sprintf("its %d frames of %d slices of %d channels are read as one stack", frames, slices,
+			channels))
 	}
 	return count("images")
 }

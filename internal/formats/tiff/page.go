@@ -132,7 +132,8 @@ func (p *parser) checkCoding(d directory, g *page) error {
 	case compressions[g.compression] == "":
 		return fmt.Errorf("TIFF compression %d (%s) cannot be read; %s", g.compression, cmp.Or(refused[g.compression], "unknown"), remedy)
 	case !known && !packed, bits != nil && slices.Min(bits) != slices.Max(bits), g.samples > maxSamples:
-		return fmt.Errorf("pixels of %d samples with %d bits in TIFF sample format %d cannot be read; %s", g.samples, g.bits, format, remedy)
+		return fmt.Errorf("pixels of %d samples with %d bits in TIFF sample format %d cannot be read; %s", g.samples, g.bits, format,
+			remedy)
 	case g.predictor < 1, g.predictor > 3, g.predictor > 1 && packed:
 		return fmt.Errorf("TIFF predictor %d cannot be read with %d bits; %s", g.predictor, g.bits, remedy)
 	case photometric > 4 && photometric < 32768, p.first(d, tagFillOrder, 1) != 1:

@@ -92,7 +92,8 @@ func newStack(files []*file, warn func(string)) (*Stack, error) {
 	first := &files[0].pages[0]
 	for _, f := range files {
 		if f.mapping != files[0].mapping {
-			return nil, fmt.Errorf("%s: its numbers stand for another range than those of %s; write all with one --range", f.path, files[0].path)
+			return nil, fmt.Errorf("%s: its numbers stand for another range than those of %s; write all with one --range", f.path,
+				files[0].path)
 		}
 		for k := range f.pages {
 			g := &f.pages[k]

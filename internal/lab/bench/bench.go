@@ -17,16 +17,16 @@ import (
 	"github.com/gpurecon/gpurecon/solvers"
 )
 
-// Scan is a phantom's exact projections.
-type Scan struct {
+// Subject is a phantom's exact projections.
+type Subject struct {
 	Projector *projector.Projector
 	Slices    int // each has the same data
 	data      []float32
 	brightest float64
 }
 
-// NewScan projects Shepp and Logan's phantom in a resolved geometry of one slice or one volume.
-func NewScan(g geometry.Geometry, count int) (*Scan, error) {
+// NewSubject projects Shepp and Logan's phantom in a resolved geometry of one slice or one volume.
+func NewSubject(g geometry.Geometry, count int) (*Subject, error) {
 	p, err := projector.New(g)
 	if err != nil {
 		return nil, err
@@ -40,7 +40,7 @@ func NewScan(g geometry.Geometry, count int) (*Scan, error) {
 	for i := range data {
 		data[i] = max(data[i]*scale, 0)
 	}
-	return &Scan{Projector: p, Slices: count, data: data, brightest: 2 * float64(scale)}, nil
+	return &Subject{Projector: p, Slices: count, data: data, brightest: 2 * float64(scale)}, nil
 }
 
 // Timing is one method's run on one backend. Its keys are a contract.
@@ -86,7 +86,7 @@ func (o *observer) NewOperator(m backend.Matrix, rows []int, options backend.Opt
 const incident = 1e4
 
 // complete gives a method the bounds and the kind of data that it needs.
-func (s *Scan) complete(set solvers.Settings) (solvers.Settings, []float32) {
+func (s *Subject) complete(set solvers.Settings) (solvers.Settings, []float32) {
 	if set.Check() != nil {
 		set.Min, set.Max = []float64{0}, []float64{s.brightest}
 	}
@@ -102,12 +102,12 @@ func (s *Scan) complete(set solvers.Settings) (solvers.Settings, []float32) {
 }
 
 // Time runs a method on every slice of the scan.
-func (s *Scan) Time(ctx context.Context, be backend.Backend, set solvers.Settings, matrixFree bool) (Timing, error) {
+func (s *Subject) Time(ctx context.Context, be backend.Backend, set solvers.Settings, matrixFree bool) (Timing, error) {
 	return s.time(ctx, be, set, matrixFree, func(int) {})
 }
 
 // time calls between before each iteration and after the last, with the number that are done.
-func (s *Scan) time(ctx context.Context, be backend.Backend, set solvers.Settings, matrixFree bool, between func(int)) (Timing, error) {
+func (s *Subject) time(ctx context.Context, be backend.Backend, set solvers.Settings, matrixFree bool, between func(int)) (Timing, error) {
 	set, data := s.complete(set)
 	rows, cols := s.Projector.Dims()
 	system := problem.System{Matrix: s.Projector, Views: rows / s.Projector.RaysPerView(), Measured: true,

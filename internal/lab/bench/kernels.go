@@ -49,7 +49,7 @@ func Jobs(gpu bool, size, views int) []Job {
 	return jobs
 }
 
-func (j *Job) scan() (*Scan, error) {
+func (j *Job) scan() (*Subject, error) {
 	text, batch := fmt.Sprintf("{degrees: 0:180:%d, detector: {columns: %d}, model: line}", j.Views, j.Size), j.Slices
 	if j.Name == "cone" {
 		batch = 1
@@ -63,7 +63,7 @@ func (j *Job) scan() (*Scan, error) {
 	if err != nil {
 		return nil, err
 	}
-	return NewScan(g, batch)
+	return NewSubject(g, batch)
 }
 
 // Run fills in the job's times. It has no Kernels on a backend that cannot time them.

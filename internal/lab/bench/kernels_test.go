@@ -16,7 +16,10 @@ func TestAJobCountsTheLaunchesOfItsIterationsOnly(t *testing.T) {
 			t.Fatal(job.Name, err)
 		}
 		want := map[string]string{"slice": "slicedProduct", "stack": "forwardStack", "cone": "forward"}[job.Name]
-		i := slices.IndexFunc(job.Kernels, func(k bench.Kernel) bool { return strings.Contains(strings.ToLower(k.Name), strings.ToLower(want)) })
+		i := slices.IndexFunc(job.Kernels, func(k bench.Kernel) bool {
+			return strings.Contains(strings.ToLower(k.Name),
+				strings.ToLower(want))
+		})
 		if i < 0 {
 			t.Fatalf("the %s has no %s among %+v", job.Name, want, job.Kernels)
 		}

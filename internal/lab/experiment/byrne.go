@@ -36,8 +36,9 @@ func (l Lab) byrneBlocks(ctx context.Context) (Part, error) {
 		return Part{}, err
 	}
 	p := Part{
-		Title:  "Blocks against one block",
-		Setup:  fmt.Sprintf("%v, consistent data. The last column is the iterations that reach the error of one block after %d.", b, iterations),
+		Title: "Blocks against one block",
+		Setup: fmt.Sprintf("%v, consistent data. The last column is the iterations that reach the error of one block after %d.", b,
+			iterations),
 		Header: []string{"method", "blocks", "error after 5", fmt.Sprint("after ", iterations), "iterations to match"},
 	}
 	var plots report.Plots

@@ -73,7 +73,8 @@ func (l Lab) petraRun(ctx context.Context, a *sparse.CSR, truth []float64, limit
 			return fmt.Errorf("%s: %w", c.name, err)
 		}
 		for k, o := range c.outcomes {
-			c.ours = append(c.ours, petraFigures{o.Iterations, metrics.RelativeNorm(o.x, truth), metrics.RelativeNorm(multiply(a, o.x), t.data[k])})
+			c.ours = append(c.ours, petraFigures{o.Iterations, metrics.RelativeNorm(o.x, truth),
+				metrics.RelativeNorm(multiply(a, o.x), t.data[k])})
 		}
 	}
 	return nil
@@ -89,7 +90,8 @@ func petraTable(p *Part, columns []petraColumn) {
 				unfinished = "+"
 			}
 			if c.published != nil {
-				theirs = []any{c.published[k].iterations, fmt.Sprintf("%.6f", c.published[k].error), fmt.Sprintf("%.6f", c.published[k].residual)}
+				theirs = []any{c.published[k].iterations, fmt.Sprintf("%.6f", c.published[k].error),
+					fmt.Sprintf("%.6f", c.published[k].residual)}
 			}
 			p.AddRow("%g\t%s\t%d%s\t%v\t%.6f\t%v\t%.6f\t%v", eps, c.name, ours.iterations, unfinished, theirs[0], ours.error, theirs[1],
 				ours.residual, theirs[2])
@@ -108,7 +110,8 @@ func petraDrawings(name, title string, truth []float64, columns []petraColumn, d
 	var plots report.Plots
 	for _, eps := range petraNoise {
 		plots.Plots = append(plots.Plots,
-			report.Plot{Title: fmt.Sprintf("%s, noise %g", title, eps), XLabel: "iteration", YLabel: "relative error", LogX: true, LogY: true})
+			report.Plot{Title: fmt.Sprintf("%s, noise %g", title, eps), XLabel: "iteration", YLabel: "relative error", LogX: true,
+				LogY: true})
 	}
 	for i, c := range columns {
 		if sheet.Panels = append(sheet.Panels, report.Panel{}); i == 0 {
@@ -119,7 +122,8 @@ func petraDrawings(name, title string, truth []float64, columns []petraColumn, d
 				Image: draw(o.x), Window: window, Label: fmt.Sprintf("%s, noise %g", c.name, petraNoise[k]),
 				Note: fmt.Sprintf("error %.3f", c.ours[k].error),
 			})
-			plots.Plots[k].Series = append(plots.Plots[k].Series, report.Series{Name: c.name, Y: o.Errors, Dashed: c.settings.Method == "ce"})
+			plots.Plots[k].Series = append(plots.Plots[k].Series,
+				report.Series{Name: c.name, Y: o.Errors, Dashed: c.settings.Method == "ce"})
 		}
 	}
 	return []Figure{{name + "-images", sheet}, {name + "-curves", plots}}
@@ -163,7 +167,8 @@ func (l Lab) petraTable3(ctx context.Context) (Part, error) {
 	petraTable(&p, columns)
 	same := !slices.ContainsFunc(columns, func(c petraColumn) bool {
 		ours, theirs := c.ours[0], c.published[0]
-		return ours.iterations != theirs.iterations || math.Abs(ours.error-theirs.error) > 5e-7 || math.Abs(ours.residual-theirs.residual) > 5e-7
+		return ours.iterations != theirs.iterations || math.Abs(ours.error-theirs.error) > 5e-7 ||
+			math.Abs(ours.residual-theirs.residual) > 5e-7
 	})
 	c, ce, cc, cce := columns[0].ours, columns[1].ours, columns[2].ours, columns[3].ours
 	p.Find(same, "without noise, every figure is the published one, to the last digit.")

@@ -173,7 +173,8 @@ func (l svhLab) conditions() (Part, error) {
 // findConditions judges the counts, of which those up to last are in the paper's range.
 func findConditions(part *Part, series []report.Series, last int) {
 	worst := func(k int) float64 { return slices.Max(series[k].Y[:last+1]) }
-	part.Find(min(series[0].Y[last], series[1].Y[last]) > 100*worst(2), "Without SVH, both methods slow down sharply as the condition grows.")
+	part.Find(min(series[0].Y[last], series[1].Y[last]) > 100*worst(2),
+		"Without SVH, both methods slow down sharply as the condition grows.")
 	part.Find(worst(2) <= 15, "With SVH, Kaczmarz needs no more than about 10 iterations at any condition up to 1e5 (ours: at most %g).",
 		worst(2))
 	part.Find(worst(3) <= 15, "So does Cimmino (ours: at most %g, and %g with our relaxation). "+

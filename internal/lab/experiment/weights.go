@@ -89,7 +89,8 @@ func (b *bench) weightsWithNoise(ctx context.Context) (Part, error) {
 	}
 	p := Part{
 		Title: "Inconsistent data",
-		Setup: fmt.Sprintf("The same scan with %g%% Gaussian noise. SimBI's weights assume that a solution exists; simbi stops when it drifts, "+
+		Setup: fmt.Sprintf("The same scan with %g%% Gaussian noise. SimBI's weights assume that a solution exists; "+
+			"simbi stops when it drifts, "+
 			"and returns its best iterate.", 100*noise),
 		Header: []string{"method", "least error", "returned", "at iteration", "stopped by"},
 	}

@@ -81,7 +81,8 @@ func (j Job) rays() (*projector.Projector, error) {
 	_, ny, nx := g.Grid()
 	for _, plane := range [][2]int{{ny, nx}, {g.Detector.Rows, g.Detector.Columns}} {
 		if float64(plane[0])*float64(plane[1]) > largestPlane {
-			return nil, usage.Errorf("a slice or view of %d x %d has more than %d values; choose a smaller size", plane[0], plane[1], largestPlane)
+			return nil, usage.Errorf("a slice or view of %d x %d has more than %d values; choose a smaller size", plane[0], plane[1],
+				largestPlane)
 		}
 	}
 	return rays, nil
@@ -114,6 +115,7 @@ func (j Job) densityScale() float64 {
 	}
 	wanted := math.Ln10 / cmp.Or(s.Phantom.Thickest(s.Scan), math.Ln10)
 	scale, _ := strconv.ParseFloat(strconv.FormatFloat(wanted, 'e', 0, 64), 64)
-	j.Note(fmt.Sprintf("the densities are multiplied by %g to let photons through; --scale %[1]g gives the same image in another run", scale))
+	j.Note(fmt.Sprintf("the densities are multiplied by %g to let photons through; --scale %[1]g gives the same image in another run",
+		scale))
 	return scale
 }

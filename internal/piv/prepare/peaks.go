@@ -20,7 +20,7 @@ type Spots struct {
 }
 
 // Spots isolates the particles of a frame that has been cut to Crop. It may change the frame.
-func (p *Plan) Spots(frame Image) Spots {
+func (p *Recipe) Spots(frame Image) Spots {
 	frame, typical, _ := p.isolate(frame)
 	// A little blur steadies the centres against noise and saturation, and merges few neighbours.
 	own := typical.sigma * typical.sigma
@@ -52,7 +52,7 @@ func (s Spots) At(column, row float64) (float32, bool) {
 }
 
 // Spare takes up to the given height out of the static background, within radius of a peak.
-func (p *Plan) Spare(at Peak, radius float64, height float32) {
+func (p *Recipe) Spare(at Peak, radius float64, height float32) {
 	m, column, row := p.Static, at.Column-float64(p.Crop.Min.X), at.Row-float64(p.Crop.Min.Y)
 	for y := clamp(int(row-radius), m.Height); y <= clamp(int(row+radius), m.Height); y++ {
 		for x := clamp(int(column-radius), m.Width); x <= clamp(int(column+radius), m.Width); x++ {

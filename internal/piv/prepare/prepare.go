@@ -8,8 +8,8 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 )
 
-// Plan says how one camera's frames are prepared. It holds what all the frames share.
-type Plan struct {
+// Recipe says how one camera's frames are prepared. It holds what all the frames share.
+type Recipe struct {
 	Crop  image.Rectangle // the pixels that see the volume
 	Scale [2]float64      // raw pixels to a prepared one, along the rows and down the columns
 	// Slack is the standard deviation, in raw pixels, by which the calibration may miss.
@@ -39,20 +39,20 @@ const narrowest = 0.6
 
 // Size returns the size of the prepared images. They have a border of one
 // pixel, so that a voxel on the edge of the frame has pixels on every side.
-func (p *Plan) Size() (width, height int) {
+func (p *Recipe) Size() (width, height int) {
 	return int(float64(p.Crop.Dx()-1)/p.Scale[0]) + 3, int(float64(p.Crop.Dy()-1)/p.Scale[1]) + 3
 }
 
 // Origin returns the raw column and row of the first prepared pixel.
-func (p *Plan) Origin() (column, row float64) {
+func (p *Recipe) Origin() (column, row float64) {
 	return float64(p.Crop.Min.X) - p.Scale[0], float64(p.Crop.Min.Y) - p.Scale[1]
 }
 
 // TileSide returns the distance over which the background is taken to be smooth, in raw pixels.
-func (p *Plan) TileSide() int { return int(min(64, 24*max(p.Scale[0], p.Scale[1]))) }
+func (p *Recipe) TileSide() int { return int(min(64, 24*max(p.Scale[0], p.Scale[1]))) }
 
 // Apply prepares a frame that has been cut to Crop. It may change the frame.
-func (p *Plan) Apply(frame Image) Clean {
+func (p *Recipe) Apply(frame Image) Clean {
 	frame, typical, noise := p.isolate(frame)
 	clean := p.resample(frame, typical.sigma)
 	if typical.height > 0 && slices.Max(clean.Pixels) > 0 {
@@ -64,7 +64,7 @@ func (p *Plan) Apply(frame Image) Clean {
 }
 
 // isolate leaves the particles alone in a frame, at its own scale.
-func (p *Plan) isolate(frame Image) (_ Image, typical population, noise float32) {
+func (p *Recipe) isolate(frame Image) (_ Image, typical population, noise float32) {
 	if p.Static.Pixels != nil {
 		frame = frame.minus(p.Static)
 	}
@@ -89,7 +89,7 @@ func (p *Plan) isolate(frame Image) (_ Image, typical population, noise float32)
 
 // resample brings the frame to the prepared size, keeping its total light. It
 // blurs as little as keeps particles of raw standard deviation sigma wide enough.
-func (p *Plan) resample(m Image, sigma float64) Clean {
+func (p *Recipe) resample(m Image, sigma float64) Clean {
 	var sampling [2][]taps
 	var clean Clean
 	width, height := p.Size()
@@ -109,7 +109,7 @@ func (p *Plan) resample(m Image, sigma float64) Clean {
 }
 
 // markUnseen marks the prepared pixels whose nearest raw pixel is masked.
-func (p *Plan) markUnseen(m Image) {
+func (p *Recipe) markUnseen(m Image) {
 	if p.Mask.Pixels == nil {
 		return
 	}

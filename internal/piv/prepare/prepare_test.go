@@ -46,8 +46,8 @@ func glow(x, y float64) float64 {
 	return 30 + 0.4*x + 150*math.Exp(-((x-50)*(x-50)+(y-90)*(y-90))/5000)
 }
 
-func wholePlan() *prepare.Plan {
-	return &prepare.Plan{Crop: image.Rect(0, 0, side, side), Scale: [2]float64{1, 1}}
+func wholePlan() *prepare.Recipe {
+	return &prepare.Recipe{Crop: image.Rect(0, 0, side, side), Scale: [2]float64{1, 1}}
 }
 
 // miss returns the root mean square difference between a prepared image and the truth.
@@ -91,13 +91,13 @@ func TestStaticRemovesWhatStays(t *testing.T) {
 		m := plus(spots(seed, 0.002, 0.7, 0), func(x, y float64) float64 { return 3 * float64(reflections.Pixels[int(y)*side+int(x)]) })
 		return plus(plus(plus(m, glow), noise(7, 6)), noise(seed, 1))
 	}
-	plan := wholePlan()
+	recipe := wholePlan()
 	var found bool
-	if plan.Static, found = prepare.Static([]prepare.Image{recorded(1), recorded(2)}, plan.TileSide()); !found {
+	if recipe.Static, found = prepare.Static([]prepare.Image{recorded(1), recorded(2)}, recipe.TileSide()); !found {
 		t.Fatal("no static background was found")
 	}
 	truth := spots(1, 0.002, 0.7, 0)
-	if with, without := miss(plan.Apply(recorded(1)), truth), miss(wholePlan().Apply(recorded(1)), truth); with > without/4 {
+	if with, without := miss(recipe.Apply(recorded(1)), truth), miss(wholePlan().Apply(recorded(1)), truth); with > without/4 {
 		t.Errorf("off by %g with the static background removed, and by %g without", with, without)
 	}
 }
@@ -113,34 +113,34 @@ func TestStaticSparesParticles(t *testing.T) {
 		"repeated":        {[]prepare.Image{first, spots(2, 0.1, 0.7, 0), first}, 0.5},
 		"still and noisy": {[]prepare.Image{plus(first, noise(1, 1)), plus(first, noise(2, 1))}, 0.2},
 	} {
-		plan := wholePlan()
-		if static, found := prepare.Static(c.frames, plan.TileSide()); found {
-			plan.Static = static
+		recipe := wholePlan()
+		if static, found := prepare.Static(c.frames, recipe.TileSide()); found {
+			recipe.Static = static
 		}
-		if got := miss(plan.Apply(plus(first, noise(0, 0))), first); !(got <= c.within) {
+		if got := miss(recipe.Apply(plus(first, noise(0, 0))), first); !(got <= c.within) {
 			t.Errorf("%s: off by %g, want at most %g", name, got, c.within)
 		}
 	}
 }
 
 func TestResamplingKeepsLightAndPlace(t *testing.T) {
-	plan := &prepare.Plan{Crop: image.Rect(20, 10, 120, 90), Scale: [2]float64{2.6, 1}}
+	recipe := &prepare.Recipe{Crop: image.Rect(20, 10, 120, 90), Scale: [2]float64{2.6, 1}}
 	raw := synthetic.Render(frontal, side, side, []particles.Particle{{Position: [3]float64{61.3, 40.8}, Intensity: 500}}, 1)
-	clean := plan.Apply(raw.Crop(plan.Crop))
+	clean := recipe.Apply(raw.Crop(recipe.Crop))
 	var light, x, y float64
 	for i, v := range clean.Pixels {
 		light, x, y = light+float64(v), x+float64(v)*float64(i%clean.Width), y+float64(v)*float64(i/clean.Width)
 	}
-	column, row := plan.Origin()
+	column, row := recipe.Origin()
 	if column, row = column+2.6*x/light, row+y/light; math.Abs(light-500) > 5 || math.Hypot(column-61.3, row-40.8) > 0.02 {
 		t.Errorf("%g of light at %g, %g; want 500 at 61.3, 40.8", light, column, row)
 	}
 }
 
 func TestMaskedPixelsAreUnseen(t *testing.T) {
-	plan := wholePlan()
-	plan.Mask = plus(prepare.NewImage(side, side), func(x, _ float64) float64 { return max(0, x-39) })
-	clean := plan.Apply(spots(1, 0.05, 0.7, 0))
+	recipe := wholePlan()
+	recipe.Mask = plus(prepare.NewImage(side, side), func(x, _ float64) float64 { return max(0, x-39) })
+	clean := recipe.Apply(spots(1, 0.05, 0.7, 0))
 	for i, v := range clean.Pixels {
 		if masked := i%clean.Width <= 40; masked != (v == backend.Unseen) {
 			t.Fatalf("pixel %d of its row is %g", i%clean.Width, v)

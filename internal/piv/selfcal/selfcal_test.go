@@ -24,9 +24,9 @@ func photograph(e synthetic.Experiment, frames int, errors ...float64) (rig Rig,
 			moved.Terms[k] = [2]float64{most * (2*random.Float64() - 1), most * (2*random.Float64() - 1)}
 		}
 		rig.Views, actual = append(rig.Views, View{m, width, height}), append(actual, moved)
-		plan := prepare.Plan{Crop: picture.Rect(0, 0, width, height), Scale: [2]float64{1, 1}, Raw: true}
+		recipe := prepare.Recipe{Crop: picture.Rect(0, 0, width, height), Scale: [2]float64{1, 1}, Raw: true}
 		for frame, list := range e.Frames(frames) {
-			spots := plan.Spots(synthetic.Render(moved, width, height, list, e.Sigma*e.Pixels))
+			spots := recipe.Spots(synthetic.Render(moved, width, height, list, e.Sigma*e.Pixels))
 			peaks[frame] = append(peaks[frame], spots.Peaks(spots.Height/10))
 		}
 	}

@@ -63,7 +63,8 @@ func (f Folder) Manifest() (*Manifest, error) {
 	err = json.Unmarshal([]byte(data), &m)
 	switch {
 	case m.Version > Version:
-		return nil, fmt.Errorf("%s has format version %d, and this program reads versions up to %d; resume with the program that wrote it, or name another folder", path, m.Version, Version)
+		return nil, fmt.Errorf("%s has format version %d, and this program reads versions up to %d; "+
+			"resume with the program that wrote it, or name another folder", path, m.Version, Version)
 	case err != nil || m.Version < 1 || m.Width < 1:
 		return nil, fmt.Errorf("%s is damaged, or not a checkpoint's; name another folder to start again", path)
 	}

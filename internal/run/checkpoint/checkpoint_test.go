@@ -92,7 +92,8 @@ func TestStartAndTidyRemoveOnlyOurFiles(t *testing.T) {
 
 func TestOtherManifestsAreRefused(t *testing.T) {
 	f := Folder(t.TempDir())
-	for content, want := range map[string]string{`{"version": 3, "width": "new"}`: "version 3", `{"version": 1`: "damaged", `{}`: "damaged"} {
+	for content, want := range map[string]string{`{"version": 3, "width": "new"}`: "version 3", `{"version": 1`: "damaged",
+		`{}`: "damaged"} {
 		os.WriteFile(f.path(manifestName), []byte(content), 0o666)
 		if _, err := f.Manifest(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", content, err)

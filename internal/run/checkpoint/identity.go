@@ -90,7 +90,8 @@ func (f Folder) Saved(resume bool, identity map[string]string, device string, wa
 		return saved, err
 	case !saved.Finished:
 		if records, _ := f.Records(); len(records) > 0 {
-			return nil, usage.Errorf("%s holds the checkpoint of an unfinished run: add --resume to continue it, or delete the folder to start again", f)
+			return nil, usage.Errorf("%s holds the checkpoint of an unfinished run: add --resume to continue it, "+
+				"or delete the folder to start again", f)
 		}
 	}
 	return nil, nil
@@ -101,6 +102,7 @@ func (f Folder) Refuse(differences []string) error {
 	if len(differences) == 0 {
 		return nil
 	}
-	return fmt.Errorf("the checkpoint in %s is of a different run, which had %s; resume with that run's data and settings, or name another folder",
+	return fmt.Errorf("the checkpoint in %s is of a different run, which had %s; resume with that run's data and settings, "+
+		"or name another folder",
 		f, strings.Join(differences, "; "))
 }

@@ -20,7 +20,8 @@ func (f Folder) Lock(warn func(string)) (unlock func(), err error) {
 		// Some network file systems have no locks. Records still know their run.
 		warn(fmt.Sprintf("%s cannot be locked (%v), so make sure that no other run uses it", f, err))
 	} else if !held {
-		return nil, fmt.Errorf("another run is using the checkpoint folder %s: give each run a folder of its own, or wait until that one has ended", f)
+		return nil, fmt.Errorf("another run is using the checkpoint folder %s: give each run a folder of its own, "+
+			"or wait until that one has ended", f)
 	}
 	return func() { lock.Close() }, nil
 }

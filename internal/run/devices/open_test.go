@@ -55,7 +55,8 @@ func TestChoose(t *testing.T) {
 
 func TestWithoutOpenCLOnlyAutoFallsBack(t *testing.T) {
 	none := Survey{Err: cl.ErrNoLibrary}
-	if _, err := none.choose(Options{Backend: "opencl"}); !errors.Is(err, cl.ErrNoLibrary) || !strings.Contains(err.Error(), none.Advice()) {
+	if _, err := none.choose(Options{Backend: "opencl"}); !errors.Is(err, cl.ErrNoLibrary) ||
+		!strings.Contains(err.Error(), none.Advice()) {
 		t.Errorf("--backend opencl: %v", err)
 	}
 	var said string

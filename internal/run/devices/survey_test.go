@@ -31,7 +31,8 @@ func TestPoCLGetsAnotherCacheOrTheCauseIsNamed(t *testing.T) {
 			t.Setenv("POCL_CACHE_DIR", c.cache)
 			t.Setenv("TMPDIR", c.temporary)
 			_, err := TakeSurvey().choose(Options{Backend: "opencl"})
-			if (err == nil) != (c.want == "") || err != nil && (!strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "-icd")) {
+			if (err == nil) != (c.want == "") || err != nil &&
+				(!strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "-icd")) {
 				t.Errorf("got %v, want %q and no advice to install", err, c.want)
 			}
 		})

@@ -13,7 +13,8 @@ import (
 func counting(n int) []float64 { return floats.Span(make([]float64, n+1), 0, float64(n))[:n] }
 
 func TestCroppingUndoesPadding(t *testing.T) {
-	g, err := geometry.Geometry{Beam: geometry.Cone, Degrees: []float64{0}, SourceToAxis: 50, SourceToDetector: 90}.Resolve(nil, []int{3, 4, 5})
+	g, err := geometry.Geometry{Beam: geometry.Cone, Degrees: []float64{0}, SourceToAxis: 50, SourceToDetector: 90}.Resolve(nil,
+		[]int{3, 4, 5})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -38,7 +38,8 @@ type Preconditioner struct {
 	Estimate func(backend.Info, problem.System, solvers.Settings) (problem.Cost, error)
 	// Prepare returns a solver whose results are in the original unknowns, and
 	// facts for the report, which must suit encoding/json.
-	Prepare func(context.Context, backend.Backend, problem.System, solvers.Settings) (_ solvers.Solver, facts any, warnings []string, _ error)
+	Prepare func(context.Context, backend.Backend, problem.System, solvers.Settings) (_ solvers.Solver, facts any, warnings []string,
+		_ error)
 }
 
 // Problem is all that a method needs besides the slabs' data. A job fills in what it knows, and then calls Load.
@@ -82,7 +83,8 @@ func (p *Problem) Load(r *run.Run) error {
 
 // Outline returns the parts of a task's outline that the problem decides.
 func (p *Problem) Outline(r *run.Run) run.Outline {
-	o := run.Outline{Matrix: p.System.Matrix, Views: p.System.Views, Slices: p.Columns.Layout, Iterates: p.Iterates, Identity: map[string]string{}}
+	o := run.Outline{Matrix: p.System.Matrix, Views: p.System.Views, Slices: p.Columns.Layout, Iterates: p.Iterates,
+		Identity: map[string]string{}}
 	if r.Checkpoint.Dir != "" || r.Kept != nil {
 		checkpoint.Describe(o.Identity, p.Settings)
 		o.Identity["masks"] = checkpoint.Digest(p.RayMask.key, p.VolumeMask.key)

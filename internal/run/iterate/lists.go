@@ -73,7 +73,8 @@ func (p *Problem) loadLists(r *run.Run) error {
 		}
 		if list.on == &p.Columns && p.Grid.Padded() && len(*list.to) > 1 {
 			if 8*int64(len(*list.to)/p.Columns.Size()*p.Grid.Layout().Size()) > r.HostLimit() {
-				return fmt.Errorf("%s must be held whole, and with its padding does not fit in memory: give a smaller --pad or a larger --memory", list.flag)
+				return fmt.Errorf("%s must be held whole, and with its padding does not fit in memory: "+
+					"give a smaller --pad or a larger --memory", list.flag)
 			}
 			*list.to = p.Grid.WidenList(*list.to)
 		}
@@ -95,7 +96,8 @@ func loadField(f *slab.Field, count int, limit int64) ([]float64, error) {
 		count = 1
 	}
 	if 8*int64(count*f.Size()) > limit {
-		return nil, fmt.Errorf("%s must be held whole, and does not fit in memory: give one slice for all, fewer --slices or a larger --memory", f.Name)
+		return nil, fmt.Errorf("%s must be held whole, and does not fit in memory: give one slice for all, "+
+			"fewer --slices or a larger --memory", f.Name)
 	}
 	list := make([]float64, count*f.Size())
 	step := max(1, (1<<22)/f.Size())

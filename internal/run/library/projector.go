@@ -52,7 +52,8 @@ func Open(ctx context.Context, c Call) (_ *Projector, err error) {
 	}
 	p := &Projector{geometry: g, stated: g, opened: c, turn: make(chan struct{}, 1)}
 	p.stated.Model = stated.Model
-	p.options = run.Options{Devices: r.Run.Devices, Operator: r.Run.Operator, Listener: run.Listener{Note: r.Run.Listener.Note}, Kept: &p.kept, Patient: true}
+	p.options = run.Options{Devices: r.Run.Devices, Operator: r.Run.Operator, Listener: run.Listener{Note: r.Run.Listener.Note},
+		Kept: &p.kept, Patient: true}
 	if err := p.openProducts(ctx); err != nil {
 		p.kept.Close()
 		return nil, err
@@ -156,7 +157,8 @@ func (p *Projector) Recon(ctx context.Context, c Call) (report *run.Report, err 
 		}
 	}
 	if bin := with["bin"]; bin != nil && fmt.Sprint(bin) != "1" {
-		return nil, usage.Errorf("%s would change the projector's geometry: open one for the binned data, or do without a projector", c.Quote("bin"))
+		return nil, usage.Errorf("%s would change the projector's geometry: open one for the binned data, or do without a projector",
+			c.Quote("bin"))
 	}
 	c.With, c.Base.Scan.Geometry = with, p.stated
 	o := &c.Base.Run

@@ -45,7 +45,8 @@ func collectives(t *testing.T, w *mpi.World) {
 	if err := mpi.Broadcast(w, doubles, nil); err != nil || doubles[0] != 0.1 {
 		t.Errorf("Broadcast gave %v, %v", doubles, err)
 	}
-	if all, err := mpi.Gather(w, []int64{1 << 40, int64(rank)}, nil); err != nil || !slices.Equal(all, []int64{1 << 40, 0, 1 << 40, 1, 1 << 40, 2}[:2*size]) {
+	if all, err := mpi.Gather(w, []int64{1 << 40, int64(rank)}, nil); err != nil ||
+		!slices.Equal(all, []int64{1 << 40, 0, 1 << 40, 1, 1 << 40, 2}[:2*size]) {
 		t.Errorf("Gather gave %v, %v", all, err)
 	}
 	if text, err := w.BroadcastBytes([]byte("from rank 0"[5*rank:]), nil); err != nil || string(text) != "from rank 0" {
@@ -87,7 +88,8 @@ func errorsReachAll(t *testing.T, w *mpi.World) {
 	if err := mpi.Sum(w, []int64{1}, onLast(w, usage.Errorf("a bad flag"), nil)); !usage.Is(err) || err.Error() != last+"a bad flag" {
 		t.Errorf("got %v, want wrong use: %sa bad flag", err, last)
 	}
-	if err := w.Check(onLast(w, errors.New("the cause"), context.Canceled)); fmt.Sprint(err) != last+"the cause" || errors.Is(err, context.Canceled) {
+	if err := w.Check(onLast(w, errors.New("the cause"), context.Canceled)); fmt.Sprint(err) != last+"the cause" ||
+		errors.Is(err, context.Canceled) {
 		t.Errorf("a cancellation hid its cause, or where it arose: %v", err)
 	}
 	if err := w.Check(errors.New("everywhere")); fmt.Sprint(err) != "everywhere" {

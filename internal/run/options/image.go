@@ -27,7 +27,8 @@ var Image = Group{Options: []Option{
 
 // Output returns the option that names a job's output.
 func Output(usage string) Option {
-	return Option{Names: "output o out", Kind: File, Writes: true, Usage: usage, Set: text(func(r *Request) *string { return &r.Run.Output })}
+	return Option{Names: "output o out", Kind: File, Writes: true, Usage: usage,
+		Set: text(func(r *Request) *string { return &r.Run.Output })}
 }
 
 func setPad(r *Request, v Value) (err error) {
@@ -49,7 +50,8 @@ func (v Value) pad() (int, error) {
 }
 
 func setSweep(r *Request, v Value) (err error) {
-	for _, name := range []string{"dry-run", "report", "plot", "preview", "checkpoint", "resume", "save-iterates", "save-every", "type", "range"} {
+	for _, name := range []string{"dry-run", "report", "plot", "preview", "checkpoint", "resume", "save-iterates", "save-every", "type",
+		"range"} {
 		if r.Has(name) {
 			return usage.Errorf("--%s does not apply to --center-sweep; leave it out", name)
 		}

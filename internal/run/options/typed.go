@@ -21,7 +21,8 @@ func (r *Request) ParseValues(values map[string]any, groups ...Group) error {
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		option, known := Find(name, groups...)
 		if !known {
-			return usage.Errorf("there is no option %q%s", name, spelling.Suggest(strings.ReplaceAll(name, "_", "-"), "--", namesOf(groups)))
+			return usage.Errorf("there is no option %q%s", name,
+				spelling.Suggest(strings.ReplaceAll(name, "_", "-"), "--", namesOf(groups)))
 		}
 		if other, twice := written[option.Name()]; twice {
 			return usage.Errorf("%q and %q are one option: give one of them", other, name)

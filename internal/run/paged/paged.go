@@ -39,7 +39,8 @@ type Backend struct {
 // New returns a backend for a volume whose slices have so many cells. Closing it leaves the devices and the store open.
 func New(world *mpi.World, devices []backend.Backend, store *spill.Store, cut Cut, plane int) *Backend {
 	info := devices[0].Info()
-	b := &Backend{devices: devices, world: world, store: store, cut: cut, plane: plane, real: info.RealBytes(), hosts: newHosts(info.Double)}
+	b := &Backend{devices: devices, world: world, store: store, cut: cut, plane: plane, real: info.RealBytes(),
+		hosts: newHosts(info.Double)}
 	for _, device := range devices {
 		n := transferBytes(device.Info())
 		b.buffers = append(b.buffers, [2][]byte{make([]byte, n), make([]byte, n)})

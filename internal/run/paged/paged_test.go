@@ -21,7 +21,8 @@ import (
 func scans(t *testing.T) map[string]*projector.Projector {
 	cone := geometry.Geometry{Beam: geometry.Cone, Degrees: []float64{0, 31, 45, 90, 170, 222, 301}, SourceToAxis: 40, SourceToDetector: 80,
 		Detector: geometry.Detector{Columns: 14, Rows: 21, Spacing: 2}, Volume: geometry.Volume{Size: []int{20, 11, 12}}}
-	moved, wide, tilted, helix := cone, cone, cone, geometry.Geometry{Detector: geometry.Detector{Rows: 5, Columns: 14}, Volume: cone.Volume}
+	moved, wide, tilted, helix := cone, cone, cone, geometry.Geometry{Detector: geometry.Detector{Rows: 5, Columns: 14},
+		Volume: cone.Volume}
 	moved.Model, moved.Volume.Center, moved.Detector.CenterRow = geometry.Joseph, []float64{1, -2, 3.3}, new(4.2)
 	wide.Model, wide.Detector.RowSpacing, wide.Detector.Rows = geometry.Wide, 5, 9
 	tilted.Detector.Tilt = new(7.0)
@@ -113,10 +114,12 @@ func TestSlabsAddUpToTheWhole(t *testing.T) {
 func TestFormulasCrossChunksAndSlabs(t *testing.T) {
 	const nz, ny, nx = 23, 70, 61 // three chunks
 	run := func(be backend.Backend) []float64 {
-		x, y, z, sum, most := random(be, nz*ny*nx), be.NewVector(nz*ny*nx, 1), be.NewVector(nz*ny*nx, 1), be.NewVector(1, 1), be.NewVector(1, 1)
+		x, y, z, sum, most := random(be, nz*ny*nx), be.NewVector(nz*ny*nx, 1), be.NewVector(nz*ny*nx, 1), be.NewVector(1, 1),
+			be.NewVector(1, 1)
 		up, down := expr.Move{Stride: ny * nx, Extent: nz, Step: 1}, expr.Move{Stride: ny * nx, Extent: nz, Step: -1}
 		be.Reduce(most, backend.FoldMax, x)
-		be.Map(expr.Set(y, expr.Add(expr.Neighbour(x, up), expr.Inside(down), expr.Neighbour(x, expr.Move{Stride: nx, Extent: ny, Step: -1}))))
+		be.Map(expr.Set(y, expr.Add(expr.Neighbour(x, up), expr.Inside(down),
+			expr.Neighbour(x, expr.Move{Stride: nx, Extent: ny, Step: -1}))))
 		be.Reduce(sum, backend.FoldSum, expr.Mul(expr.Neighbour(y, down), expr.Const(1e-5)))
 		be.Map(expr.Set(x, expr.Mul(y, most)), expr.Set(y, expr.Add(x, sum)))
 		be.(backend.Penalised).PenaltyGradient(z, x, backend.Penalty{Grid: [3]int{nz, ny, nx}, Across: 1.5, Delta: 0.3})

@@ -28,7 +28,8 @@ func WriteMatrix(ctx context.Context, g geometry.Geometry, o run.Options) (rows,
 	const entryBytes = 12
 	entries := p.Entries()
 	if limit := cmp.Or(o.Devices.Memory, hostmem.Total()); entries*entryBytes > limit {
-		return 0, 0, fmt.Errorf("the matrix has about %.3g entries, and needs %s of memory where the limit is %s; choose a smaller size, or raise --memory to write it all the same",
+		return 0, 0, fmt.Errorf("the matrix has about %.3g entries, and needs %s of memory where the limit is %s; "+
+			"choose a smaller size, or raise --memory to write it all the same",
 			float64(entries), units.Bytes(entries*entryBytes), units.Bytes(limit))
 	}
 	rows, cols = p.Dims()

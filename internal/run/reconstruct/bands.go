@@ -49,7 +49,8 @@ func inBands[T array.Float](t *task, whole band, visit func(part band, values []
 
 // move copies the views from firstView on, of a part of a band, between values and the whole band's numbers.
 // transfer is slab.Get or slab.Set.
-func move[T array.Float](transfer func(slab.Numbers, int, []T), numbers slab.Numbers, whole, part band, columns, firstView int, values []T) {
+func move[T array.Float](transfer func(slab.Numbers, int, []T), numbers slab.Numbers, whole, part band, columns, firstView int,
+	values []T) {
 	if part == whole {
 		transfer(numbers, firstView*whole.rows*columns, values)
 		return

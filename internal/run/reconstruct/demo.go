@@ -38,7 +38,8 @@ func Demo(ctx context.Context, o run.Options) (lines []string, err error) {
 				return sheet, err
 			}
 			miss := fmt.Sprintf("error %.1f%%", 100*metrics.RelativeNorm(result.Values.Data, truth.Data))
-			sheet.Panels = append(sheet.Panels, report.Panel{Image: imageOf(result.Values), Label: result.Method, Note: miss, Window: window})
+			sheet.Panels = append(sheet.Panels, report.Panel{Image: imageOf(result.Values), Label: result.Method, Note: miss,
+				Window: window})
 			lines = append(lines, result.Summary()+": "+miss)
 		}
 		return sheet, nil

@@ -65,7 +65,8 @@ func fitVolume(r *run.Run, in *input, stated geometry.Volume, sample []sampledRo
 			array.ShapeString(g.Volume.Size)))
 	}
 	if z := g.Volume.Middle()[2]; z != was.Middle()[2] {
-		r.Note(fmt.Sprintf("the source is not level with the detector's middle, so the grid's middle is at z = %.4g; --volume-center moves it", z))
+		r.Note(fmt.Sprintf("the source is not level with the detector's middle, so the grid's middle is at z = %.4g; "+
+			"--volume-center moves it", z))
 	}
 }
 

@@ -33,7 +33,8 @@ func TestTheDefaultGridIsTheFieldOfView(t *testing.T) {
 		"a high source":       {high, sample(13, 8, -8), []int{24, 32, 32}, -7.5},
 	} {
 		r := mustRun(t, scanOf(t, c.object, c.g), onGo)
-		if e := errorOf(r, c.object); !slices.Equal(r.Shape, c.shape) || r.Geometry.Volume.Middle()[2] != c.z || e > 0.13 || len(r.Warnings) > 0 {
+		if e := errorOf(r, c.object); !slices.Equal(r.Shape, c.shape) || r.Geometry.Volume.Middle()[2] != c.z || e > 0.13 ||
+			len(r.Warnings) > 0 {
 			t.Errorf("%s: %v at %v, with error %.3f and the warnings %q", name, r.Shape, r.Geometry.Volume.Center, e, r.Warnings)
 		}
 	}
@@ -47,7 +48,8 @@ func TestRaysFarApartLeaveNoDarkVoxels(t *testing.T) {
 		job := scanOf(t, object, g).by("cgls")
 		job.Settings.Iterations = 6
 		if r := mustRun(t, job, onGo); r.Geometry.Model != geometry.Wide || errorOf(r, object) > 0.25 || warned(r, "apart") {
-			t.Errorf("%s beam: the %s model has error %.3f, and the warnings %q", r.Geometry.Beam, r.Geometry.Model, errorOf(r, object), r.Warnings)
+			t.Errorf("%s beam: the %s model has error %.3f, and the warnings %q", r.Geometry.Beam, r.Geometry.Model, errorOf(r, object),
+				r.Warnings)
 		}
 		job.Geometry.Model = geometry.Line
 		if r := mustRun(t, job, onGo); r.Geometry.Model != geometry.Line || !warned(r, "voxels apart") {

@@ -16,7 +16,8 @@ import (
 // sample is an ellipsoid with an insert and a hole. An infinite height makes it a rod.
 func sample(radius, height, lift float64) phantom.Phantom {
 	part := func(density, x, y, r, h float64) phantom.Ellipsoid {
-		return phantom.Ellipsoid{Density: density / radius, Center: [3]float64{x * radius, y * radius, lift}, Axes: [3]float64{r * radius, 0.9 * r * radius, h}}
+		return phantom.Ellipsoid{Density: density / radius, Center: [3]float64{x * radius, y * radius, lift},
+			Axes: [3]float64{r * radius, 0.9 * r * radius, h}}
 	}
 	return phantom.Phantom{part(1, 0, 0, 1, height), part(0.8, -0.45, 0.3, 0.22, 0.6*height), part(-0.7, 0.1, -0.15, 0.17, 0.5*height)}
 }

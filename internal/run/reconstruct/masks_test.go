@@ -42,7 +42,8 @@ func TestMaskedRaysMayHoldAnything(t *testing.T) {
 				data := slices.Repeat([]float64{1}, len(mask))
 				data[at] = value
 				return Run(t.Context(), Job{Projections: &array.Array{Shape: shape, Data: data}, Geometry: g,
-					Options: iterate.Options{Settings: solvers.Settings{Method: method[0]}, Lists: iterate.Lists{RayMask: maskFile, Start: method[1]}}}, onGo)
+					Options: iterate.Options{Settings: solvers.Settings{Method: method[0]},
+						Lists: iterate.Lists{RayMask: maskFile, Start: method[1]}}}, onGo)
 			}
 			want, err := with(bad, 1)
 			if err != nil {
@@ -90,8 +91,10 @@ func TestASweepTakesAStacksRayMask(t *testing.T) {
 }
 
 func TestAHugeGridIsRefusedBeforeItsMaskIsMade(t *testing.T) {
-	s := Job{Projections: &array.Array{Shape: []int{2, 2}, Data: make([]float64, 4)}, Options: iterate.Options{Lists: iterate.Lists{VolumeMask: iterate.Circle, Max: "1"}},
-		Geometry: geometry.Geometry{Degrees: []float64{0, 90}, Model: geometry.Blob, Volume: geometry.Volume{Size: []int{1 << 19, 1 << 19}}}}
+	s := Job{Projections: &array.Array{Shape: []int{2, 2}, Data: make([]float64, 4)},
+		Options: iterate.Options{Lists: iterate.Lists{VolumeMask: iterate.Circle, Max: "1"}},
+		Geometry: geometry.Geometry{Degrees: []float64{0, 90}, Model: geometry.Blob,
+			Volume: geometry.Volume{Size: []int{1 << 19, 1 << 19}}}}
 	if _, err := Run(t.Context(), s, onGo); err == nil || !strings.Contains(err.Error(), "does not fit in memory") {
 		t.Errorf("got %v", err)
 	}
@@ -99,7 +102,8 @@ func TestAHugeGridIsRefusedBeforeItsMaskIsMade(t *testing.T) {
 
 func TestThePlanCountsTheSolversOwnBlocks(t *testing.T) {
 	const views, columns = 180, 128
-	s := Job{Projections: &array.Array{Shape: []int{views, columns}, Data: make([]float64, views*columns)}, Geometry: geometry.Geometry{Degrees: evenViews(views, 180)}}
+	s := Job{Projections: &array.Array{Shape: []int{views, columns}, Data: make([]float64, views*columns)},
+		Geometry: geometry.Geometry{Degrees: evenViews(views, 180)}}
 	o := onGo
 	o.Operator = run.Stored
 	r, err := Run(t.Context(), s, o)
@@ -126,6 +130,7 @@ func TestOneViewOfAMaskStaysOneView(t *testing.T) {
 	}
 	one, all := with("view"), with("whole")
 	if !slices.Equal(one.Values.Data, all.Values.Data) || all.Plan.HostBytes-one.Plan.HostBytes != 4*(views-1)*rows*columns {
-		t.Errorf("the images are %.1e apart, and the host holds %d and %d bytes", distance(one.Values.Data, all.Values.Data), one.Plan.HostBytes, all.Plan.HostBytes)
+		t.Errorf("the images are %.1e apart, and the host holds %d and %d bytes", distance(one.Values.Data, all.Values.Data),
+			one.Plan.HostBytes, all.Plan.HostBytes)
 	}
 }

@@ -26,7 +26,8 @@ func (b smallBuffers) Info() backend.Info {
 
 // Without vector instructions, half-empty lanes cost more than they save, and more rays are stored.
 func TestThePlanCountsWhatPlainGoStores(t *testing.T) {
-	s := Job{Projections: array.New(90, 128), Geometry: geometry.Geometry{Degrees: evenViews(90, 180), Detector: geometry.Detector{Center: new(60.3)}}}
+	s := Job{Projections: array.New(90, 128), Geometry: geometry.Geometry{Degrees: evenViews(90, 180),
+		Detector: geometry.Detector{Center: new(60.3)}}}
 	s.Settings.Method, s.Settings.Iterations = "sirt", 1
 	o := onGo
 	o.Operator, o.Devices.Precision = run.Stored, "double"

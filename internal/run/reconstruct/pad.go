@@ -111,11 +111,14 @@ func warnOfExtent(r *run.Run, m method, g geometry.Geometry, e extent) {
 	case m.direct && e.cutOff:
 		r.Warn("the object is wider than the detector, which gives the image an uncertain level and a bright rim")
 	case m.direct && e.wider:
-		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, so the image shows only a part of it: --size sets the grid", size))
+		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, so the image shows only a part of it: --size sets the grid",
+			size))
 	case e.cutOff && g.Beam != geometry.Vectors:
-		r.Warn("the object is wider than the detector, and than the grid, which gives iterative methods a bright rim: give --pad, or a larger --size")
+		r.Warn("the object is wider than the detector, and than the grid, which gives iterative methods a bright rim: give --pad, " +
+			"or a larger --size")
 	case e.wider || g.Beam == geometry.Vectors:
-		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, which gives iterative methods a bright rim: give --pad, or a larger --size", size))
+		r.Warn(fmt.Sprintf("the object reaches beyond the grid of %s cells, which gives iterative methods a bright rim: give --pad, "+
+			"or a larger --size", size))
 	}
 	switch {
 	case e.taller <= warnsTaller || g.Beam != geometry.Cone:

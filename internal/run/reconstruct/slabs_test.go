@@ -58,7 +58,8 @@ func TestAPagedConeEqualsTheOnePiece(t *testing.T) {
 		one, want := inFile(t, job, o)
 		o.Devices.Memory = tightMemory
 		r, got := inFile(t, job, o)
-		if one.Plan.Paged() || !r.Plan.Paged() || r.Plan.DiskBytes == 0 || r.Plan.Bytes > tightMemory || r.PeakBytes > r.Plan.OperatorBytes {
+		if one.Plan.Paged() || !r.Plan.Paged() || r.Plan.DiskBytes == 0 || r.Plan.Bytes > tightMemory ||
+			r.PeakBytes > r.Plan.OperatorBytes {
 			t.Errorf("%s: the device held %d bytes, with the plan %+v", r.Method, r.PeakBytes, r.Plan)
 		}
 		if d := distance(got, want); d > 2e-5 || *r.Corrections != *one.Corrections {
@@ -94,7 +95,8 @@ func TestFDKInSlabsEqualsTheOnePiece(t *testing.T) {
 	one, want := inFile(t, job, o)
 	o.Devices.Memory = 6 << 20
 	r, got := inFile(t, job, o)
-	if d := distance(got, want); one.Plan.Slabs != 1 || r.Plan.Slabs < 3 || r.Plan.Bytes > o.Devices.Memory || d > 1e-5 || *r.Corrections != *one.Corrections {
+	if d := distance(got, want); one.Plan.Slabs != 1 || r.Plan.Slabs < 3 || r.Plan.Bytes > o.Devices.Memory || d > 1e-5 ||
+		*r.Corrections != *one.Corrections {
 		t.Errorf("off by %.1e, with the plan %+v and the corrections %+v, not %+v", d, r.Plan, r.Corrections, one.Corrections)
 	}
 	job.FirstSlice, job.EndSlice = 70, 73

@@ -57,7 +57,8 @@ func (t *task) Need(info backend.Info, o backend.Options) (n run.Need, err error
 	rows, cols := t.problem.Grid.Dims()
 	size := int64(info.RealBytes())
 	if t.method.direct {
-		n = run.Need{Method: t.method.Settings.Method, MaxWidth: backend.MaxWidth, Held: t.problem.Held, In: size * int64(rows), Out: size * int64(cols)}
+		n = run.Need{Method: t.method.Settings.Method, MaxWidth: backend.MaxWidth, Held: t.problem.Held, In: size * int64(rows),
+			Out: size * int64(cols)}
 	} else if n, err = t.problem.Need(t.run, info, o); err != nil {
 		return n, err
 	}
@@ -171,7 +172,8 @@ func (p *processor) Process(ctx context.Context, in *run.Slab, w *run.Worker) (p
 	seconds := time.Since(began).Seconds()
 	if p.method.direct {
 		mask := p.problem.VolumeMask.In(p.problem.Columns, in.VolumeMask)
-		piece = &run.Piece{Values: p.masked(estimate, mask, in.Count), Seconds: run.Seconds{Iterate: seconds}, Warnings: p.filter.Warnings()}
+		piece = &run.Piece{Values: p.masked(estimate, mask, in.Count), Seconds: run.Seconds{Iterate: seconds},
+			Warnings: p.filter.Warnings()}
 	} else {
 		if piece, err = p.solver.Solve(ctx, in, w, cells.Layout().Source(estimate)); piece == nil {
 			return nil, err

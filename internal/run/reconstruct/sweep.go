@@ -26,7 +26,8 @@ func ParseCenters(text string) (centers []float64, err error) {
 	if text == "auto" {
 		return nil, nil
 	}
-	wrong := usage.Errorf("--center-sweep takes columns as A:B, A:B:STEP or a list, with B above A and at most %d trials, not %q", mostTrials, text)
+	wrong := usage.Errorf("--center-sweep takes columns as A:B, A:B:STEP or a list, with B above A and at most %d trials, not %q",
+		mostTrials, text)
 	for field := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ':' || r == ',' }) {
 		value, err := strconv.ParseFloat(field, 64)
 		if err != nil || !(math.Abs(value) < 1e9) {
@@ -85,7 +86,8 @@ func sweep(ctx context.Context, job Job, o run.Options) (*run.Report, error) {
 				sheet.Panels = append(sheet.Panels, report.Panel{Image: imageOf(result.Values), Label: label})
 			}
 		}
-		d.Report.Method += fmt.Sprintf(" with %s from %g to %g", units.Count(len(centers), "centre"), slices.Min(centers), slices.Max(centers))
+		d.Report.Method += fmt.Sprintf(" with %s from %g to %g", units.Count(len(centers), "centre"), slices.Min(centers),
+			slices.Max(centers))
 		return sheet, nil
 	})
 }
@@ -99,7 +101,8 @@ func middleSlice(ctx context.Context, r *run.Run, job Job) (*input, Job, error) 
 		return nil, job, err
 	}
 	if m.counts {
-		return nil, job, usage.Errorf("--center-sweep works on line integrals, and %s on counts: name another method, or none", job.Settings.Method)
+		return nil, job, usage.Errorf("--center-sweep works on line integrals, and %s on counts: name another method, or none",
+			job.Settings.Method)
 	}
 	in, err := open(r, job, m)
 	if err == nil {

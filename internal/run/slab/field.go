@@ -55,7 +55,8 @@ func (f *Field) FillFinite(v Numbers, first, count int) error {
 		return err
 	}
 	if i := v.FirstNotFinite(); i >= 0 {
-		return fmt.Errorf("%s has %v at %v (counted from 0): replace it by a finite number", f.Name, v.At(i), Position(f.Box(f.First+first, count), i))
+		return fmt.Errorf("%s has %v at %v (counted from 0): replace it by a finite number", f.Name, v.At(i),
+			Position(f.Box(f.First+first, count), i))
 	}
 	return nil
 }
@@ -63,7 +64,8 @@ func (f *Field) FillFinite(v Numbers, first, count int) error {
 // Fit tells how an array lies against the side. One that lacks only the first axis holds for all along it.
 func (s Side) Fit(flag, name string, a array.Source) (*Field, error) {
 	info, one := a.Info(), s.WithSlices(1).Shape
-	oneView := len(info.Shape) == 3 && s.Axis == 1 && info.Shape[0] == 1 && s.Shape[0] > 1 && slices.Equal(info.Shape[1:], s.Whole.Shape[1:])
+	oneView := len(info.Shape) == 3 && s.Axis == 1 && info.Shape[0] == 1 && s.Shape[0] > 1 &&
+		slices.Equal(info.Shape[1:], s.Whole.Shape[1:])
 	switch shape := squeeze(info.Shape); {
 	case !oneView && (slices.Equal(shape, squeeze(one)) || info.Len() == s.Size() && min(len(shape), len(squeeze(one))) <= 1):
 		return &Field{Name: name, Layout: AsOne(info.Shape), Array: a}, nil

@@ -11,8 +11,8 @@ import (
 	"github.com/gpurecon/gpurecon/internal/run/mpi"
 )
 
-// Scan is a matrix whose rows come in views. A view stays whole on one part, as matrix-free operators need.
-type Scan interface {
+// Viewed is a matrix whose rows come in views. A view stays whole on one part, as matrix-free operators need.
+type Viewed interface {
 	backend.Matrix
 	RaysPerView() int
 }
@@ -34,7 +34,7 @@ const elsewhere = -1
 // depends on no timing, so the ranks agree without a word, and so do two runs.
 func (b *Backend) deal(m backend.Matrix, rows []int) ([]int32, backend.Matrix) {
 	switch m := m.(type) {
-	case Scan:
+	case Viewed:
 		return dealViews(m, rows, b.total), m
 	case OwnRows:
 		keeps := Keeps(b.world)
@@ -80,7 +80,7 @@ func cut(weights []int, parts int) []int32 {
 
 // dealViews keeps together the views that the grid's symmetries map onto each
 // other. Apart, every part would have to store what one does for them all.
-func dealViews(m Scan, rows []int, parts int) []int32 {
+func dealViews(m Viewed, rows []int, parts int) []int32 {
 	rays, count := m.RaysPerView(), map[int]int{}
 	type view struct {
 		index int
@@ -116,7 +116,7 @@ func dealViews(m Scan, rows []int, parts int) []int32 {
 // symmetryKey returns a number that is equal for views which a quarter turn or a
 // mirror exchanges: the angle of the middle rays, folded. A scan that has no
 // such symmetries gets the view's own number.
-func symmetryKey(m Scan, view int) (key float64) {
+func symmetryKey(m Viewed, view int) (key float64) {
 	planar, ok := m.(backend.Planar)
 	if !ok {
 		return float64(view)

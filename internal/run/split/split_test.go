@@ -184,10 +184,11 @@ func scan(t *testing.T, keys ...string) backend.Matrix {
 func TestTwoPartsHoldHalfEach(t *testing.T) {
 	size := []string{"detector.columns", "96", "volume.size", "64,64"}
 	for name, m := range map[string]backend.Matrix{
-		"uneven rows":    ones(t, 600, 600, func(i int) int { return i }),
-		"symmetric":      scan(t, append(size, "beam", "parallel", "degrees", "0:180:180")...),
-		"off centre":     scan(t, append(size, "beam", "parallel", "degrees", "0:180:180", "detector.center", "45.3")...),
-		"fan, full turn": scan(t, append(size, "beam", "fan", "degrees", "0:360:180", "source_to_axis", "200", "source_to_detector", "300")...),
+		"uneven rows": ones(t, 600, 600, func(i int) int { return i }),
+		"symmetric":   scan(t, append(size, "beam", "parallel", "degrees", "0:180:180")...),
+		"off centre":  scan(t, append(size, "beam", "parallel", "degrees", "0:180:180", "detector.center", "45.3")...),
+		"fan, full turn": scan(t, append(size, "beam", "fan", "degrees", "0:360:180", "source_to_axis", "200", "source_to_detector",
+			"300")...),
 	} {
 		one, b := fallback.New(fallback.Config{}), New(nil, goParts(2, fallback.Config{})...)
 		whole := mustOperator(t, one, m, nil).Stats()

@@ -102,7 +102,8 @@ func (e *equations) load() (err error) {
 	p.Rows, p.Columns = slab.WholeSide(rows), slab.WholeSide(columns)
 	if e.Shape != nil {
 		if array.Len(e.Shape) != e.Matrix.Cols || rows.Slices() > 1 {
-			return usage.Errorf("--size %s needs one right-hand side and %d unknowns, and there are %d and %d", array.ShapeString(e.Shape), array.Len(e.Shape), rows.Slices(), e.Matrix.Cols)
+			return usage.Errorf("--size %s needs one right-hand side and %d unknowns, and there are %d and %d", array.ShapeString(e.Shape),
+				array.Len(e.Shape), rows.Slices(), e.Matrix.Cols)
 		}
 		copy(p.System.Grid[:], append([]int{1}, e.Shape...)[len(e.Shape)-2:])
 	}
@@ -140,12 +141,15 @@ func (e *equations) loadRHS() (rows slab.Layout, err error) {
 		b.Shape = []int{m}
 		rows.Shape = b.Shape
 	case len(b.Shape) == 2 && b.Shape[1] == m:
-		return rows, fmt.Errorf("%s is %s, but needs a row for each of the %d rows of %s: if each of its rows is a right-hand side, give --axes column,row", name, array.ShapeString(b.Shape), m, e.MatrixFile)
+		return rows, fmt.Errorf("%s is %s, but needs a row for each of the %d rows of %s: if each of its rows is a right-hand side, "+
+			"give --axes column,row", name, array.ShapeString(b.Shape), m, e.MatrixFile)
 	default:
-		return rows, fmt.Errorf("%s is %s, but %s has %d rows: give one value for each row, in one column or many", name, array.ShapeString(b.Shape), e.MatrixFile, m)
+		return rows, fmt.Errorf("%s is %s, but %s has %d rows: give one value for each row, in one column or many", name,
+			array.ShapeString(b.Shape), e.MatrixFile, m)
 	}
 	if !e.run.Double() && vanishesInSingle(rows, b.Data) {
-		return rows, fmt.Errorf("%s has a column that is too small for single precision, and would become 0: scale it, or give --precision double", name)
+		return rows, fmt.Errorf("%s has a column that is too small for single precision, and would become 0: scale it, "+
+			"or give --precision double", name)
 	}
 	e.b, e.problem.Held = &slab.Field{Name: name, Layout: rows, Array: b}, e.problem.Held+8*int64(len(b.Data))
 	return rows, nil

@@ -72,7 +72,8 @@ func TestMPIRanks(t *testing.T) {
 func TestAFreeDeviceTakesTheNextTask(t *testing.T) {
 	const n = 10
 	busy, rest, took := make(chan bool), make(chan bool), map[string]int{}
-	err := Share(t.Context(), twoDevices(nil), count(n), func(_ context.Context, be backend.Backend, tasks iter.Seq[int], done func(int, string) error) (err error) {
+	err := Share(t.Context(), twoDevices(nil), count(n), func(_ context.Context, be backend.Backend, tasks iter.Seq[int],
+		done func(int, string) error) (err error) {
 		name := be.(named).name
 		if name == "fast" {
 			defer close(rest)
@@ -124,7 +125,8 @@ func everyTaskOnce(t *testing.T, w *mpi.World) {
 			t.Fatalf("%v of %v were collected: %v", slices.Sorted(maps.Keys(got)), tasks, err)
 		}
 		for task, r := range got {
-			if r.Rank != slices.Index(tasks, task)%w.Size() || !slices.Equal(r.Values, slices.Repeat([]float32{float32(task) + 0.1}, task*10000)) {
+			if r.Rank != slices.Index(tasks, task)%w.Size() ||
+				!slices.Equal(r.Values, slices.Repeat([]float32{float32(task) + 0.1}, task*10000)) {
 				t.Errorf("task %d came from rank %d with %d values", task, r.Rank, len(r.Values))
 			}
 		}

@@ -64,7 +64,8 @@ func readBruker(s *Settings) error {
 		s.Geometry.Detector.CenterRow = new(float64(p.rows) - 0.5 - line)
 		s.factf("optical axis", "line %g, taken from the bottom", line)
 		if math.Abs(line-float64(p.rows)/2) > 1 {
-			s.notef("the optical axis's line is counted from the bottom, which is unconfirmed: --center-row %g is the other reading", line-0.5)
+			s.notef("the optical axis's line is counted from the bottom, which is unconfirmed: --center-row %g is the other reading",
+				line-0.5)
 		}
 	}
 	s.optional("post-alignment", k.text("Reconstruction/Postalignment"), ", not used: the centre comes from the data")

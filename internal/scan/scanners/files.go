@@ -177,10 +177,12 @@ func (s *Settings) openSeries(p series, files numbered, o formats.Options) (arra
 	}
 	switch {
 	case paths == nil:
-		return nil, fmt.Errorf("its %d projections are missing, from %s on: keep the settings and the images together, as the scanner left them",
+		return nil, fmt.Errorf("its %d projections are missing, from %s on: keep the settings and the images together, "+
+			"as the scanner left them",
 			p.count, firstMissing)
 	case firstMissing != "":
-		return nil, fmt.Errorf("the projection %s is missing (%d of %d in all): copy the scan again", firstMissing, p.count-len(paths), p.count)
+		return nil, fmt.Errorf("the projection %s is missing (%d of %d in all): copy the scan again", firstMissing, p.count-len(paths),
+			p.count)
 	}
 	extra := 0
 	for files.names[p.first+p.count+extra] != "" {

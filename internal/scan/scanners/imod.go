@@ -152,7 +152,8 @@ func (s *Settings) fitSeries(t tiltSeries, doc mdoc, d *Data, o formats.Options)
 	case doc.axis != nil:
 		sin, cos := math.Sincos(*doc.axis * math.Pi / 180)
 		transforms = slices.Repeat([][6]float64{{cos, sin, -sin, cos}}, views)
-		s.warnf("%s has no %s.xf beside it: its views are turned by the tilt axis's %g degrees in %s, but not aligned, which blurs the image",
+		s.warnf("%s has no %s.xf beside it: its views are turned by the tilt axis's %g degrees in %s, but not aligned, "+
+			"which blurs the image",
 			t.stack, t.name, *doc.axis, t.doc)
 	case doc.degrees != nil:
 		s.warnf("%s has no %s.xf beside it, so it is taken to be aligned already, with the tilt axis along y", t.stack, t.name)

@@ -57,13 +57,15 @@ func TestTiltSeries(t *testing.T) {
 			files: tilts("a.mrc").with("a.mrc", mrcFile("NEWSTACK: Images copied, transformed")), degrees: refined, warning: "not applied",
 		},
 		"transformed and gzipped": {
-			files:   folder{"a.mrc.gz": gzipped(mrcFile("NEWSTACK: Images copied, transformed"))}.with("a.xf", xfText).with("a.tlt", "-31|1|29|"),
+			files: folder{"a.mrc.gz": gzipped(mrcFile("NEWSTACK: Images copied, transformed"))}.with("a.xf", xfText).with("a.tlt",
+				"-31|1|29|"),
 			degrees: refined, warning: "not applied",
 		},
-		"with .mdoc":   {files: tilts("a.mrc").with("a.mrc.mdoc", mdocText), degrees: refined, move: aligned, pitch: 5.4},
-		"only .mdoc":   {files: serialEM("a.mrc", "a.mrc.mdoc"), degrees: taken, move: turned, pitch: 5.4, warning: "not aligned"},
-		"by its .mdoc": {files: serialEM("raw.mrc", "b.mdoc"), input: "b.mdoc", degrees: taken, move: turned, pitch: 5.4, warning: "not aligned"},
-		"a lost tilt":  {files: serialEM("a.st", "a.mdoc").edit("a.mdoc", "= 1]\r\nTilt", "= 1]|"), warning: "no TiltAngle for ZValue 1"},
+		"with .mdoc": {files: tilts("a.mrc").with("a.mrc.mdoc", mdocText), degrees: refined, move: aligned, pitch: 5.4},
+		"only .mdoc": {files: serialEM("a.mrc", "a.mrc.mdoc"), degrees: taken, move: turned, pitch: 5.4, warning: "not aligned"},
+		"by its .mdoc": {files: serialEM("raw.mrc", "b.mdoc"), input: "b.mdoc", degrees: taken, move: turned, pitch: 5.4,
+			warning: "not aligned"},
+		"a lost tilt": {files: serialEM("a.st", "a.mdoc").edit("a.mdoc", "= 1]\r\nTilt", "= 1]|"), warning: "no TiltAngle for ZValue 1"},
 	} {
 		s, d := open(t, filepath.Join(c.files.write(t), c.input))
 		var move []float64

@@ -91,7 +91,8 @@ func readNikon(s *Settings) error {
 	s.setCone(toAxis, toDetector)
 	s.setPitch(wide, high)
 	s.setSteps(k.number(k.main+"InitialAngle"), k.number(k.main+"AngularStep"), p.count, -1)
-	s.takeLog(beside(s.File, name+".ang", stem(s.File)+".ang", name+"_ctdata.txt", stem(s.File)+"_ctdata.txt", "_ctdata.txt"), "", p.count, -1)
+	s.takeLog(beside(s.File, name+".ang", stem(s.File)+".ang", name+"_ctdata.txt", stem(s.File)+"_ctdata.txt", "_ctdata.txt"), "", p.count,
+		-1)
 	s.placeNikonAxis(k, p, wide, high)
 	return k.err
 }
@@ -123,6 +124,7 @@ func (s *Settings) placeNikonAxis(k nikonKeys, p series, wide, high float64) {
 	case math.Abs(lean) > steepLean:
 		s.refuse(laminography, "ObjectTilt is %g degrees", lean)
 	case math.Abs(lean) > slightLean:
-		s.warnf("%s has an ObjectTilt of %g degrees, which is not applied: the top and the bottom of the volume may be less sharp", s.File, lean)
+		s.warnf("%s has an ObjectTilt of %g degrees, which is not applied: the top and the bottom of the volume may be less sharp", s.File,
+			lean)
 	}
 }

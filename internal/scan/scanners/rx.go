@@ -180,7 +180,8 @@ func readXML(path string) (*keys, error) {
 			open = append(open, element.Name.Local)
 			section := strings.Join(open[1:], ".")
 			if len(open) > array.MaxNesting || len(section) > maxPath {
-				return nil, fmt.Errorf("its elements are beyond the limit of %d levels, or of %d letters in a path", array.MaxNesting, maxPath)
+				return nil, fmt.Errorf("its elements are beyond the limit of %d levels, or of %d letters in a path", array.MaxNesting,
+					maxPath)
 			}
 			for _, a := range element.Attr {
 				if k.text(section+"/"+a.Name.Local) == "" {

@@ -31,7 +31,8 @@ const (
 		"DetectorPixelSizeX=0.2|DetectorPixelSizeY=0.2|WhiteLevel=60000.0|Projections=6|InitialAngle=5|AngularStep=60|Units=mm|Extra=|" +
 		`[DICOM]|Tags=<a b="c;#"/>|Path=C:\data\|[Xrays]|XraykV=90|`
 	brukerText = "[System]|Scanner=Skyscan1172|Camera Pixel Size (um)= 100|[Acquisition]|Filename Prefix=bone1|Number of Files= 6|" +
-		"Number Of Rows= 4|Number of Columns= 10|Camera binning=2x2|Optical Axis (line)= 1|Object to Source (mm)=50|Camera to Source (mm)=200|" +
+		"Number Of Rows= 4|Number of Columns= 10|Camera binning=2x2|Optical Axis (line)= 1|Object to Source (mm)=50|Camera to Source " +
+		"(mm)=200|" +
 		"Image Pixel Size (um)=50|Reference Intensity=57000|Rotation Step (deg)=40.000|Use 360 Rotation=NO|Rotation Direction=CC|Extra=|" +
 		"[File name convention]|Filename Prefix=bone1_rec|"
 	waygateText = "[Geometry]|FDD=200|FOD=50|VoxelSizeX=0.05|VoxelSizeY=0.05|CalibValue=0.000|cx=4.5|cy=1.5|[CT]|Type=0|NumberImages=6|" +
@@ -171,7 +172,8 @@ func TestFolders(t *testing.T) {
 			degrees: nikonSteps, white: 60000,
 		},
 		"Nikon, a folder in another case, six digits": {
-			files:   folder{}.with("a.xtekct", nikonText).edit("a.xtekct", "FolderName=", "FolderName=Views").images("views/a_%06d.tif", 1, 6),
+			files: folder{}.with("a.xtekct", nikonText).edit("a.xtekct", "FolderName=", "FolderName=Views").images("views/a_%06d.tif", 1,
+				6),
 			degrees: nikonSteps, white: 60000,
 		},
 		"Nikon, with an operator's notes": {
@@ -185,15 +187,19 @@ func TestFolders(t *testing.T) {
 		},
 		"Nikon, .ang": {files: nikon().with("Prüf 1.ang", logged("Proj\tAngle|", "%d: %g|", uneven)), degrees: negated, white: 60000},
 		"Nikon, _ctdata": {
-			files:   nikon().with("_ctdata.txt", logged("Projections\tFrames|6\t1|Projection\tAngle(deg)\tTime(s)|", "%d\t%g\t0.5|", uneven)),
+			files: nikon().with("_ctdata.txt", logged("Projections\tFrames|6\t1|Projection\tAngle(deg)\tTime(s)|", "%d\t%g\t0.5|",
+				uneven)),
 			degrees: negated, white: 60000,
 		},
-		"Nikon, even log":  {files: nikon().with("a.ang", logged("A|", "%d:\t%.2f|", steps(200, -60.01, 7))), degrees: nikonSteps, white: 60000},
-		"Nikon, short log": {files: nikon().with("a.ang", "A|1: 0|2: 9|"), degrees: nikonSteps, white: 60000, warning: "2 angles for 6 views"},
-		"Nikon, too many":  {files: nikon().images("Prüf 1_%04d.tif", 1, 9), degrees: nikonSteps, white: 60000, warning: "3 more images"},
+		"Nikon, even log": {files: nikon().with("a.ang", logged("A|", "%d:\t%.2f|", steps(200, -60.01, 7))), degrees: nikonSteps,
+			white: 60000},
+		"Nikon, short log": {files: nikon().with("a.ang", "A|1: 0|2: 9|"), degrees: nikonSteps, white: 60000,
+			warning: "2 angles for 6 views"},
+		"Nikon, too many": {files: nikon().images("Prüf 1_%04d.tif", 1, 9), degrees: nikonSteps, white: 60000, warning: "3 more images"},
 
 		"Bruker": {
-			files:   bruker().with("a_rec.log", brukerText).with("other.log", "no").images("bone1_rec%04d.tif", 0, 9).images("bone11%04d.tif", 0, 2),
+			files: bruker().with("a_rec.log", brukerText).with("other.log", "no").images("bone1_rec%04d.tif", 0,
+				9).images("bone11%04d.tif", 0, 2),
 			degrees: short, white: 57000, row: 2.5,
 		},
 		"Bruker, full turn, clockwise, no flat field": {
@@ -202,7 +208,8 @@ func TestFolders(t *testing.T) {
 			degrees: steps(0, -60, 6), row: 2.5,
 		},
 		"Bruker, a file that is no view": {
-			files:   bruker().edit("a.log", "Files= 6", "Files=7").edit("a.log", "Extra=", "[Reconstruction]|Reconstruction Angular Range (deg)=240"),
+			files: bruker().edit("a.log", "Files= 6", "Files=7").edit("a.log", "Extra=",
+				"[Reconstruction]|Reconstruction Angular Range (deg)=240"),
 			degrees: short, white: 57000, row: 2.5,
 		},
 		"Bruker, drift": {files: bruker().with("bone1_TS.csv", "0,1,1"), degrees: short, white: 57000, row: 2.5, warning: "drift"},
@@ -349,13 +356,15 @@ func TestRealSettings(t *testing.T) {
 			t.Fatal(err)
 		}
 		g := s.Geometry
-		if got := []float64{float64(g.Views()), g.SourceToAxis, g.SourceToDetector, g.Detector.Spacing}; !near(got, want) || s.Warnings != nil {
+		if got := []float64{float64(g.Views()), g.SourceToAxis, g.SourceToDetector, g.Detector.Spacing}; !near(got, want) ||
+			s.Warnings != nil {
 			t.Errorf("%s gives %v, %q", name, got, s.Warnings)
 		}
 	}
 	s, d := open(t, testenv.Shared(t, "data/scanners/zeiss"))
 	all, err := array.Load(d.Projections)
-	if err != nil || !slices.Equal(all.Shape, []int{7, 256, 256}) || all.Data[0] != 10 || len(d.Moves) != 7 || s.Geometry.SourceToAxis != 0 {
+	if err != nil || !slices.Equal(all.Shape, []int{7, 256, 256}) || all.Data[0] != 10 || len(d.Moves) != 7 ||
+		s.Geometry.SourceToAxis != 0 {
 		t.Errorf("the Zeiss scan gives %v, %v", s, err)
 	}
 }

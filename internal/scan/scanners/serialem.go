@@ -61,7 +61,8 @@ func readMdoc(path string) (doc mdoc, err error) {
 
 func (s *Settings) showMdoc(doc mdoc, path string) {
 	if doc.degrees != nil {
-		s.factf("SerialEM", "%d tilts from %.4g to %.4g degrees (%s)", len(doc.degrees), slices.Min(doc.degrees), slices.Max(doc.degrees), path)
+		s.factf("SerialEM", "%d tilts from %.4g to %.4g degrees (%s)", len(doc.degrees), slices.Min(doc.degrees), slices.Max(doc.degrees),
+			path)
 	}
 	if doc.spacing > 0 {
 		s.factf("pixel", "%g angstrom", doc.spacing)

@@ -114,7 +114,8 @@ func (s *Settings) checkZeissKind(f txrm) {
 	case f.views == 1:
 		s.refusal = errors.New("this is a single image, not a scan: give the scan's .txrm file")
 	case mode != 0:
-		s.refusal = fmt.Errorf("this is a series of images that is no tomography (its AcquisitionMode is %g): give the scan's .txrm file", mode)
+		s.refusal = fmt.Errorf("this is a series of images that is no tomography (its AcquisitionMode is %g): give the scan's .txrm file",
+			mode)
 	}
 }
 

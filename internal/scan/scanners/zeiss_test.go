@@ -85,8 +85,9 @@ func singles(values ...float64) []byte { return array.Append(nil, values, array.
 // zeiss is a scan whose pixels count up through each view, from the view's number.
 func zeiss(views, rows, columns int) streams {
 	s := streams{
-		"ImageInfo/NoOfImages": pack(uint32(views)), "ImageInfo/ImageHeight": pack(uint32(rows)), "ImageInfo/ImageWidth": pack(uint32(columns)),
-		"ImageInfo/DataType": pack(uint32(5)), "ImageInfo/XrayGeometry": pack(uint32(1)), "imageinfo/pixelsize": singles(50),
+		"ImageInfo/NoOfImages": pack(uint32(views)), "ImageInfo/ImageHeight": pack(uint32(rows)),
+		"ImageInfo/ImageWidth": pack(uint32(columns)),
+		"ImageInfo/DataType":   pack(uint32(5)), "ImageInfo/XrayGeometry": pack(uint32(1)), "imageinfo/pixelsize": singles(50),
 		"ImageInfo/StoRADistance": singles(steps(-50, 0, views)...), "ImageInfo/DtoRADistance": singles(steps(150, 0, views)...),
 		"ImageInfo/Angles": singles(steps(-180, 3, views)...), "ImageInfo/ExpTimes": singles(steps(2, 0, views)...),
 		"Alignment/X-Shifts": singles(steps(1, 0.5, views)...), "Alignment/Y-Shifts": singles(steps(0, -0.25, views)...),

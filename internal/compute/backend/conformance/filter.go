@@ -17,7 +17,8 @@ func init() {
 			c.filters(s, 17, false, nil)
 		}},
 		Case{Name: "filter: a batch that lacks a slice", Run: func(c *Check) {
-			s := filter.Shape{Window: filter.Window{Columns: 9, First: -2, Kept: 16}, Rows: 4, Measured: 4, Interleaved: true, Group: 4, Run: 2}
+			s := filter.Shape{Window: filter.Window{Columns: 9, First: -2, Kept: 16}, Rows: 4, Measured: 4, Interleaved: true, Group: 4,
+				Run: 2}
 			c.filters(s, 3, true, nil)
 		}},
 	)

@@ -38,7 +38,8 @@ func init() {
 			c.Products(m, nil, backend.Options{Width: 8}, 1, backend.Absolute, backend.Squared, backend.Pattern)
 		}},
 		Case{Name: "products: a block of rows, and a partial batch", Run: func(c *Check) {
-			c.Products(c.RandomMatrix(29, 13, func(int) int { return 4 }), []int{28, 3, 11, 0, 17}, backend.Options{Width: 16}, 4, backend.Plain)
+			c.Products(c.RandomMatrix(29, 13, func(int) int { return 4 }), []int{28, 3, 11, 0, 17}, backend.Options{Width: 16}, 4,
+				backend.Plain)
 		}},
 		Case{Name: "products: very uneven rows", Run: func(c *Check) {
 			c.Products(c.RandomMatrix(101, 701, func(i int) int { return 1 + 700/(1+i*i) }), nil, backend.Options{}, 1, backend.Plain)
@@ -71,7 +72,8 @@ var symmetricScans = []struct {
 	{"a centred scan of four slices, odd grid",
 		"{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7}, volume: {size: [7, 7]}, model: joseph}", 4},
 	{"an off-centre scan with non-unit spacings",
-		"{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7, spacing: 0.7, center: 2.8}, volume: {size: [5, 5], spacing: 0.9}}", 1},
+		"{degrees: {start: 0, step: 15, count: 12}, detector: {columns: 7, spacing: 0.7, center: 2.8}, volume: {size: [5, 5], spacing: " +
+			"0.9}}", 1},
 	{"an off-centre stack on an oblong grid",
 		"{degrees: {start: 4.5, step: 9, count: 20}, detector: {columns: 5, center: 2.3}, volume: {size: [3, 5]}}", 16},
 	{"a stack of crowded views",

@@ -114,7 +114,8 @@ func (l *library) selectPart(space id, p pattern, from, to int) {
 		stride[k], block[k] = 1, 1
 	}
 	apply := func(how uintptr) {
-		l.status("H5Sselect_hyperslab", space, how, uintptr(first(start)), uintptr(first(stride)), uintptr(first(count)), uintptr(first(block)))
+		l.status("H5Sselect_hyperslab", space, how, uintptr(first(start)), uintptr(first(stride)), uintptr(first(count)),
+			uintptr(first(block)))
 	}
 	start[k], count[k] = start[k]+from/block[k]*stride[k], (to-from)/block[k]
 	apply(selectOnly)

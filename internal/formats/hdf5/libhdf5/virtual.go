@@ -60,7 +60,8 @@ func (in *inspection) mapSources(d *dataset, space, properties id, depth int) {
 		})
 	}
 	if !in.maps(d) && len(in.files) > maxOpenSources {
-		in.fail(fmt.Errorf("it is a virtual dataset of %d files, and more than %d need libhdf5 1.10.7 or later", len(in.files), maxOpenSources))
+		in.fail(fmt.Errorf("it is a virtual dataset of %d files, and more than %d need libhdf5 1.10.7 or later", len(in.files),
+			maxOpenSources))
 	}
 }
 
