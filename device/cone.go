@@ -2,6 +2,7 @@ package device
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/cl"
@@ -192,7 +193,14 @@ func (p *conePass) inTeams(k *cl.Kernel, lines, team, outputs int, more ...any) 
 func (p *conePass) project() {
 	k, team, rowParts := p.products("coneForward")
 	lines := p.Fine.Columns * p.Views * rowParts
-	p.inTeams(k, lines, team, p.strip.Count*parts(p.Rows.Count, rowParts), rowParts)
+	p.inTeams(k, lines, team, p.strip.Count*parts(p.Rows.Count, rowParts), rowParts, p.viewsClose())
+}
+
+// viewsClose reports whether the rays of neighbouring views cross nearly the same lines of a strip.
+func (p *conePass) viewsClose() bool {
+	const mostTurn = 2 * math.Pi / 180
+	a, b := p.Fine.Views[p.FirstView].Direction, p.Fine.Views[p.FirstView+min(1, p.Views-1)].Direction
+	return math.Hypot(a[0]-b[0], a[1]-b[1]) <= mostTurn*math.Hypot(a[0], a[1])
 }
 
 // gather sets the strip to the sum over the piece's views.

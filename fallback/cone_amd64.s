@@ -5,6 +5,8 @@
 // AX: the term. R8: their number. R12: the taps.
 // Y0 and Y1: the sums. Y11: the outputs' heights, less the reach. Y12: all bits but the sign.
 // Y13: zeros. Y14: the outputs' heights.
+//
+// Weights are compared as integers, for which there are more units. That only misorders negative ones, which end as 0.
 
 #include "go_asm.h"
 #include "textflag.h"
@@ -138,8 +140,8 @@ term: \
 	VBROADCASTSS EXTRA, Y5; \
 	VFMADD213PS  Y5, Y10, Y3; \
 	VBROADCASTSS WEIGHT, Y6; \
-	VMAXPS       Y13, Y3, Y3; \
-	VMINPS       Y6, Y3, Y3; \
+	VPMAXSD      Y13, Y3, Y3; \
+	VPMINSD      Y6, Y3, Y3; \
 	VSUBPS       Y3, Y6, Y6; \
 	FORM(Y3); \
 	FORM(Y6); \
@@ -234,8 +236,8 @@ side: \
 
 // OVERLAP adds a row, whose weight is Y9 unless Y8 is less.
 #define OVERLAP(FORM, rows, sum) \
-	VMINPS      Y8, Y9, Y9; \
-	VMAXPS      Y13, Y9, Y9; \
+	VPMINSD     Y8, Y9, Y9; \
+	VPMAXSD     Y13, Y9, Y9; \
 	FORM(Y9); \
 	VPERMPS     rows, Y5, Y8; \
 	VFMADD231PS Y8, Y9, sum
@@ -246,7 +248,7 @@ side: \
 tap: \
 	VSUBPS Y3, Y2, Y9; \
 	VADDPS Y8, Y9, Y9; \
-	VMINPS Y3, Y9, Y9; \
+	VPMINSD Y3, Y9, Y9; \
 	OVERLAP(FORM, (BX)(R9*4), Y0); \
 	VADDPS Y2, Y4, Y4; \
 	VADDPS Y6, Y3, Y3; \
@@ -267,7 +269,7 @@ TEXT ·chordPairsBackAVX2(SB), NOSPLIT, $104-32
 	ENTER_CHORD
 	VSUBPS      Y3, Y2, Y10
 	VADDPS      Y8, Y10, Y9
-	VMINPS      Y3, Y9, Y9
+	VPMINSD     Y3, Y9, Y9
 	OVERLAP(AS_IS, (BX)(R9*4), Y0)
 	VFMADD213PS Y7, Y7, Y4
 	VSUBPS      Y6, Y10, Y10
@@ -281,7 +283,7 @@ TEXT ·chordPairsBackAVX2(SB), NOSPLIT, $104-32
 	VADDPS      Y7, Y3, Y3; \
 	VANDPS      Y12, Y3, Y9; \
 	VSUBPS      Y9, Y6, Y9; \
-	VMAXPS      Y13, Y9, Y9; \
+	VPMAXSD     Y13, Y9, Y9; \
 	FORM(Y9); \
 	VPERMPS     rows, Y5, Y8; \
 	VFMADD231PS Y8, Y9, sum

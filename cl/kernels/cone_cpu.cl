@@ -3,7 +3,7 @@
 // a term's line that one load holds their inputs, and one permutation sorts them.
 
 #define TEAM 1
-#define VIEW_PANEL 1
+#define VIEW_PANEL 8
 #define LINE_PANEL 8
 #define MOST_TERMS 32
 #define AHEAD 16
@@ -15,10 +15,14 @@
 #define TO_REALS PASTE(convert_, PASTE(REAL, 8))
 
 #if DOUBLE
-#define LOW_BITS(v) convert_int8(as_long8(v))
+typedef long8 bits8;
+#define AS_BITS as_long8
 #else
-#define LOW_BITS as_int8
+typedef int8 bits8;
+#define AS_BITS as_int8
 #endif
+#define AS_REALS PASTE(as_, PASTE(REAL, 8))
+#define LOW_BITS(v) convert_int8(AS_BITS(v))
 
 typedef union { real one[MOST_TERMS]; real8 eight[MOST_TERMS / 8]; } Reals;
 typedef union { int one[MOST_TERMS]; int8 eight[MOST_TERMS / 8]; } Integers;
@@ -40,9 +44,12 @@ typedef struct {
 #define LESSER(a, b) ((a) < (b) ? (a) : (b))
 #define GREATER(a, b) ((a) > (b) ? (a) : (b))
 
-ALWAYS_INLINE real8 within(real8 v, real8 high) {
-  v = LESSER(v, high);
-  return GREATER(v, (real8)0);
+// within returns the least of three numbers, or 0 if that is negative. Those that are not negative
+// are ordered as their bits are, and a processor has more units that compare integers.
+ALWAYS_INLINE real8 within(real8 a, real8 b, real8 c) {
+  bits8 least = LESSER(AS_BITS(b), AS_BITS(c));
+  least = LESSER(AS_BITS(a), least);
+  return AS_REALS(GREATER(least, (bits8)0));
 }
 
 ALWAYS_INLINE real8 pick(real8 window, int8 i) {
@@ -84,7 +91,7 @@ ALWAYS_INLINE real8 sumTents(__global const real *at, int8 index, int taps, real
 
 // overlap returns how much of a chord's extent along z lies within a cell, given where its top is.
 ALWAYS_INLINE real8 overlap(real8 extent, real8 overFloor, real8 underCeiling) {
-  real8 inside = within(extent + underCeiling, LESSER(extent, overFloor));
+  real8 inside = within(extent + underCeiling, extent, overFloor);
   return FORM(inside);
 }
 
@@ -112,7 +119,8 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
     int8 index = convert_int8(place);
     real8 whole = TO_REALS(index), weight = l->weight.one[i], extra = l->extra.one[i];
     if (kind == CHORDS_FORWARD) { // places count from the borders
-      real8 border = place + ROUNDER, upper = within((place - (border - ROUNDER)) * gain + extra, weight), lower = weight - upper;
+      real8 border = place + ROUNDER, upper = within((place - (border - ROUNDER)) * gain + extra, weight, weight);
+      real8 lower = weight - upper;
       a += FORM(lower) * pick(vload8(0, at), LOW_BITS(border));
       b += FORM(upper) * pick(vload8(0, at + 1), LOW_BITS(border));
     } else if (kind == CHORDS_BACK) {

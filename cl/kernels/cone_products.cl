@@ -28,13 +28,13 @@ ALWAYS_INLINE real2 narrow(real2 planes, real start, real step) {
   return step > 0 ? (real2)(zero > planes.x ? zero : planes.x, planes.y) : (real2)(planes.x, zero < planes.y ? zero : planes.y);
 }
 
-// coneForward takes the parts of the piece's lines through the strip.
-__kernel void coneForward(CONE(restrict), int parts) {
+// coneForward takes the parts of the piece's lines through the strip. Views that lie close together share its cells.
+__kernel void coneForward(CONE(restrict), int parts, int viewsClose) {
   const uint n = workOf(from);
   if (n >= to)
     return;
   const uint line = n / (uint)parts, part = n - line * parts;
-  const int2 at = inPanels(line, p.columns, p.views, VIEW_PANEL); // column, view
+  const int2 at = inPanels(line, p.columns, p.views, viewsClose ? VIEW_PANEL : 1); // column, view
   const Column c = *columnOf(&p, sights, at.y, at.x);
   const Sweep w = {JOSEPH ? TENTS_FORWARD : CHORDS_FORWARD, cells, rays + rayLine(&p, at.y, at.x), p.cells, p.rows,
                    m.cellRest, m.rowRest, 0, c.rise, p.pad, p.firstLine > 0};
