@@ -49,6 +49,7 @@ func parallelScan(n, views int, pitch, pixel float64) geometry.Geometry {
 	g := geometry.Geometry{
 		Detector: geometry.Detector{Columns: int(math.Round(float64(n)*math.Sqrt2/pitch)) | 1, Spacing: pitch * pixel},
 		Volume:   geometry.Volume{Size: []int{n, n}, Spacing: pixel},
+		Model:    geometry.Line, // as in the papers, however far apart the rays are
 	}
 	for v := range views {
 		g.Degrees = append(g.Degrees, 180*float64(v)/float64(views))
