@@ -32,6 +32,22 @@ func TestSoundScansKeepTheirBitsAndDrawNoWord(t *testing.T) {
 	}
 }
 
+// An object that is set square to the beam looks the same a step before the first view as a step after it.
+func TestASymmetricObjectDoesNotSeemToRepeatAView(t *testing.T) {
+	for _, turn := range []float64{180, 360} {
+		for views := 40; views <= 90; views += 10 {
+			for _, columns := range []int{64, 128, 200} {
+				r := float64(columns) / 2
+				shell := []ellipsoid{{[3]float64{}, [3]float64{0.69 * r, 0.92 * r, 1e4}, 5 / r},
+					{[3]float64{0, -0.02 * r}, [3]float64{0.66 * r, 0.87 * r, 1e4}, -4 / r}}
+				if s, _ := (bench{views: views, rows: 1, columns: columns, turn: turn, parts: shell}).resolved(t, Mending{}); s.said() != "" {
+					t.Errorf("%d views of %d columns over %g degrees: %s", views, columns, turn, s.said())
+				}
+			}
+		}
+	}
+}
+
 func TestCheckPrintsTheFlagsThatFit(t *testing.T) {
 	flat := bench{seed: 1, views: 61, rows: 1, columns: 128, offset: -2.4, flat: 60000}
 	for _, c := range []struct {

@@ -21,10 +21,11 @@ type bench struct {
 	turn                 float64 // degrees
 	focal                float64 // 0 for a parallel beam
 	cone                 bool
-	offset, tilt         float64    // of the axis from the middle, in columns and degrees
-	radius, height       float64    // of the object, as shares of half the detector: 0.75 and a long rod by default
-	place                [2]float64 // of the object's middle
-	plain                bool       // the object is one round rod
+	offset, tilt         float64     // of the axis from the middle, in columns and degrees
+	radius, height       float64     // of the object, as shares of half the detector: 0.75 and a long rod by default
+	place                [2]float64  // of the object's middle
+	plain                bool        // the object is one round rod
+	parts                []ellipsoid // in place of the random object
 	shift                func(view int) (columns, rows float64)
 	change               func(view int, integral float64) float64
 	flat                 float64 // the counts of the open beam, or 0 for line integrals
@@ -36,6 +37,9 @@ type ellipsoid struct {
 }
 
 func (b bench) object() []ellipsoid {
+	if b.parts != nil {
+		return b.parts
+	}
 	r := rand.New(rand.NewPCG(b.seed, 7))
 	between := func(low, high float64) float64 { return low + (high-low)*r.Float64() }
 	size, height := float64(b.columns)/2*cmp.Or(b.radius, 0.75), float64(b.rows)/2*cmp.Or(b.height, 1e4)

@@ -61,8 +61,12 @@ func Repeats(s correct.Sinogram, rays Rays, mirrored bool) bool {
 	usual, seam := (step(0, 1)+step(-2, -1))/2, step(-1, 0)
 	_, noise := f.noise(s)
 	doubt := math.Sqrt(4*floats.Dot(motion, motion)) * noise
-	apart := func(a, b int) float64 { return floats.Distance(at(a), at(b), 2) }
-	closest := apart(-1, 0) < min(apart(0, 1), apart(-2, -1))
+	// Where an object is symmetric about the first view, the steps on both sides of it are as long as each other,
+	// and the motion tells little. So the last view must also be nearer to the noise than to a step's change.
+	const noiseMargin = 1.5
+	apart := func(a, b int) float64 { return math.Pow(floats.Distance(at(a), at(b), 2), 2) }
+	moved, still := min(apart(0, 1), apart(-2, -1)), noiseMargin*2*float64(f.bins)*noise*noise
+	closest := apart(-1, 0) < min(moved, (moved+still)/2)
 	return closest && usual > 4*doubt && math.Abs(seam) < usual/4
 }
 
