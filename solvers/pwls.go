@@ -33,6 +33,9 @@ const (
 	edgeShare                 = 0.02 // δ, over the typical attenuation
 	// The limit is noiseLimit times the noise, or misfitLimit times the block's mean misfit if that is more.
 	noiseLimit, misfitLimit = 3, 4
+	// With no start, a small dense part looks like outliers until it has grown. So the
+	// limit then narrows by no more than this in a step, unless the data do have outliers.
+	slowNarrowing = 0.88
 
 	stepMargin      = 1.1 // on the data's curvature, for the longer steps of momentum
 	longestMomentum = 30
@@ -163,6 +166,7 @@ func (p *penalty) smoothNow(x, scratch Vector) {
 type robustMisfit struct {
 	*run
 	least          Const
+	narrowing      Const
 	limit, ofBlock Vector
 	ofPass         Vector // Σ|huber′| so far in this iteration
 }
@@ -171,6 +175,9 @@ func (r *run) newRobustMisfit() *robustMisfit {
 	levels, scan := r.levels(), r.sys.Matrix.(*projector.Projector)
 	f := &robustMisfit{run: r, least: Const(noiseLimit * levels.Expected), limit: r.keep(r.scalar()), ofBlock: r.scalar(),
 		ofPass: r.scalar()}
+	if !r.sys.Started && levels.Outliers < levels.Expected {
+		f.narrowing = slowNarrowing
+	}
 	first := cmp.Or(levels.Attenuation*scan.Spacing[0]*float64(slices.Max(r.sys.Grid[:])), math.Inf(1))
 	r.assignNow(f.limit, Const(first))
 	return f
@@ -180,6 +187,7 @@ func (r *run) newRobustMisfit() *robustMisfit {
 func (f *robustMisfit) slopeNow(y Vector, b *block, z Vector) {
 	b.Forward(backend.Plain, z, Set(y, f.residual(b, Product)))
 	f.be.Reduce(f.ofBlock, backend.FoldSum, Min(Abs(y), f.limit))
-	f.be.Map(Set(f.ofPass, Add(f.ofPass, f.ofBlock)), Set(f.limit, Max(Mul(f.ofBlock, Const(misfitLimit/float64(b.rows()))), f.least)))
+	least := Max(Mul(f.limit, f.narrowing), f.least)
+	f.be.Map(Set(f.ofPass, Add(f.ofPass, f.ofBlock)), Set(f.limit, Max(Mul(f.ofBlock, Const(misfitLimit/float64(b.rows()))), least)))
 	f.assignNow(y, Clip(y, Neg(f.limit), f.limit))
 }

@@ -21,6 +21,9 @@ type ScanReport struct {
 	// Comparisons show each correction's effect, for the HTML page.
 	Comparisons []scan.Comparison `json:"-"`
 
+	// Unchecked says that the check was wanted, but cannot judge a scan of this kind.
+	Unchecked bool `json:"-"`
+
 	sinogram, residual report.Image
 }
 
@@ -33,9 +36,9 @@ type Center struct {
 
 // Misfit is what a slab's image leaves of its data unexplained.
 type Misfit struct {
-	Squares         float64 // the sum over its slices of a ray's mean square
-	Slices          int
-	Noise, Expected float64 // of a ray, in the whole scan
+	Squares                   float64 // the sum over its slices of a ray's mean square
+	Slices                    int
+	Noise, Expected, Outliers float64 // of a ray, in the whole scan
 }
 
 // Fit sets a run's misfit beside the noise.
@@ -47,6 +50,8 @@ type Fit struct {
 	Noise  float64 `json:"noise"`
 	// Ratio is the misfit over what a right image would leave: the noise, or on clean data what the cells' size causes.
 	Ratio float64 `json:"ratio"`
+
+	unexplained bool // by the noise, the cells' size and outliers
 }
 
 func (f Fit) String() string {
@@ -70,15 +75,16 @@ func (rep *ScanReport) fit(pieces []*Piece) *Fit {
 	var all Misfit
 	for _, p := range pieces {
 		if m := p.Misfit; m.Slices > 0 {
-			all = Misfit{all.Squares + m.Squares, all.Slices + m.Slices, m.Noise, m.Expected}
+			all = Misfit{all.Squares + m.Squares, all.Slices + m.Slices, m.Noise, m.Expected, m.Outliers}
 		}
 	}
 	misfit := math.Sqrt(all.Squares / float64(all.Slices))
 	switch check := rep.Findings.Check; {
 	case misfit > 0 && misfit/all.Expected <= math.MaxFloat64:
-		return &Fit{"image", misfit, all.Noise, misfit / all.Expected}
+		const plainly = 4
+		return &Fit{"image", misfit, all.Noise, misfit / all.Expected, misfit > plainly*math.Hypot(all.Expected, all.Outliers)}
 	case check != nil && check.Misfit > 0:
-		return &Fit{"check", check.Misfit, check.Noise, calibrate.Misfit{Residual: check.Misfit, Noise: check.Noise}.Ratio()}
+		return &Fit{"check", check.Misfit, check.Noise, calibrate.Misfit{Residual: check.Misfit, Noise: check.Noise}.Ratio(), false}
 	}
 	return nil
 }
@@ -98,8 +104,14 @@ func (r *Run) summarizeScan(pieces []*Piece) {
 		r.Warn(warning)
 	}
 	r.Report.Fit = r.Report.fit(pieces)
-	if r.Report.Fit != nil {
-		r.Note(r.Report.Fit.String())
+	if r.Report.Fit == nil {
+		return
+	}
+	r.Note(r.Report.Fit.String())
+	// Only pwls runs until little is left. Other methods are stopped early on purpose.
+	if r.Report.Unchecked && r.Report.Smoothing != nil && r.Report.Fit.unexplained {
+		r.Warn(fmt.Sprintf("the image does not explain the data, and leaves %.0f times the misfit that a right one would: "+
+			"check the geometry, or give more --iterations if the object has small dense parts", r.Report.Fit.Ratio))
 	}
 }
 

@@ -47,6 +47,12 @@ func Measure(p *projector.Projector, rows int, read func(row int, sinogram []flo
 		levels.Attenuation = s.attenuations / s.weights / rayPitch(p)
 	}
 	levels.Expected = max(levels.Noise, gridError*levels.Attenuation*p.Spacing[0])
+	for _, height := range s.outliers {
+		if height > outlierHeight*levels.Expected {
+			levels.Outliers += height * height / float64(len(Rows(rows))*len(sinogram))
+		}
+	}
+	levels.Outliers = math.Sqrt(levels.Outliers)
 	return levels, nil
 }
 
@@ -54,6 +60,7 @@ func Measure(p *projector.Projector, rows int, read func(row int, sinogram []flo
 type sample struct {
 	*Mender
 	probes                []probe
+	outliers              []float64 // their heights
 	negative, positive    float64
 	attenuations, weights float64 // each row's attenuation across one ray, weighted so that rows of air do not count
 }
@@ -77,7 +84,9 @@ func (s *sample) add(sinogram []float32) {
 	probes := s.probe(sinogram)
 	s.probes = append(s.probes, probes...)
 	sigma := deviation(probes)
-	s.Mend(sinogram, s.columns, sigma)
+	for _, o := range s.Mend(sinogram, s.columns, sigma) {
+		s.outliers = append(s.outliers, math.Abs(float64(o.Height)))
+	}
 	sum, squares := s.moments(sinogram, sigma)
 	if sum > 0 {
 		s.attenuations += squares * discFactor * squares * squares / (sum * sum * sum)

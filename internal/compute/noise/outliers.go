@@ -46,10 +46,10 @@ func NewMender(p *projector.Projector) *Mender {
 
 func turn(degrees float64) float64 { return degrees - 360*math.Floor(degrees/360) }
 
-// Outlier is a value that Mend has replaced, and its place.
+// Outlier is a value that Mend has replaced, its place, and how far it stood out.
 type Outlier struct {
-	At    int
-	Value float32
+	At            int
+	Value, Height float32
 }
 
 // Mend replaces a sinogram's outliers by the median of the rays around them. View v starts at data[v*stride].
@@ -71,7 +71,7 @@ func (m *Mender) Mend(data []float32, stride int, sigma float64) (outliers []Out
 			}
 			h := height(own, c)
 			if (h > least || h < -least) && !(m.goesOn(before, c, h) && m.goesOn(after, c, h)) {
-				outliers = append(outliers, Outlier{v*stride + c, own[c]})
+				outliers = append(outliers, Outlier{v*stride + c, own[c], h})
 				medians = append(medians, medianAround(before, own, after, c))
 			}
 		}

@@ -13,7 +13,7 @@ import (
 // measureMisfit tells what a piece, which holds the solver's own image, leaves of its data unexplained.
 func (t *task) measureMisfit(in *run.Slab, piece *run.Piece) {
 	if levels := t.problem.System.Levels; levels != nil {
-		piece.Misfit = run.Misfit{Slices: len(piece.Results), Noise: levels.Noise, Expected: levels.Expected}
+		piece.Misfit = run.Misfit{Slices: len(piece.Results), Noise: levels.Noise, Expected: levels.Expected, Outliers: levels.Outliers}
 		for _, result := range piece.Results {
 			piece.Misfit.Squares += result.Misfit * result.Misfit
 		}
