@@ -135,47 +135,6 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	return cause{}, c.ctx.Err()
 }
 
-// tryAngles tries the other direction, and a half turn for a whole one or the reverse.
-func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
-	type trial struct {
-		factor float64
-		what   string
-	}
-	var trials []trial
-	const near = 0.07
-	switch turn := (floats.Max(c.degrees) - floats.Min(c.degrees)) / 180; {
-	case math.Abs(turn-1) < near:
-		trials = append(trials, trial{2, "covers a whole turn, and not a half"})
-	case math.Abs(turn/2-1) < near && !calibrate.Closes(b.Sinogram): // half a turn has few rays twice, and so fits much
-		trials = append(trials, trial{0.5, "covers half a turn, and not a whole"})
-	}
-	if c.focal() > 0 {
-		for _, t := range trials {
-			trials = append(trials, trial{-t.factor, "turns the other way and " + t.what})
-		}
-		trials = append(trials, trial{-1, "turns the other way"})
-	}
-	best := misfit
-	for _, t := range trials {
-		rays := c.rays(b.taken)
-		rays.Angles = radians(correct.Pick(stretched(c.degrees, t.factor), b.taken))
-		if c.findsCenter() || c.stated.Detector.Center == nil {
-			rays.Center = calibrate.RoughCenter(b.Sinogram, rays.Angles, rays.Focal).Column
-		}
-		m := calibrate.Measure(b.Sinogram, rays)
-		// A centre that was found may fit better for its own sake.
-		stated := misfit
-		if m.Explains(misfit) && math.Abs(rays.Center-c.center) > 0.5 {
-			rays.Angles = c.rays(b.taken).Angles
-			stated = calibrate.Measure(b.Sinogram, rays)
-		}
-		if m.Explains(misfit) && m.Explains(stated) && m.Residual < best.Residual {
-			best, found = m, cause{wrongAngles, fmt.Sprintf("the data fit far better if the scan %s: %s", t.what, c.remedy(t.factor))}
-		}
-	}
-	return found
-}
-
 // checkAxis tells if the data plainly disagree with a tilt or a centre that did not come from them.
 func (c *survey) checkAxis(b *band) (cause, error) {
 	if !c.findsTilt() {

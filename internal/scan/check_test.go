@@ -61,6 +61,8 @@ func TestCheckPrintsTheFlagsThatFit(t *testing.T) {
 		{-360, 250, "10:190", "-10:-370"},
 		{366, 0, "0:360", "0:366"},
 		{183, 0, "0:180", "0:183"},
+		{220, 0, "0:180", "0:220"},
+		{270, 0, "0:360", "0:270"},
 	} {
 		b := flat
 		b.turn, b.focal = c.turn, c.focal
@@ -87,6 +89,7 @@ func TestCheckNamesOtherCauses(t *testing.T) {
 		{"stated as 44, but the data suggest 47.5", bench{views: 90, rows: 1, columns: 96, turn: 360}, []string{"detector.center", "44"}},
 		{"middle, 449.5, but the data suggest 451.5", bench{views: 400, rows: 1, columns: 900, turn: 180, offset: 2}, nil},
 		{"give --tilt auto", bench{views: 60, rows: 64, columns: 40, turn: 180, tilt: 3}, nil},
+		{"less than half a turn: look up", bench{views: 100, rows: 1, columns: 128, turn: 110}, []string{"degrees", "0:180"}},
 		{"does not explain", bench{views: 100, rows: 1, columns: 96, turn: 610, place: [2]float64{12, 0}, radius: 0.5},
 			[]string{"degrees", "0:360"}},
 	} {
