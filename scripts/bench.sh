@@ -1,14 +1,14 @@
 #!/usr/bin/env bash
 # Reruns the tables of docs/performance.md beside the baseline, and prints them as Markdown.
 #
-#   scripts/bench.sh                      the tables sirt blocks growth rows methods free
+#   scripts/bench.sh                      the tables sirt blocks growth rows methods free memory
 #   scripts/bench.sh TABLE...             some of them
-#   AGAINST=COMMIT scripts/bench.sh       the tables cases and jobs, which time this tree in turn with another
+#   AGAINST=COMMIT scripts/bench.sh       the tables cases, jobs and default, which time this tree in turn with another
 #
 # AGAINST is a commit, which is built, or a gpurecon binary. ROUNDS is how often each time is taken; the least counts.
 # The baseline is scripts/baseline.cpp, which needs g++ and Eigen (Debian: g++ libeigen3-dev). BASELINE names another
 # program that takes SIZE VIEWS COLUMNS SLICES, and prints the milliseconds of a SIRT iteration for each slice.
-# SHRINK=N divides the sizes and views of the table jobs by N, for a quick look.
+# SHRINK=N divides the sizes and views of the tables jobs, default and memory by N, for a quick look.
 set -euo pipefail
 export LC_ALL=C
 baseline=${BASELINE:-} against=${AGAINST:-} rounds=${ROUNDS:-3} shrink=${SHRINK:-1}
@@ -221,14 +221,22 @@ table_cases() {
 	done
 }
 
+n=$((256 / shrink)) views=$((360 / shrink))
+cone=(--beam cone --size "$n,$n,$n" --degrees "0:360:$views" --source-to-axis $((2 * n)) --source-to-detector $((4 * n))
+	--columns "$n" --rows "$n" --center "$(calc "$n / 2 + 1.3")")
+
+# need_scan NAME FLAG... puts a phantom's noisy scan in NAME.npy.
+need_scan() {
+	[[ -e $scratch/$1.npy ]] ||
+		"$scratch/gpurecon" phantom --quiet "${@:2}" --supersample 1 --noise gaussian=0.02 -o "$scratch/image.npy" --projections "$scratch/$1.npy"
+}
+
 table_jobs() {
 	need_other
-	local n=$((256 / shrink)) views=$((360 / shrink)) wide=$((2048 / shrink)) many=$((1500 / shrink)) backend
-	local cone=(--beam cone --size "$n,$n,$n" --degrees "0:360:$views" --source-to-axis $((2 * n)) --source-to-detector $((4 * n))
-		--columns "$n" --rows "$n" --center "$(calc "$n / 2 + 1.3")")
+	local wide=$((2048 / shrink)) many=$((1500 / shrink)) backend
 	local stack=(--size "16,$wide,$wide" --degrees "0:180:$many" --columns "$wide" --rows 16 --center "$(calc "$wide / 2 - 3.7")")
-	"$scratch/gpurecon" phantom --quiet "${cone[@]}" --supersample 1 -o "$scratch/image.npy" --projections "$scratch/cone.npy"
-	"$scratch/gpurecon" phantom --quiet "${stack[@]}" --supersample 1 -o "$scratch/image.npy" --projections "$scratch/stack.npy"
+	need_scan cone "${cone[@]}"
+	need_scan stack "${stack[@]}"
 	header Job "$AGAINST, ms" 'This tree, ms' 'Times as fast'
 	for backend in opencl go; do
 		in_turn "An iteration of \`sirt\`, $n^3 cone, $views views, $backend" \
@@ -238,9 +246,37 @@ table_jobs() {
 	in_turn "\`fourier\`, 16 slices of $wide^2, $many views, whole command" fourier_turn "${stack[@]}" "$scratch/stack.npy"
 }
 
+table_default() {
+	need_other
+	local slice=(--size $((2 * n)) --views "$views" --columns $((2 * n)))
+	need_scan slice "${slice[@]}"
+	need_scan cone "${cone[@]}"
+	header 'Whole command, default method' "$AGAINST, ms" 'This tree, ms' 'Times as fast'
+	in_turn "One slice of $((2 * n))^2, $views views" recon_turn "${slice[@]}" "$scratch/slice.npy"
+	in_turn "$n^3 cone, $views views" recon_turn "${cone[@]}" "$scratch/cone.npy"
+}
+
+# cone_time FLAG... gives the milliseconds of a whole command on the cone.
+cone_time() { for _ in $(seq "$rounds"); do binary=gpurecon recon_turn "${cone[@]}" "$scratch/cone.npy" "$@"; done | cut -c3- | least; }
+
+table_memory() {
+	need_scan cone "${cone[@]}"
+	header Method 'One piece, MiB' ms 'With a quarter of that, ms' 'Times as long'
+	local flags needed whole quarter
+	for flags in pwls 'sirt --iterations 5' fbp; do
+		# shellcheck disable=SC2086
+		{
+			whole=$(cone_time --method $flags --report "$scratch/piece.json")
+			needed=$(key bytes piece)
+			quarter=$(cone_time --method $flags --memory "$((needed / 4))")
+		}
+		echo "| \`$flags\` | $((needed >> 20)) | $(calc "$whole" 0) | $(calc "$quarter" 0) | **$(calc "$quarter / $whole" 2)** |"
+	done
+}
+
 if (($# == 0)); then
-	set -- sirt blocks growth rows methods free
-	[[ -z $against ]] || set -- cases jobs
+	set -- sirt blocks growth rows methods free memory
+	[[ -z $against ]] || set -- cases jobs default
 fi
 for table in "$@"; do
 	declare -F "table_$table" >/dev/null || { echo "scripts/bench.sh: no table is named '$table'" >&2; exit 2; }
