@@ -111,33 +111,43 @@ func (b *Backend) onWindow(h *host, operands []operand, w window, compute func(l
 	return h.Wait()
 }
 
-// inChunks calls body for each chunk of n elements, on all the hosts at once.
-func (b *Backend) inChunks(n int, body func(h *host, index int, w window) error) error {
-	errs, chunks := make([]error, len(b.hosts)), (n+chunk-1)/chunk
-	parallel.For(min(len(b.hosts), chunks), func(_, i int) {
-		// Neighbouring chunks share a file's pages and locks, so each host has a stretch of its own.
-		each := (chunks + len(b.hosts) - 1) / len(b.hosts)
-		for index := i * each; index < min(chunks, (i+1)*each) && errs[i] == nil; index++ {
-			from, to := index*chunk, min(n, (index+1)*chunk)
-			errs[i] = body(b.hosts[i], index, window{from, from, to, to})
+// inWindows calls body for n elements, step at a time and with a halo on either side, on some hosts at once.
+func inWindows(hosts []*host, n, step, halo int, body func(h *host, index int, w window) error) error {
+	errs, windows := make([]error, len(hosts)), (n+step-1)/step
+	parallel.For(min(len(hosts), windows), func(_, i int) {
+		// Neighbouring windows share a file's pages and locks, so each host has a stretch of its own.
+		each := (windows + len(hosts) - 1) / len(hosts)
+		for index := i * each; index < min(windows, (i+1)*each) && errs[i] == nil; index++ {
+			first, end := index*step, min(n, (index+1)*step)
+			errs[i] = body(hosts[i], index, window{max(0, first-halo), first, end, min(n, end+halo)})
 		}
 	})
 	return cmp.Or(errs...)
 }
 
+// inChunks calls body for each chunk of n elements.
+func (b *Backend) inChunks(n int, body func(h *host, index int, w window) error) error {
+	return inWindows(b.hosts, n, chunk, 0, body)
+}
+
 // inLayers calls body for some slices of a volume at a time, with one more on either side.
-// All the operands together take about the room of a slab.
-func (b *Backend) inLayers(operands []operand, n int, body func(h *host, layers int, local func(expr.Expr) expr.Expr)) (err error) {
+// All the hosts' operands together take at most about the room of a slab.
+func (b *Backend) inLayers(operands []operand, n int, body func(h *host, layers int, local func(expr.Expr) expr.Expr)) error {
+	// Thinner windows are mostly halo, and thicker ones only take more memory.
+	const thin, thick = 8, 18
 	if n%b.plane != 0 {
 		return errors.New("a formula with neighbours is not over the volume")
 	}
-	h, step := b.hosts[0], max(1, b.cut.Slices/len(operands)-2)*b.plane
-	for first := 0; first < n && err == nil; first += step {
-		w := window{max(0, first-b.plane), first, min(n, first+step), min(n, first+step+b.plane)}
-		err = b.onWindow(h, operands, w, func(local func(expr.Expr) expr.Expr) { body(h, (w.to-w.from)/b.plane, local) })
+	room := b.cut.Slices / len(operands)
+	hosts := b.hosts[:min(max(1, room/thin), len(b.hosts))]
+	step := max(1, min(room/len(hosts), thick)-2) * b.plane
+	err := inWindows(hosts, n, step, b.plane, func(h *host, _ int, w window) error {
+		return b.onWindow(h, operands, w, func(local func(expr.Expr) expr.Expr) { body(h, (w.to-w.from)/b.plane, local) })
+	})
+	for _, h := range hosts {
+		h.Free(h.locals...)
+		h.locals = nil
 	}
-	h.Free(h.locals...)
-	h.locals = nil
 	return err
 }
 
@@ -180,8 +190,9 @@ func (b *Backend) PenaltyGradient(to, x backend.Vector, p backend.Penalty) {
 		return
 	}
 	b.settle(b.inLayers(operands, x.Len(), func(h *host, layers int, _ func(expr.Expr) expr.Expr) {
-		p.Grid[0] = layers
-		h.Backend.(backend.Penalised).PenaltyGradient(h.locals[0], h.locals[1], p)
+		some := p
+		some.Grid[0] = layers
+		h.Backend.(backend.Penalised).PenaltyGradient(h.locals[0], h.locals[1], some)
 	}))
 }
 

@@ -87,11 +87,11 @@ func (op *operator) Stats() backend.Stats             { return op.stats }
 func (op *operator) Close()                           {}
 
 func (op *operator) Forward(of backend.Entries, x backend.Vector, assigns ...expr.Assign) {
-	op.multiply(of, x, op.stats.Cols, op.stats.Rows, assigns, (*pass).forward)
+	op.multiply(of, x, op.stats.Cols, op.stats.Rows, true, assigns, (*pass).forward)
 }
 
 func (op *operator) Back(of backend.Entries, y backend.Vector, assigns ...expr.Assign) {
-	op.multiply(of, y, op.stats.Rows, op.stats.Cols, assigns, (*pass).back)
+	op.multiply(of, y, op.stats.Rows, op.stats.Cols, false, assigns, (*pass).back)
 }
 
 // pass is one device's part in a product.
@@ -106,15 +106,18 @@ type pass struct {
 }
 
 // multiply gathers the whole product, and only then assigns, so that a cancelled one changes nothing.
-func (op *operator) multiply(of backend.Entries, input backend.Vector, inputs, outputs int, assigns []expr.Assign,
+// If adds is set, the slabs add to the product, and otherwise each writes its own part.
+func (op *operator) multiply(of backend.Entries, input backend.Vector, inputs, outputs int, adds bool, assigns []expr.Assign,
 	onSlab func(p *pass, turn, first, count int) error) {
 	b := op.b
 	if b.idle() || b.failed(backend.CheckOperand(input, inputs, 1)) {
 		return
 	}
-	product := b.NewVector(outputs, 1)
-	defer b.Free(product)
-	shared := pass{operator: op, of: of, in: b.own(input), out: b.own(product)}
+	product := b.productOf(outputs)
+	if adds || b.world.Size() > 1 {
+		b.Map(expr.Set(product, expr.Zero))
+	}
+	shared := pass{operator: op, of: of, in: b.own(input), out: product}
 	if b.err != nil {
 		return
 	}
@@ -130,6 +133,15 @@ func (op *operator) multiply(of backend.Entries, input backend.Vector, inputs, o
 		}
 		return e
 	})...)
+}
+
+// productOf returns room for a product, with whatever the last one left. A new file for each would cost more than its writing.
+func (b *Backend) productOf(n int) *vector {
+	if b.product == nil || b.product.N < n {
+		b.Free(b.product)
+		b.product = b.NewVector(n, 1).(*vector)
+	}
+	return &vector{expr.Shape{N: n, W: 1}, b.product.data}
 }
 
 // onAllSlabs deals the slabs to the ranks in turn, and this rank's to its devices.

@@ -31,6 +31,7 @@ type Backend struct {
 	real    int // bytes in a number
 	hosts   []*host
 	buffers [][2][]byte // for each device
+	product *vector     // the longest so far
 
 	ctx, work context.Context // the first's end drops calls; the devices watch the second
 	err       error
@@ -75,6 +76,7 @@ func (b *Backend) Wait() error {
 
 // Close implements backend.Backend.
 func (b *Backend) Close() {
+	b.Free(b.product)
 	for _, h := range b.hosts {
 		h.Close()
 	}

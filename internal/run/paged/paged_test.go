@@ -83,6 +83,7 @@ func products(t *testing.T, be backend.Backend, p *projector.Projector) []float6
 	op.Forward(backend.Plain, x, expr.Set(y, expr.Sub(expr.Product, y)))
 	op.Back(backend.Squared, y, expr.Set(squares, expr.Product))
 	op.Back(backend.Plain, y, expr.Set(x, expr.Add(x, expr.Product)))
+	op.Forward(backend.Plain, squares, expr.Set(y, expr.Add(y, expr.Product))) // where other products have been
 	return valuesOf(t, be, x, y, squares)
 }
 
@@ -126,7 +127,7 @@ func TestFormulasCrossChunksAndSlabs(t *testing.T) {
 		return valuesOf(t, be, x, y, z)
 	}
 	for _, double := range []bool{false, true} {
-		for _, slab := range []int{1, 12, 23} {
+		for _, slab := range []int{1, 12, 23, 40} {
 			t.Run(fmt.Sprint(double, slab), func(t *testing.T) {
 				if !near(run(open(t, double, 1, Cut{slab, 1}, ny*nx)), run(fallback.New(fallback.Config{Double: double})), double) {
 					t.Error("the results differ from those in one piece")
