@@ -106,6 +106,7 @@ step_python() {
 	for example in examples/*.py; do
 		"$python" -B -W error "$example"
 	done
+	"$python" -B -W error scripts/bench_python.py 32 12 # that it runs; its times are not judged
 }
 
 step_install() { scripts/test-install.sh; }

@@ -1,6 +1,6 @@
 """Prints the times of a kept projector's two products from Python, beside that of the same two in 'gpurecon bench'.
 
-    python benchmark.py [SIZE VIEWS SLICES [BACKEND]]
+    python scripts/bench_python.py [SIZE VIEWS SLICES [BACKEND]]
 """
 import json
 import statistics
@@ -23,7 +23,7 @@ def main(size: str = "512", views: str = "360", slices: str = "1", backend: str 
     bench = subprocess.run([sys.executable, "-m", "gpurecon", "bench", "--size", size, "--views", views, "--slices", slices, "--method",
                             "landweber", "--iterations", "30", "--backend", backend, "--no-bandwidth", "--json"],
                            stdout=subprocess.PIPE, check=True)
-    pair = json.loads(bench.stdout)[0]["ms_per_iteration"] * int(slices)
+    pair = json.loads(bench.stdout)["results"][0]["ms_per_iteration"] * int(slices)
     print(f"{'x'.join(map(str, shape))}, {views} views, {backend}: forward {forward:.2f} ms and back {back:.2f} ms, of which "
           f"{moving:.2f} ms each would copy the arrays; both {pair:.2f} ms in bench: {(forward + back - 2 * moving) / pair:.2f} times")
 
