@@ -256,22 +256,19 @@ table_default() {
 	in_turn "$n^3 cone, $views views" recon_turn "${cone[@]}" "$scratch/cone.npy"
 }
 
-# cone_time FLAG... gives the milliseconds of a whole command on the cone.
-cone_time() { for _ in $(seq "$rounds"); do binary=gpurecon recon_turn "${cone[@]}" "$scratch/cone.npy" "$@"; done | cut -c3- | least; }
+# memory_turn FLAG... runs the cone in one piece for the binary "other", and for ours within a quarter of what that took.
+memory_turn() {
+	local limit=(--report "$scratch/piece.json")
+	[[ $binary == other ]] || limit=(--memory $(($(key bytes piece) / 4)))
+	binary=gpurecon recon_turn "${cone[@]}" "$scratch/cone.npy" "$@" "${limit[@]}"
+}
 
 table_memory() {
 	need_scan cone "${cone[@]}"
-	header Method 'One piece, MiB' ms 'With a quarter of that, ms' 'Times as long'
-	local flags needed whole quarter
-	for flags in pwls 'sirt --iterations 5' fbp; do
-		# shellcheck disable=SC2086
-		{
-			whole=$(cone_time --method $flags --report "$scratch/piece.json")
-			needed=$(key bytes piece)
-			quarter=$(cone_time --method $flags --memory "$((needed / 4))")
-		}
-		echo "| \`$flags\` | $((needed >> 20)) | $(calc "$whole" 0) | $(calc "$quarter" 0) | **$(calc "$quarter / $whole" 2)** |"
-	done
+	header Method 'One piece, ms' 'In a quarter of its memory, ms' 'Times as fast'
+	in_turn '`pwls`' memory_turn
+	in_turn '`sirt`, 5 iterations' memory_turn --method sirt --iterations 5
+	in_turn '`fbp`' memory_turn --method fbp
 }
 
 if (($# == 0)); then
