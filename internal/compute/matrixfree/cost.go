@@ -83,7 +83,7 @@ func (c *Cone) stepSeconds(info backend.Info) float64 {
 }
 
 // stepSeconds returns the time of a step in both products, as BenchmarkProducts
-// measures it on the machine of docs/performance.md.
+// measures it on machine B of docs/performance.md.
 func stepSeconds(flat bool, info backend.Info, width int) float64 {
 	single, wide, volume := 1.2, 2.6, 2.0 // ns: one slice, a batch of them, and a volume
 	switch {

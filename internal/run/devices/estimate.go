@@ -20,7 +20,7 @@ type Stored struct {
 	IterationSeconds float64 // a forward and a back product of the whole batch
 }
 
-// Measured on the machine of docs/performance.md, for each stored entry.
+// Measured on machine B of docs/performance.md, for each stored entry.
 const (
 	setupSeconds     = 10e-9
 	iterationSeconds = 0.65e-9
