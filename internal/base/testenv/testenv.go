@@ -51,3 +51,11 @@ func Missing(t testing.TB, what string, err error) {
 	}
 	t.Skipf("skipped: %s is missing (scripts/test.sh installs it): %v", what, err)
 }
+
+// Long skips a test under -short. The race detector runs so, since it makes arithmetic many times slower.
+func Long(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("skipped under -short: it computes for long")
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 )
 
@@ -59,6 +60,7 @@ func TestRaysFarApartLeaveNoDarkVoxels(t *testing.T) {
 }
 
 func TestTheDefaultPadsAndNamedMethodsWarn(t *testing.T) {
+	testenv.Long(t)
 	within := func(g geometry.Geometry, size []int, center ...float64) geometry.Geometry {
 		g.Volume = geometry.Volume{Size: size, Center: center}
 		return g

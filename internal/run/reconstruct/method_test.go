@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/run"
 	"github.com/gpurecon/gpurecon/solvers"
@@ -44,6 +45,7 @@ func reportOf(t *testing.T, job Job) *run.Report {
 }
 
 func TestTheDefaultBeatsFBPAndBearsOutliers(t *testing.T) {
+	testenv.Long(t)
 	errorOf := func(method, filter string, outliers float64) float64 {
 		job, truth := rodScan(1, func(_ int, b float64, random *rand.Rand) float64 {
 			if share := random.Float64(); share < outliers {

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -46,6 +47,7 @@ func countedCone(t *testing.T) Job {
 const tightMemory = 9 << 20
 
 func TestAPagedConeEqualsTheOnePiece(t *testing.T) {
+	testenv.Long(t)
 	whole := countedCone(t)
 	sart, cgls, tv, counts, region := whole.by("sart"), whole.by("cgls"), whole.by("tv"), whole.by("ipa-tab"), whole
 	sart.Lists.RayMask, sart.Lists.Start, sart.FirstSlice, sart.EndSlice = "mask", FBP, 10, 50
@@ -115,6 +117,7 @@ func (blank) ReadFloat64(_ array.Box, dst []float64) error { clear(dst); return 
 func (blank) Close() error                                 { return nil }
 
 func TestAHugeConeIsPlannedAndItsDiskChecked(t *testing.T) {
+	testenv.Long(t)
 	const n, memory = 2048, 8 << 30
 	g := cone(3142, n, n)
 	g.SourceToAxis, g.SourceToDetector = 5000, 10000

@@ -62,11 +62,11 @@ func Repeats(s correct.Sinogram, rays Rays, mirrored bool) bool {
 	_, noise := f.noise(s)
 	doubt := math.Sqrt(4*floats.Dot(motion, motion)) * noise
 	// Where an object is symmetric about the first view, the steps on both sides of it are as long as each other,
-	// and the motion tells little. So the last view must also be nearer to the noise than to a step's change.
-	const noiseMargin = 1.5
+	// and the motion tells little. So the seam must also be plainly less than a step's change, and nearer to the noise.
+	const noiseMargin, plainly = 1.5, 0.75
 	apart := func(a, b int) float64 { return math.Pow(floats.Distance(at(a), at(b), 2), 2) }
 	moved, still := min(apart(0, 1), apart(-2, -1)), noiseMargin*2*float64(f.bins)*noise*noise
-	closest := apart(-1, 0) < min(moved, (moved+still)/2)
+	closest := apart(-1, 0) < min(plainly*moved, (moved+still)/2)
 	return closest && usual > 4*doubt && math.Abs(seam) < usual/4
 }
 
