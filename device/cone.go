@@ -169,7 +169,7 @@ func (p *conePass) products(name string) (k *cl.Kernel, team, rowParts int) {
 	smear := p.block.Smear
 	s := source{fmt.Sprint("JOSEPH ", flag(p.Fine.Joseph && !smear)), fmt.Sprint("SQUARED ", flag(p.of == backend.Squared && !smear))}
 	if p.b.takesTiles() {
-		return p.b.kernel(append(s, "cone.cl", "cone_cpu.cl", "cone_products.cl"), name), 1, 1
+		return p.b.kernel(append(s, fmt.Sprint("WINDOW ", p.Window), "cone.cl", "cone_cpu.cl", "cone_products.cl"), name), 1, 1
 	}
 	// All the bands share a program, so it has the longest runs that any needs.
 	cells, rows := p.Longest()

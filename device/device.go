@@ -22,7 +22,7 @@ type Config struct {
 	Layout    string // "cpu" or "gpu"
 	Memory    int64  // bytes that the backend may use
 	MaxBuffer int64  // bytes in a buffer, if less than the device's limit
-	Wide      bool   // take the cpu layout's slots of 32 numbers even where the processor lacks AVX-512
+	Wide      bool   // take the cpu layout's wide slots and windows even where the processor lacks AVX-512
 }
 
 type clBackend struct {
@@ -86,7 +86,7 @@ func New(d *cl.Device, c Config) (backend.Backend, error) {
 	return &clBackend{
 		State: backend.NewState(backend.Info{
 			Backend: "opencl", Device: d.Name, Layout: c.Layout, Double: c.Double, Memory: memory, MaxBuffer: maxBuffer,
-			GPU: d.Type != cl.CPU && !d.UnifiedMemory,
+			Wide: wide && !gpu, GPU: d.Type != cl.CPU && !d.UnifiedMemory,
 		}),
 		device: d, context: context, straight: straight, core: coreSource(gpu, straight), formulas: map[string]*cl.Kernel{},
 		target:  layout.Target{GPU: gpu, Double: c.Double, Wide: wide, MaxBuffer: maxBuffer},

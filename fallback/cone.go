@@ -35,7 +35,7 @@ const (
 // addCone adds a product to out.
 func (f *matrixFree[T]) addCone(forward bool, of backend.Entries, in, out []T) {
 	// A Pattern counts the faintest entry in full, so it needs double precision to find those that a stored matrix has.
-	if fast := fastConeLoops[T](); fast.sweep != nil && f.b.loops.vectorised != "" && of != backend.Pattern {
+	if fast := fastConeLoops[T](f.b.Info().Wide); fast.sweep != nil && f.b.loops.vectorised != "" && of != backend.Pattern {
 		(&coneProduct[T, float32]{matrixFree: f, of: of, loops: fast}).run(forward, in, out)
 		return
 	}
@@ -104,7 +104,8 @@ func (p *coneProduct[T, W]) centred(axis, index int) float64 {
 }
 
 func (p *coneProduct[T, W]) newSweep(kind sweepKind) *sweep[T] {
-	s := &sweep[T]{kind: kind, of: p.of, pad: p.cone.Pad, reach: p.Reach, in: p.rays, out: p.cells, from: &p.Piece.Rows, to: &p.Cells}
+	s := &sweep[T]{kind: kind, of: p.of, pad: p.cone.Pad, window: p.cone.Window, reach: p.Reach,
+		in: p.rays, out: p.cells, from: &p.Piece.Rows, to: &p.Cells}
 	if kind == chordsBack {
 		s.rise = p.cone.Steepest
 	}
@@ -256,7 +257,7 @@ func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], found 
 			continue
 		}
 		pitch := c.Pitch + k*c.Climb - math.Copysign(1-share, off)*c.Lean
-		list := &lists[listFor(pitch)]
+		list := &lists[listFor(p.cone.Window, pitch)]
 		if joseph {
 			list.add(int(i)*rows+pad, 0, 1/pitch, pitch, share, share*pitch)
 		} else {
@@ -280,7 +281,8 @@ func (p *coneProduct[T, W]) images(lists *[listKinds]terms[W], first, end int, a
 		}
 		left, pitch := min(int(place), columns-2), axisPitch/zoom
 		right := (place - float64(left)) * zoom * zoom
-		lists[listFor(pitch)].add(p.rayLine(view, left), p.Piece.Rows.Pitch, zoom/axisPitch, pitch, zoom*zoom-right, right)
+		list := &lists[listFor(p.cone.Window, pitch)]
+		list.add(p.rayLine(view, left), p.Piece.Rows.Pitch, zoom/axisPitch, pitch, zoom*zoom-right, right)
 	}
 }
 

@@ -36,12 +36,13 @@ type sweep[T real] struct {
 	in, out  []T
 	from, to *matrixfree.Extent // of the lines of in and of out
 	pad      int
+	window   int
 	reach    float64 // the band's
 	rise     float64 // the column's in a forward product, and in a back product of chords the most of any
 	windows  windows // the assembly's scratch
 }
 
-// windows is a sweep as the assembly takes it. Up to 8 neighbouring outputs lie so
+// windows is a sweep as the assembly takes it. A vector's neighbouring outputs lie so
 // close along a term's line that one load holds their inputs, and one permutation sorts them.
 type windows struct {
 	terms, groups, lanes, taps int32
@@ -84,14 +85,19 @@ func (t *terms[W]) measure() {
 	t.least, t.most = float64(least), float64(most)
 }
 
-// windowSpan is how far along a line the outputs of one window may spread, less a margin for rounding.
-const windowSpan = matrixfree.Window - 1.02
+// lanesOf returns how many outputs find their inputs in one window, where there are density of them for each input.
+func lanesOf(window int, density float64) int {
+	const margin = 0.02 // for rounding
+	return min(int((float64(window-1)-margin)*density)+1, window)
+}
 
 // listKinds is how many lists a back product sorts a line's terms into, so that a few of small pitch do not slow the rest.
 const listKinds = 3
 
-func listFor(pitch float64) int {
-	return min(max(matrixfree.Window-1-int(windowSpan*pitch), 0), listKinds-1)
+// listFor returns the list of a term: by whether it leaves none of a window idle, up to an eighth, or more.
+func listFor(window int, pitch float64) int {
+	idle := window - lanesOf(window, pitch)
+	return pick(idle > 0, 1, 0) + pick(8*idle > window, 1, 0)
 }
 
 // rowsOf returns the rows that may meet the cells in a list's terms.

@@ -8,6 +8,8 @@ import (
 	"math"
 	"unsafe"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/gpurecon/gpurecon/internal/base/hostmem"
 	"github.com/gpurecon/gpurecon/internal/base/parallel"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
@@ -21,6 +23,7 @@ type Config struct {
 	Memory    int64 // bytes that the backend may use
 	MaxBuffer int64 // bytes in a piece of a stored matrix
 	PlainGo   bool  // use no assembly
+	Narrow    bool  // use no AVX-512
 }
 
 // New returns a backend.
@@ -72,8 +75,9 @@ func newBackend[T real](c Config) *goBackend[T] {
 	if l.vectorised != "" {
 		name += ", " + l.vectorised
 	}
+	wide := l.vectorised != "" && cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && !c.Narrow
 	return &goBackend[T]{
-		State:   backend.NewState(backend.Info{Backend: "go", Device: name, Layout: "cpu", Double: c.Double, Memory: c.Memory}),
+		State:   backend.NewState(backend.Info{Backend: "go", Device: name, Layout: "cpu", Double: c.Double, Wide: wide, Memory: c.Memory}),
 		target:  layout.Target{Double: c.Double, Scalar: l.vectorised == "", MaxBuffer: c.MaxBuffer},
 		loops:   l,
 		vectors: map[*vector[T]]bool{},

@@ -3,12 +3,16 @@
 #include "textflag.h"
 #include "raysteps_amd64.h"
 
-// ramp holds the integers 0 to 7.
+// ramp holds the integers 0 to 15.
 DATA ·ramp+0(SB)/8, $0x0000000100000000
 DATA ·ramp+8(SB)/8, $0x0000000300000002
 DATA ·ramp+16(SB)/8, $0x0000000500000004
 DATA ·ramp+24(SB)/8, $0x0000000700000006
-GLOBL ·ramp(SB), RODATA|NOPTR, $32
+DATA ·ramp+32(SB)/8, $0x0000000900000008
+DATA ·ramp+40(SB)/8, $0x0000000b0000000a
+DATA ·ramp+48(SB)/8, $0x0000000d0000000c
+DATA ·ramp+56(SB)/8, $0x0000000f0000000e
+GLOBL ·ramp(SB), RODATA|NOPTR, $64
 
 // SPILL keeps eight copies of a frame's field on the stack.
 #define SPILL(field, place) \

@@ -1,31 +1,45 @@
 // Sums of a cone's terms for the cpu layout; they follow cone.cl. An item takes a whole line. It lists
-// the terms, and then sums them for up to 8 neighbouring outputs at a time. Those lie so close along
-// a term's line that one load holds their inputs, and one permutation sorts them.
+// the terms, and then sums them for up to WINDOW neighbouring outputs at a time. Those lie so close along
+// a term's line that one load holds their inputs, and one permutation sorts them. The host defines WINDOW as 8 or 16.
 
 #define TEAM 1
 #define VIEW_PANEL 8
 #define LINE_PANEL 8
 #define MOST_TERMS 32
-#define AHEAD 16
-#define WINDOW_SPAN ((real)6.98f)      // how far the outputs of a window may spread along it
-#define WINDOW_MARGIN ((real)0x1p-7f) // keeps the first of them inside, however it is rounded
+#define AHEAD (2 * WINDOW)
+#define WINDOW_SPAN (WINDOW - (real)1.02f) // how far the outputs of a window may spread along it
+#define WINDOW_MARGIN ((real)0x1p-7f)      // keeps the first of them inside, however it is rounded
 #define ROUNDER ((real)(DOUBLE ? 0x1.8p52f : 0x1.8p23f))
-#define RAMP ((real8)(0, 1, 2, 3, 4, 5, 6, 7))
-
-#define TO_REALS PASTE(convert_, PASTE(REAL, 8))
 
 #if DOUBLE
-typedef long8 bits8;
-#define AS_BITS as_long8
+#define BITS long
 #else
-typedef int8 bits8;
-#define AS_BITS as_int8
+#define BITS int
 #endif
-#define AS_REALS PASTE(as_, PASTE(REAL, 8))
-#define LOW_BITS(v) convert_int8(AS_BITS(v))
+#define REALS PASTE(REAL, WINDOW)
+typedef REALS realW;
+typedef PASTE(int, WINDOW) intW;
+typedef PASTE(BITS, WINDOW) bitsW;
+#define TO_REALS PASTE(convert_, REALS)
+#define TO_INTS PASTE(convert_int, WINDOW)
+#define AS_REALS PASTE(as_, REALS)
+#define AS_BITS PASTE(as_, PASTE(BITS, WINDOW))
+#define LOW_BITS(v) TO_INTS(AS_BITS(v))
+#define LOAD(at) PASTE(vload, WINDOW)(0, at)
+#define STORE(v, at) PASTE(vstore, WINDOW)(v, 0, at)
 
-typedef union { real one[MOST_TERMS]; real8 eight[MOST_TERMS / 8]; } Reals;
-typedef union { int one[MOST_TERMS]; int8 eight[MOST_TERMS / 8]; } Integers;
+// EACH_LANE lists f of each lane's number and name.
+#define EIGHT_LANES(f) f(0, s0), f(1, s1), f(2, s2), f(3, s3), f(4, s4), f(5, s5), f(6, s6), f(7, s7)
+#if WINDOW == 16
+#define EACH_LANE(f) EIGHT_LANES(f), f(8, s8), f(9, s9), f(10, sa), f(11, sb), f(12, sc), f(13, sd), f(14, se), f(15, sf)
+#else
+#define EACH_LANE EIGHT_LANES
+#endif
+#define NUMBER(number, name) number
+#define RAMP ((realW)(EACH_LANE(NUMBER)))
+
+typedef union { real one[MOST_TERMS]; realW many[MOST_TERMS / WINDOW]; } Reals;
+typedef union { int one[MOST_TERMS]; intW many[MOST_TERMS / WINDOW]; } Integers;
 
 typedef struct {
   Integers line, other;
@@ -46,19 +60,22 @@ typedef struct {
 
 // within returns the least of three numbers, or 0 if that is negative. Those that are not negative
 // are ordered as their bits are, and a processor has more units that compare integers.
-ALWAYS_INLINE real8 within(real8 a, real8 b, real8 c) {
-  bits8 least = LESSER(AS_BITS(b), AS_BITS(c));
+ALWAYS_INLINE realW within(realW a, realW b, realW c) {
+  bitsW least = LESSER(AS_BITS(b), AS_BITS(c));
   least = LESSER(AS_BITS(a), least);
-  return AS_REALS(GREATER(least, (bits8)0));
+  return AS_REALS(GREATER(least, (bitsW)0));
 }
 
-ALWAYS_INLINE real8 pick(real8 window, int8 i) {
-#if CLANG_BUILTINS && !DOUBLE && defined(__AVX2__)
+ALWAYS_INLINE realW pick(realW window, intW i) {
+#if CLANG_BUILTINS && !DOUBLE && WINDOW == 16 && defined(__AVX512F__)
+  return __builtin_ia32_permvarsf512(window, i);
+#elif CLANG_BUILTINS && !DOUBLE && WINDOW == 8 && defined(__AVX2__)
   return __builtin_ia32_permvarsf256(window, i);
 #else
-  union { real8 all; real one[8]; } w = {window};
-  i &= 7;
-  return (real8)(w.one[i.s0], w.one[i.s1], w.one[i.s2], w.one[i.s3], w.one[i.s4], w.one[i.s5], w.one[i.s6], w.one[i.s7]);
+  union { realW all; real one[WINDOW]; } w = {window};
+  i &= WINDOW - 1;
+#define PICKED(number, name) w.one[i.name]
+  return (realW)(EACH_LANE(PICKED));
 #endif
 }
 
@@ -77,72 +94,72 @@ ALWAYS_INLINE int2 scaled(const Sweep *w, real low, real high, real least, real 
   return (int2)(max(from + w->to.whole, 0), min(to + w->to.whole, w->to.count));
 }
 
-// sumTents returns the sum of a term's rows at 8 cells. above is how far the row before the first passes above each, times the weight.
-ALWAYS_INLINE real8 sumTents(__global const real *at, int8 index, int taps, real8 above, real8 weight, real8 step) {
-  real8 sum = -0.0f;
+// sumTents returns the sum of a term's rows at a window's cells. above is how far the row before the first passes above each, times the weight.
+ALWAYS_INLINE realW sumTents(__global const real *at, intW index, int taps, realW above, realW weight, realW step) {
+  realW sum = -0.0f;
   for (int k = 0; k < taps; k++) {
     above += step;
-    real8 share = weight - fabs(above);
-    share = GREATER(share, (real8)0);
-    sum += FORM(share) * pick(vload8(0, at + k), index);
+    realW share = weight - fabs(above);
+    share = GREATER(share, (realW)0);
+    sum += FORM(share) * pick(LOAD(at + k), index);
   }
   return sum;
 }
 
 // overlap returns how much of a chord's extent along z lies within a cell, given where its top is.
-ALWAYS_INLINE real8 overlap(real8 extent, real8 overFloor, real8 underCeiling) {
-  real8 inside = within(extent + underCeiling, extent, overFloor);
+ALWAYS_INLINE realW overlap(realW extent, realW overFloor, realW underCeiling) {
+  realW inside = within(extent + underCeiling, extent, overFloor);
   return FORM(inside);
 }
 
-// sumWindows returns the sum of a list's terms at 8 heights.
-ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 height, int taps) {
+// sumWindows returns the sum of a list's terms at a window's heights.
+ALWAYS_INLINE realW sumWindows(const Sweep *w, Kind kind, const List *l, realW height, int taps) {
   const bool back = kind == CHORDS_BACK || kind == TENTS_BACK;
-  const real8 start = height - (kind == CHORDS_BACK ? HALF : back);
+  const realW start = height - (kind == CHORDS_BACK ? HALF : back);
   Integers window;
   Reals rest, rows;
-  for (int i = 0; 8 * i < l->count; i++) {
-    real8 first = (l->step.eight[i] * start.s0 + (w->fromRest - WINDOW_MARGIN - HALF) + ROUNDER) - ROUNDER;
-    rest.eight[i] = (kind == CHORDS_FORWARD ? w->fromRest - HALF : w->fromRest) - first;
+  for (int i = 0; WINDOW * i < l->count; i++) {
+    realW first = (l->step.many[i] * start.s0 + (w->fromRest - WINDOW_MARGIN - HALF) + ROUNDER) - ROUNDER;
+    rest.many[i] = (kind == CHORDS_FORWARD ? w->fromRest - HALF : w->fromRest) - first;
     if (kind == CHORDS_BACK)
-      rows.eight[i] = (coarse(w->fromRest) - 1) - first;
+      rows.many[i] = (coarse(w->fromRest) - 1) - first;
     // Far beyond its line, a window lies in the pad.
-    int8 index = convert_int8(first) + (w->from.whole + back);
-    window.eight[i] = l->line.eight[i] + min(max(index, (int8)(-w->pad)), (int8)(w->from.count));
+    intW index = TO_INTS(first) + (w->from.whole + back);
+    window.many[i] = l->line.many[i] + min(max(index, (intW)(-w->pad)), (intW)(w->from.count));
   }
-  real8 a = 0, b = 0, gain = 1 / (fabs(height) * w->rise + LEVEL_RISE);
+  realW a = 0, b = 0, gain = 1 / (fabs(height) * w->rise + LEVEL_RISE);
   __global const real *in = w->in;
   for (int i = 0, count = l->count; i < count; i++) {
     __global const real *at = in + window.one[i];
     fetchAhead(at);
-    real8 place = start * l->step.one[i] + rest.one[i];
-    int8 index = convert_int8(place);
-    real8 whole = TO_REALS(index), weight = l->weight.one[i], extra = l->extra.one[i];
+    realW place = start * l->step.one[i] + rest.one[i];
+    intW index = TO_INTS(place);
+    realW whole = TO_REALS(index), weight = l->weight.one[i], extra = l->extra.one[i];
     if (kind == CHORDS_FORWARD) { // places count from the borders
-      real8 border = place + ROUNDER, upper = within((place - (border - ROUNDER)) * gain + extra, weight, weight);
-      real8 lower = weight - upper;
-      a += FORM(lower) * pick(vload8(0, at), LOW_BITS(border));
-      b += FORM(upper) * pick(vload8(0, at + 1), LOW_BITS(border));
+      realW border = place + ROUNDER, upper = within((place - (border - ROUNDER)) * gain + extra, weight, weight);
+      realW lower = weight - upper;
+      a += FORM(lower) * pick(LOAD(at), LOW_BITS(border));
+      b += FORM(upper) * pick(LOAD(at + 1), LOW_BITS(border));
     } else if (kind == CHORDS_BACK) {
-      real8 pitch = l->top.one[i], extent = l->extent.one[i], row = whole - rows.one[i], top = (whole - place) * pitch + pitch;
-      real8 room = 1 - top;
-      a += overlap(row * extent, top, room) * pick(vload8(0, at), index);
+      realW pitch = l->top.one[i], extent = l->extent.one[i], row = whole - rows.one[i], top = (whole - place) * pitch + pitch;
+      realW room = 1 - top;
+      a += overlap(row * extent, top, room) * pick(LOAD(at), index);
       if (taps <= 2) { // the second row's chord lies wholly above the floor
         extent += row * extent;
-        b += overlap(extent, extent, room - pitch) * pick(vload8(0, at + 1), index);
+        b += overlap(extent, extent, room - pitch) * pick(LOAD(at + 1), index);
       }
       for (int k = 1; taps > 2 && k < taps; k++) {
         row += 1, top += pitch;
-        b += overlap(row * extent, top, 1 - top) * pick(vload8(0, at + k), index);
+        b += overlap(row * extent, top, 1 - top) * pick(LOAD(at + k), index);
       }
     } else if (kind == TENTS_BACK) {
       a += sumTents(at, index, taps, (whole - place) * extra - weight, weight, extra);
     } else {
       __global const real *other = at + l->other.one[i];
-      real8 upper = place - whole;
+      realW upper = place - whole;
       fetchAhead(other);
-      a += FORM(1 - upper) * pick(FORM(weight) * vload8(0, at) + FORM(extra) * vload8(0, other), index);
-      b += FORM(upper) * pick(FORM(weight) * vload8(0, at + 1) + FORM(extra) * vload8(0, other + 1), index);
+      a += FORM(1 - upper) * pick(FORM(weight) * LOAD(at) + FORM(extra) * LOAD(other), index);
+      b += FORM(upper) * pick(FORM(weight) * LOAD(at + 1) + FORM(extra) * LOAD(other + 1), index);
     }
   }
   return a + b;
@@ -150,17 +167,17 @@ ALWAYS_INLINE real8 sumWindows(const Sweep *w, Kind kind, const List *l, real8 h
 
 // sweepOutputs adds a list's terms to some outputs, of which there are at least density for each input.
 ALWAYS_INLINE void sweepOutputs(const Sweep *w, Kind kind, const List *l, int2 outputs, real density) {
-  const int lanes = (int)LESSER(WINDOW_SPAN * density, (real)7) + 1, taps = (int)(2 * w->reach / l->least) + 1;
+  const int lanes = (int)LESSER(WINDOW_SPAN * density, (real)(WINDOW - 1)) + 1, taps = (int)(2 * w->reach / l->least) + 1;
   const bool back = kind == CHORDS_BACK || kind == TENTS_BACK;
   for (int i = outputs.x; i < outputs.y; i += lanes) {
-    real8 height = (RAMP + (real)(i - w->to.whole)) - w->toRest, sum;
+    realW height = (RAMP + (real)(i - w->to.whole)) - w->toRest, sum;
     if (back && taps <= 2)
       sum = sumWindows(w, kind, l, height, 2);
     else if (kind == TENTS_BACK && taps == 3)
       sum = sumWindows(w, kind, l, height, 3);
     else
       sum = sumWindows(w, kind, l, height, taps);
-    vstore8(vload8(0, w->out + i) + (RAMP < (real)lanes ? sum : (real8)0), 0, w->out + i);
+    STORE(LOAD(w->out + i) + (RAMP < (real)lanes ? sum : (realW)0), w->out + i);
   }
 }
 
@@ -169,10 +186,10 @@ ALWAYS_INLINE void sweepOutputs(const Sweep *w, Kind kind, const List *l, int2 o
 // get no weight. A weight is the chord's overlap with the cell, since each ray has been divided by its rise.
 ALWAYS_INLINE void sweepChords(const Sweep *w, List *l, int2 cells) {
   for (int side = -1; side <= 1; side += 2) {
-    for (int i = 0; 8 * i < l->count; i++) {
-      l->extent.eight[i] = l->extra.eight[i] * (real)side;
-      l->top.eight[i] = l->extent.eight[i] * HALF + l->pitch.eight[i];
-      l->step.eight[i] = 1 / l->top.eight[i];
+    for (int i = 0; WINDOW * i < l->count; i++) {
+      l->extent.many[i] = l->extra.many[i] * (real)side;
+      l->top.many[i] = l->extent.many[i] * HALF + l->pitch.many[i];
+      l->step.many[i] = 1 / l->top.many[i];
     }
     int from = side < 0 ? cells.x : max(cells.x, w->to.whole - 1), to = side < 0 ? min(cells.y, w->to.whole + 2) : cells.y;
     sweepOutputs(w, CHORDS_BACK, l, (int2)(from, to), l->least);
@@ -225,13 +242,14 @@ ALWAYS_INLINE real2 heightsOf(const Sweep *w, int part) { return (real2)(-w->to.
 ALWAYS_INLINE void beginSums(Sums *s, const Sweep *w, int part) {
   for (int i = 0; i < LISTS; i++)
     s->lists[i].count = 0;
-  for (int i = 0; !w->adds && i < w->to.count; i += 8)
-    vstore8((real8)0, 0, w->out + i);
+  for (int i = 0; !w->adds && i < w->to.count; i += WINDOW)
+    STORE((realW)0, w->out + i);
 }
 
 ALWAYS_INLINE void addTerm(Sums *s, const Sweep *w, const Term *t) {
   const bool forward = w->kind <= TENTS_FORWARD;
-  List *l = s->lists + (forward ? 0 : (WINDOW_SPAN * t->pitch < 7) + (WINDOW_SPAN * t->pitch < 6));
+  const real idle = (WINDOW - 1) - WINDOW_SPAN * t->pitch; // lanes of a window
+  List *l = s->lists + (forward ? 0 : (idle > 0) + (idle > WINDOW / 8));
   int n = l->count++;
   l->line.one[n] = t->line, l->other.one[n] = t->other - t->line;
   l->step.one[n] = forward || w->kind == CHORDS_BACK ? t->pitch : 1 / t->pitch, l->pitch.one[n] = t->pitch, l->weight.one[n] = t->weight;

@@ -60,6 +60,7 @@ type Info struct {
 	Device  string
 	Layout  string // "cpu" or "gpu"
 	Double  bool
+	Wide    bool  // the processor takes 16 single-precision numbers at once
 	GPU     bool  // the memory is not the host's
 	Memory  int64 // bytes that the backend may use
 	// MaxBuffer is the most bytes in one buffer, or 0 if there is no such limit.

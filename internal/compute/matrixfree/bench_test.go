@@ -14,6 +14,8 @@ const (
 	sliceScan = "{degrees: {start: 0, step: 0.5, count: 360}, detector: {columns: 512, center: 250.3}"
 	coneScan  = "{beam: cone, degrees: {start: 0, step: 2, count: 180}, detector: {columns: 128, rows: 128}, source_to_axis: " +
 		"256, source_to_detector: 512"
+	tallScan = "{beam: cone, degrees: {start: 0, step: 1, count: 45}, detector: {columns: 256, rows: 256, center: 129.3}, " +
+		"source_to_axis: 512, source_to_detector: 1024"
 )
 
 var benchmarks = []struct {
@@ -24,6 +26,8 @@ var benchmarks = []struct {
 	{"stack", sliceScan + "}", 16},
 	{"cone", coneScan + "}", 1},
 	{"joseph-cone", coneScan + ", model: joseph}", 1},
+	{"tall-cone", tallScan + "}", 1},
+	{"tall-joseph-cone", tallScan + ", model: joseph}", 1},
 }
 
 // BenchmarkProducts reports each product's least time for a slice or a volume.

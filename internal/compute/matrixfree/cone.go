@@ -18,6 +18,8 @@ import (
 type Cone struct {
 	Fine projector.RaySet // with a pixel for each part of a wide one
 	Pad  int
+	// Window is the most neighbours in a line that a kernel reads at once.
+	Window int
 	// Widen is what a cell's shadow may gain over that of a cell at the depth of its centre.
 	Widen float64
 	// Steepest is the most that a pitch changes from one plane to the next.
@@ -87,15 +89,18 @@ const (
 	pieceBytes = 256 << 20 // of a transposed piece or strip, at most
 )
 
-// Window is the most neighbours in a line that a kernel reads at once.
-const Window = 8
+// A window is as long as a processor's vectors.
+const narrowWindow, wideWindow = 8, 16
 
 // NewCone returns the factored form of a block for a backend and a width of batch, or nil if it has none.
 func NewCone(b *Block, info backend.Info, width int) *Cone {
 	if !b.Upright || width > 1 || b.Blobs || len(b.Views) == 0 || b.Smear && min(b.Rows, b.Columns) < 2 {
 		return nil
 	}
-	c := &Cone{Fine: b.Fine(), block: b}
+	c := &Cone{Fine: b.Fine(), Window: narrowWindow, block: b}
+	if info.Wide {
+		c.Window = wideWindow
+	}
 	if !c.measure() || !c.cut(info) {
 		return nil
 	}
@@ -115,15 +120,15 @@ func (c *Cone) measure() bool {
 	c.nearest, c.farthest, c.Steepest = v.V[2]*depth, v.V[2]*(2-depth), v.V[2]*math.Sqrt2/distance
 	c.Widen = 1.001 + margin/(distance*depth)
 	level := v.Point[2] + float64(f.Size[2]-1)/2
-	rows, cells := max(f.Row0, float64(f.Rows-1)-f.Row0), max(level, float64(f.Size[2]-1)-level)+Window
+	rows, cells := max(f.Row0, float64(f.Rows-1)-f.Row0), max(level, float64(f.Size[2]-1)-level)+wideWindow
 	rows = min(rows, cells/c.nearest+float64(c.block.Parts[1])) // the others miss the grid
 	taps := 2/c.nearest + 1
 	// A ray must also cross the planes of x or y faster than those of z.
 	if !(depth >= leastDepth && distance <= mostDistance && taps <= mostTaps && rows*c.Steepest < 1 &&
-		max((rows+Window)*max(c.farthest, 1), cells/min(c.nearest, 1)) <= mostHeight) {
+		max((rows+wideWindow)*max(c.farthest, 1), cells/min(c.nearest, 1)) <= mostHeight) {
 		return false
 	}
-	c.Pad = roundUp(int(taps)+1+Window, 16)
+	c.Pad = roundUp(int(taps)+1+c.Window, 16)
 	c.row, c.level = originOf(f.Row0), originOf(level)
 	if !f.Joseph && !c.block.Smear { // a level ray on a border gives half to each side
 		const leastSnap, mostSnap = 1e-6, 1e-3 // rows

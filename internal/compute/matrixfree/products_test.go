@@ -125,11 +125,13 @@ func compare(t *testing.T, be backend.Backend, p *projector.Projector, of backen
 // eachBackend is backendtest.Each, and the Go backend without its assembly.
 func eachBackend(t *testing.T, body func(t *testing.T, be backend.Backend)) {
 	backendtest.Each(t, body)
-	t.Run("plain-go", func(t *testing.T) {
-		be := fallback.New(fallback.Config{PlainGo: true})
-		defer be.Close()
-		body(t, be)
-	})
+	for name, c := range map[string]fallback.Config{"plain-go": {PlainGo: true}, "narrow-go": {Narrow: true}} {
+		t.Run(name, func(t *testing.T) {
+			be := fallback.New(c)
+			defer be.Close()
+			body(t, be)
+		})
+	}
 }
 
 // compiles reports whether a test may cost a backend more programs: in double precision OpenCL takes only a few.
