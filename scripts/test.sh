@@ -6,8 +6,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-# The release's settings, so that every step shares one set of compiled packages.
-GOFLAGS="$(go env GOFLAGS) -trimpath"
+# The release's settings, so that every step shares one set of compiled packages. Debug tables would only slow the compiler.
+GOFLAGS="$(go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false"
 export GOFLAGS CGO_ENABLED=0
 
 # Debian's own Python, which sees Debian's packages.
@@ -19,6 +19,9 @@ trap 'rm -rf "$scratch"' EXIT
 
 say() { printf '== %s\n' "$*"; }
 fail() { printf 'scripts/test.sh: %s\n' "$*" >&2; exit 1; }
+
+# with_cgo runs a command with the Python library's settings, so that the steps that need C share their packages too.
+with_cgo() { CGO_ENABLED=1 GOFLAGS="$GOFLAGS -buildmode=pie" "$@"; }
 
 installed() { [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null) =~ (^|$'\n')installed ]]; }
 
@@ -44,10 +47,12 @@ step_packages() {
 		command -v sudo >/dev/null || fail "as root, run: apt-get install ${missing[*]}"
 		root=(sudo)
 	fi
+	go build ./... &>/dev/null & # on the cores that apt leaves idle; the next step builds again, and shows any error
 	"${root[@]}" apt-get update -qq || say "some package lists could not be refreshed; trying with those at hand"
 	"${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-remove --no-install-recommends "${missing[@]}" \
 		>"$scratch/apt.log" ||
 		{ cat "$scratch/apt.log"; fail "the packages could not be installed"; }
+	wait
 }
 
 step_lint() {
@@ -58,8 +63,8 @@ step_lint() {
 	go vet ./...
 	go vet -tags trace ./internal/compute/trace ./internal/compute/cl
 	staticcheck ./...
-	CGO_ENABLED=1 go vet ./cmd/libgpurecon
-	CGO_ENABLED=1 staticcheck ./cmd/libgpurecon
+	with_cgo go vet ./cmd/libgpurecon
+	with_cgo staticcheck ./cmd/libgpurecon
 	"$PYTHON" -m flake8
 	(cd python && "$PYTHON" -m mypy --cache-dir "$scratch/mypy" && "$PYTHON" -m mypy --cache-dir "$scratch/mypy" --no-warn-unused-configs ../examples)
 	scripts/licenses.sh --check
@@ -83,9 +88,9 @@ step_mpi() {
 		say "skipped: pkg-config finds no MPI library"
 		return
 	fi
-	CGO_ENABLED=1 go vet -tags mpi ./internal/run/mpi/...
-	CGO_ENABLED=1 staticcheck -tags mpi ./internal/run/mpi/...
-	CGO_ENABLED=1 go test -tags mpi -run MPI ./internal/run/mpi/... ./internal/run/split ./internal/run/workers ./cmd/gpurecon
+	with_cgo go vet -tags mpi ./internal/run/mpi/...
+	with_cgo staticcheck -tags mpi ./internal/run/mpi/...
+	with_cgo go test -vet=off -tags mpi -run MPI ./internal/run/mpi/... ./internal/run/split ./internal/run/workers ./cmd/gpurecon
 }
 
 # These two and the host cover each system and each processor of a release. The

@@ -1,6 +1,7 @@
 package conformance_test
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"strings"
@@ -16,10 +17,10 @@ import (
 	"github.com/gpurecon/gpurecon/internal/compute/cl/cltest"
 )
 
-// runSuite runs the cases whose names hold $CASES.
-func runSuite(t *testing.T, open conformance.Opener) {
+// runSuite runs the cases whose names hold $CASES, or else the given text.
+func runSuite(t *testing.T, cases string, open conformance.Opener) {
 	ran, start := 0, time.Now()
-	conformance.Run(open, os.Getenv("CASES"), func(name string, err error) bool {
+	conformance.Run(open, cmp.Or(os.Getenv("CASES"), cases), func(name string, err error) bool {
 		if ran++; err != nil {
 			t.Errorf("%s: %v", name, err)
 		}
@@ -33,9 +34,9 @@ func runSuite(t *testing.T, open conformance.Opener) {
 }
 
 func TestGo(t *testing.T) {
-	for name, c := range map[string]fallback.Config{"single": {}, "double": {Double: true}, "no assembly": {PlainGo: true}} {
+	for name, c := range map[string]fallback.Config{"single": {}, "narrow": {Narrow: true}, "double": {Double: true}, "no assembly": {PlainGo: true}} {
 		t.Run(name, func(t *testing.T) {
-			runSuite(t, func(maxBuffer int64) (backend.Backend, error) {
+			runSuite(t, "", func(maxBuffer int64) (backend.Backend, error) {
 				c.MaxBuffer = maxBuffer
 				return fallback.New(c), nil
 			})
@@ -56,7 +57,13 @@ func TestOpenCL(t *testing.T) {
 				continue
 			}
 			t.Run(fmt.Sprintf("%s,double=%v", c.Layout, c.Double), func(t *testing.T) {
-				runSuite(t, func(maxBuffer int64) (backend.Backend, error) {
+				// Oclgrind is slow. The races and stray accesses that it finds depend on
+				// the precision only through the size of a number, which these cases turn on.
+				cases := ""
+				if c.Double && cltest.Current() == cltest.Oclgrind {
+					cases = "several buffers"
+				}
+				runSuite(t, cases, func(maxBuffer int64) (backend.Backend, error) {
 					c.MaxBuffer = maxBuffer
 					return device.New(d, c)
 				})
