@@ -36,6 +36,7 @@ func (r *run) assumeAttenuation() {
 
 // A part is truly negative if letting it go would explain hiddenShare of the squared misfit, or of that
 // which a right image leaves if that is more, and take it below 0 by hiddenDepth of the typical attenuation.
+// Dense parts cast faint dark streaks, so a depth under hiddenDepth of the densest must explain all that a right image leaves.
 const (
 	hiddenShare = 0.15
 	hiddenDepth = 0.1
@@ -61,9 +62,12 @@ func (r *run) findHiddenNegative(y Vector) {
 	judge.Forward(backend.Plain, p, Set(change, only(r.model.rayMask[judge.index], Neg(Product))))
 	dot := func(a, b Vector) *lanes { return r.fetch(r.reduceNow(backend.FoldSum, Mul(a, b))) }
 	squares, slope, curvature := dot(residual, residual), dot(residual, change), dot(change, change)
+	densest := r.fetch(r.reduceNow(backend.FoldMax, r.x))
 	for i := range r.batch.Slices {
 		depth := slope[i] / curvature[i]
 		expected := float64(judge.rows()) * math.Pow(r.levels().Expected/data.size[i], 2)
-		r.hidesNegative[i] = slope[i]*depth > share*max(squares[i], expected) && depth*data.size[i] > hiddenDepth*r.levels().Attenuation
+		explained, below := slope[i]*depth, depth*data.size[i]
+		r.hidesNegative[i] = explained > share*max(squares[i], expected) && below > hiddenDepth*r.levels().Attenuation &&
+			(below > hiddenDepth*densest[i] || explained > expected)
 	}
 }

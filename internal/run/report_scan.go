@@ -21,8 +21,8 @@ type ScanReport struct {
 	// Comparisons show each correction's effect, for the HTML page.
 	Comparisons []scan.Comparison `json:"-"`
 
-	// Unchecked says that the check was wanted, but cannot judge a scan of this kind.
-	Unchecked bool `json:"-"`
+	// Unsuspected says that the check was wanted, and has named no fault: it saw none, or cannot judge a scan of this kind.
+	Unsuspected bool `json:"-"`
 
 	sinogram, residual report.Image
 }
@@ -48,10 +48,10 @@ type Fit struct {
 	Of     string  `json:"of"`
 	Misfit float64 `json:"misfit"`
 	Noise  float64 `json:"noise"`
-	// Ratio is the misfit over what a right image would leave: the noise, or on clean data what the cells' size causes.
+	// Ratio is the misfit over what a right image would leave: the noise, or on clean data what the cells' size causes, and any outliers.
 	Ratio float64 `json:"ratio"`
 
-	unexplained bool // by the noise, the cells' size and outliers
+	outliers bool // they are a good part of that
 }
 
 func (f Fit) String() string {
@@ -60,6 +60,8 @@ func (f Fit) String() string {
 	switch expected := f.Misfit / f.Ratio; {
 	case f.Of == "check":
 		line = scan.Check{Misfit: f.Misfit, Noise: f.Noise}.String()
+	case f.outliers:
+		line += fmt.Sprintf(" and outliers raise that to %.2g", expected)
 	case expected > 1.1*f.Noise:
 		line += fmt.Sprintf(" and the cells' size may cause %.2g", expected)
 	}
@@ -81,8 +83,7 @@ func (rep *ScanReport) fit(pieces []*Piece) *Fit {
 	misfit := math.Sqrt(all.Squares / float64(all.Slices))
 	switch check := rep.Findings.Check; {
 	case misfit > 0 && misfit/all.Expected <= math.MaxFloat64:
-		const plainly = 4
-		return &Fit{"image", misfit, all.Noise, misfit / all.Expected, misfit > plainly*math.Hypot(all.Expected, all.Outliers)}
+		return &Fit{"image", misfit, all.Noise, misfit / math.Hypot(all.Expected, all.Outliers), all.Outliers > all.Expected/2}
 	case check != nil && check.Misfit > 0:
 		return &Fit{"check", check.Misfit, check.Noise, calibrate.Misfit{Residual: check.Misfit, Noise: check.Noise}.Ratio(), false}
 	}
@@ -109,9 +110,11 @@ func (r *Run) summarizeScan(pieces []*Piece) {
 	}
 	r.Note(r.Report.Fit.String())
 	// Only pwls runs until little is left. Other methods are stopped early on purpose.
-	if r.Report.Unchecked && r.Report.Smoothing != nil && r.Report.Fit.unexplained {
+	const plainly = 4
+	if r.Report.Unsuspected && r.Report.Smoothing != nil && r.Report.Fit.Of == "image" && r.Report.Fit.Ratio > plainly {
 		r.Warn(fmt.Sprintf("the image does not explain the data, and leaves %.0f times the misfit that a right one would: "+
-			"check the geometry, or give more --iterations if the object has small dense parts", r.Report.Fit.Ratio))
+			"check the geometry and any bounds; try --align if the sample moved, or more --iterations if it has small dense parts",
+			r.Report.Fit.Ratio))
 	}
 }
 

@@ -97,7 +97,13 @@ func (c *survey) levelAir() error {
 	switch {
 	case air == nil && c.Air:
 		return cmp.Or(c.ctx.Err(), usage.Errorf("--air needs air at an edge of the detector, and %s shows none: leave it out", c.Name))
-	case air == nil, !c.Air && !air.IsOff(bands[0].Sinogram, angles):
+	case air == nil:
+		return nil
+	case !c.Air && !air.IsOff(bands[0].Sinogram, angles):
+		if air.MayBeCovered() && calibrate.Coverage(angles) >= calibrate.HalfTurn {
+			c.hold("the detector's edges are level, as air is, but have at most %.0f%% of the flat: if they are air, give --air",
+				100*math.Exp(-floats.Min(air.Levels)))
+		}
 		return nil
 	}
 	table := make([]float64, c.Stored.Shape[0])

@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/compute/noise"
+	"github.com/gpurecon/gpurecon/internal/formats/array"
 	"github.com/gpurecon/gpurecon/internal/scan/calibrate"
 	"github.com/gpurecon/gpurecon/internal/scan/correct"
 )
@@ -46,7 +48,7 @@ const (
 	shaky       = "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"
 	wrongTilt   = "the tilt is taken to be %g degrees, but the data suggest %.2f: give --tilt auto, or the right angle"
 	unexplained = "the geometry does not explain the data: %.0f%% of their edges fit no image, where the noise is %.0f%%; " +
-		"check the angles and their order, the centre and the distances, and whether the sample moved or has metal in it"
+		"check the angles, the order of the views and axes, the centre and the distances, and whether the sample moved or has metal in it"
 )
 
 // check asks whether the geometry explains the data, and if not, what would.
@@ -60,7 +62,7 @@ func (c *survey) check() error {
 		if err != nil {
 			return err
 		}
-		misfit := calibrate.Measure(b.Sinogram, c.rays(b.taken))
+		b, misfit := c.measure(b)
 		if found, err = c.diagnose(b, misfit); err != nil {
 			return err
 		}
@@ -82,6 +84,29 @@ func (c *survey) check() error {
 			c.Center.Doubt)
 	}
 	return nil
+}
+
+// measure returns a band's misfit. If much of that is outliers, which say nothing of the geometry, it returns the band without them.
+func (c *survey) measure(b *band) (*band, calibrate.Misfit) {
+	rays := c.rays(b.taken)
+	misfit := calibrate.Measure(b.Sinogram, rays)
+	if !misfit.Poor() {
+		return b, misfit
+	}
+	values := make([]float32, len(b.Data))
+	array.Convert(values, b.Data)
+	if noise.MendAlone(values, correct.Pick(c.degrees, b.taken), c.center) == 0 {
+		return b, misfit
+	}
+	mended := &band{Sinogram: b.Clone(), row: b.row, taken: b.taken}
+	array.Convert(mended.Data, values)
+	without := calibrate.Measure(mended.Sinogram, rays)
+	const much = 0.85
+	if without.Residual > much*misfit.Residual {
+		return b, misfit
+	}
+	c.Findings.Outliers = without.Explains(misfit) || misfit.Wrong()
+	return mended, without
 }
 
 // checks reports whether the check can and may run. It needs a fan of true rays: none that a mask
@@ -107,19 +132,29 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 	if (c.options.File.Axes == "" || misfit.Poor()) && c.axisIsHorizontal() {
 		return cause{swappedAxes, "the axis seems to lie along the detector's rows, and not its columns: " + c.otherAxes(0, 2, 1)}, nil
 	}
-	center := c.roughCenterOf(b)
-	if misfit.Poor() || misfit.Residual > 0 && center.Doubt != "" {
-		if found := c.tryAngles(b, misfit); found.name != "" {
+	if misfit.Wrong() && c.viewsAreColumns(b, misfit) {
+		return cause{swappedAxes, "the sinogram seems to have a column for each view, and not a row: " + c.otherAxes(2, 0)}, nil
+	}
+	// Other angles can make up for some of a wrong centre, so they must do better than the right centre does.
+	center, centred := c.roughCenterOf(b), misfit
+	if misfit.Poor() && !c.findsCenter() {
+		if m := calibrate.Measure(b.Sinogram, c.stretchedRays(b, 1, true)); m.Explains(misfit) {
+			centred = m
+		}
+	}
+	if centred.Poor() || centred.Residual > 0 && center.Doubt != "" {
+		if found := c.tryAngles(b, centred); found.name != "" {
 			return found, c.ctx.Err()
 		}
 	}
-	if center.Reversed {
+	// A short scan has few opposite rays, which may agree by chance.
+	if center.Reversed && calibrate.Measure(b.Sinogram, c.stretchedRays(b, -1, true)).Residual <= centred.Residual {
 		return cause{wrongAngles, "opposite rays agree far better if the scan turns the other way: " + c.remedy(-1)}, nil
 	}
 	if factor := c.repeatFactor(b); factor != 0 {
 		return cause{"last view", "the last view repeats the first, so the steps are longer than stated: " + c.remedy(factor)}, nil
 	}
-	found, err := c.checkAxis(b)
+	found, err := c.checkAxis(b, centred != misfit)
 	switch rays := c.rays(b.taken); {
 	case found.name != "" || err != nil:
 		return found, err
@@ -136,7 +171,8 @@ func (c *survey) diagnose(b *band, misfit calibrate.Misfit) (cause, error) {
 }
 
 // checkAxis tells if the data plainly disagree with a tilt or a centre that did not come from them.
-func (c *survey) checkAxis(b *band) (cause, error) {
+// If their own centre is known to fit far better, it need not be sure.
+func (c *survey) checkAxis(b *band, fitsBetter bool) (cause, error) {
 	if !c.findsTilt() {
 		axis, err := c.plainAxis()
 		if err != nil {
@@ -155,80 +191,9 @@ func (c *survey) checkAxis(b *band) (cause, error) {
 		return cause{}, nil
 	}
 	center := c.centerOf(b)
-	if center.Doubt != "" || math.Abs(center.Column-c.center) <= within+3*center.Uncertainty {
+	if !fitsBetter && (center.Doubt != "" || math.Abs(center.Column-c.center) <= within+3*center.Uncertainty) {
 		return cause{}, nil
 	}
 	return cause{"center", fmt.Sprintf("the centre is %s %g, but the data suggest %.1f: give --center auto, or the right column",
 		taken, c.FileColumn(c.center), c.FileColumn(center.Column))}, nil
-}
-
-// otherAxes says how to read the file with its axes in another order than now.
-func (c *survey) otherAxes(order ...int) string {
-	if c.options.File.Axes != "" {
-		return "check the order in --axes"
-	}
-	names := correct.Pick([]string{"view", "row", "column"}, order)
-	return fmt.Sprintf("give --axes %s,%s,%s", names[0], names[1], names[2])
-}
-
-// frame returns one of the file's frames, binned to about the given side, as line integrals but for the flat.
-func (c *survey) frame(view, side int) (_ correct.Sinogram, ok bool) {
-	rows, columns := c.stored()
-	f, raw := c.data, make([]float32, rows*columns)
-	f.index = f.index[view : view+1]
-	if readFrames(c.ctx, c.Scan, f, 0, rows, raw) != nil || !allFinite(raw) {
-		return correct.Sinogram{}, false
-	}
-	down, along := (rows+side-1)/side, (columns+side-1)/side
-	frame := correct.NewSinogram(rows/down, columns/along)
-	for r := range frame.Views * down {
-		for u, x := range raw[r*columns:][:frame.Columns*along] {
-			frame.View(r / down)[u/along] += float64(x) / float64(down*along)
-		}
-	}
-	if c.Counts {
-		correct.Logarithm(frame)
-	}
-	return frame, true
-}
-
-const leastFrame = 16 // rows and columns, to judge the order of the axes by
-
-func (c *survey) axisIsHorizontal() bool {
-	const views, side, leastCoverage = 6, 128, 60
-	rows, columns := c.stored()
-	if min(rows, columns) < leastFrame || c.Views < views || c.Hints.Moves != nil || c.Hints.Maker != "" ||
-		calibrate.Coverage(c.rays(c.current.taken).Angles) < leastCoverage {
-		return false
-	}
-	var frames []correct.Sinogram
-	for i := range views {
-		frame, ok := c.frame(c.current.taken[i*c.Views/(views+1)], side)
-		if !ok {
-			return false
-		}
-		frames = append(frames, frame)
-	}
-	return calibrate.AxisIsHorizontal(frames)
-}
-
-// framesAreSinograms reports whether the middle frame is a sound sinogram, with the stated range of angles down its rows.
-func (c *survey) framesAreSinograms(misfit calibrate.Misfit) bool {
-	const side, moving = 256, 6
-	rows, columns := c.stored()
-	step := evenStep(c.degrees)
-	if min(rows, columns) < leastFrame || step == 0 {
-		return false
-	}
-	frame, ok := c.frame(len(c.degrees)/2, side)
-	if !ok {
-		return false
-	}
-	step *= float64(len(c.degrees)) / float64(rows) * float64(rows/frame.Views)
-	rays := calibrate.Rays{Focal: c.focal() * float64(c.options.Bin) / float64(columns/frame.Columns)}
-	rays.Angles = radians(floats.Span(make([]float64, frame.Views), 0, step*float64(frame.Views-1)))
-	rays.Center = calibrate.FindCenter(frame, rays.Angles, rays.Focal).Column
-	m := calibrate.Measure(frame, rays)
-	// A view of plain rods is a sound sinogram too, but a still one.
-	return !m.Still() && m.Residual > 0 && m.Moving > moving*m.Residual && (m.Explains(misfit) || !m.Poor() && m.Moving > 1.5*misfit.Moving)
 }

@@ -35,7 +35,7 @@ func (c *survey) tryAngles(b *band, misfit calibrate.Misfit) (found cause) {
 	for _, t := range c.usualMistakes(b) {
 		try(t)
 	}
-	if factor, degrees := c.bestRange(b, best); factor != 1 {
+	if factor, degrees := c.bestRange(b, best); math.Abs(factor-1) > 0.01 { // less is the centre's doing, or rounding
 		usual, before := found, best
 		try(trial{factor, fmt.Sprintf("covers about %g degrees", degrees)})
 		if best.Poor() || !best.Explains(before) { // one of so many ranges may fit a little better by chance

@@ -102,6 +102,56 @@ func TestCheckNamesOtherCauses(t *testing.T) {
 	}
 }
 
+func TestAWrongCentreIsNotBlamedOnTheAngles(t *testing.T) {
+	for seed := range uint64(6) {
+		b := bench{seed: seed, views: 150, rows: 1, columns: 160, turn: 180, offset: 3.5}
+		for _, center := range []string{"79", "86"} {
+			if s, _ := b.resolved(t, Mending{}, "detector.center", center); !s.warned("the data suggest 83") || s.warned("--degrees") {
+				t.Errorf("seed %d, centre %s: %s", seed, center, s.said())
+			}
+		}
+	}
+}
+
+func TestOutliersAreNotBlamedOnTheGeometry(t *testing.T) {
+	for _, value := range []float64{-3, 6} {
+		r := rand.New(rand.NewPCG(3, 4))
+		b := bench{views: 180, rows: 1, columns: 128, turn: 360, change: func(_ int, x float64) float64 {
+			if r.Float64() < 0.004 {
+				return value
+			}
+			return x
+		}}
+		if s, _ := b.resolved(t, Mending{}); s.said() != "" || !s.Findings.Outliers {
+			t.Errorf("outliers of %g: %v: %s", value, s.Findings.Check, s.said())
+		}
+		if s, _ := b.resolved(t, Mending{}, "degrees", "0:180"); !s.warned("--degrees 0:360") {
+			t.Errorf("outliers of %g hide the wrong range: %s", value, s.said())
+		}
+	}
+}
+
+func TestCheckFindsAColumnForEachView(t *testing.T) {
+	b := bench{seed: 2, views: 90, rows: 1, columns: 120, turn: 180}
+	sinogram := array.New(b.views, b.columns)
+	sinogram.Data = b.scan().Data
+	s := inMemory(t, array.Permute(sinogram, []int{1, 0}), Options{})
+	must(s.Resolve(t.Context(), b.geometry()))
+	if !s.warned("--axes column,view") {
+		t.Errorf("%v: %s", s.Findings.Check, s.said())
+	}
+}
+
+func TestDarkLevelEdgesAreLeftToTheUser(t *testing.T) {
+	b := bench{views: 90, rows: 1, columns: 96, turn: 180, flat: 30000, change: func(_ int, x float64) float64 { return x + 0.3 }}
+	if s, _ := b.resolved(t, Mending{}); !s.warned("give --air") || s.Findings.Air != nil {
+		t.Errorf("unasked: %s", s.said())
+	}
+	if s, _ := b.resolved(t, Mending{Air: true}); s.warned("--air") || s.distance(t, b) > 0.02 {
+		t.Errorf("with --air it is off by %.3f: %s", s.distance(t, b), s.said())
+	}
+}
+
 func TestCheckFindsSwappedAxes(t *testing.T) {
 	for want, order := range map[string][]int{"view,column,row": {0, 2, 1}, "row,view,column": {1, 0, 2}} {
 		for _, height := range []float64{0.8, 0} {

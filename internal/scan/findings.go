@@ -19,6 +19,7 @@ type Findings struct {
 	Shifts    [][2]float64 `json:"shifts,omitempty"` // of each view that is used, in columns and rows
 	Linearise *[2]float64  `json:"linearise,omitempty"`
 	Phase     *Phase       `json:"phase,omitempty"`
+	Outliers  bool         `json:"outliers,omitempty"` // they are much of the check's misfit, and it has left them out
 	Check     *Check       `json:"check,omitempty"`
 
 	// Lines say the same in words.

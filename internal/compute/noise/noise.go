@@ -42,11 +42,7 @@ func Measure(p *projector.Projector, rows int, read func(row int, sinogram []flo
 		}
 		s.add(sinogram)
 	}
-	levels := problem.Levels{Noise: deviation(s.probes), Signed: s.negative > problem.SignedShare*s.positive}
-	if s.weights > 0 {
-		levels.Attenuation = s.attenuations / s.weights / rayPitch(p)
-	}
-	levels.Expected = max(levels.Noise, gridError*levels.Attenuation*p.Spacing[0])
+	levels := s.levels(rayPitch(p), p.Spacing[0])
 	for _, height := range s.outliers {
 		if height > outlierHeight*levels.Expected {
 			levels.Outliers += height * height / float64(len(Rows(rows))*len(sinogram))
@@ -63,6 +59,16 @@ type sample struct {
 	outliers              []float64 // their heights
 	negative, positive    float64
 	attenuations, weights float64 // each row's attenuation across one ray, weighted so that rows of air do not count
+}
+
+// levels returns all but the outliers' level, for rays and cells of the given widths.
+func (s *sample) levels(ray, cell float64) problem.Levels {
+	levels := problem.Levels{Noise: deviation(s.probes), Signed: s.negative > problem.SignedShare*s.positive}
+	if s.weights > 0 {
+		levels.Attenuation = s.attenuations / s.weights / ray
+	}
+	levels.Expected = max(levels.Noise, gridError*levels.Attenuation*cell)
+	return levels
 }
 
 // probe describes the rays of three neighbouring views, in five columns.

@@ -26,22 +26,39 @@ type Mender struct {
 
 // NewMender prepares for a scan.
 func NewMender(p *projector.Projector) *Mender {
-	m := &Mender{columns: p.Columns, order: make([]int, len(p.Views))}
+	return newMender(len(p.Views), p.Columns, p.Column0, p.Geometry().Degrees, func(from, to int) float64 {
+		a, b := p.Direction(from), p.Direction(to)
+		return math.Acos(min(a[0]*b[0]+a[1]*b[1]+a[2]*b[2], 1))
+	})
+}
+
+// newMender takes the views' angles if they have any, and a function that gives the radians between two views.
+func newMender(views, columns int, center float64, degrees []float64, between func(from, to int) float64) *Mender {
+	m := &Mender{columns: columns, order: make([]int, views)}
 	for v := range m.order {
 		m.order[v] = v
 	}
-	if degrees := p.Geometry().Degrees; degrees != nil {
+	if degrees != nil {
 		slices.SortStableFunc(m.order, func(a, b int) int { return cmp.Compare(turn(degrees[a]), turn(degrees[b])) })
 	}
 	steps := []float64{0}
 	for i, v := range m.order[1:] {
-		a, b := p.Direction(m.order[i]), p.Direction(v)
-		steps = append(steps, math.Acos(min(a[0]*b[0]+a[1]*b[1]+a[2]*b[2], 1)))
+		steps = append(steps, between(m.order[i], v))
 	}
 	slices.Sort(steps)
-	radius := max(p.Column0, float64(p.Columns)-p.Column0)
-	m.reach = 1 + int(min(math.Ceil(steps[len(steps)*9/10]*radius), float64(p.Columns)))
+	radius := max(center, float64(columns)-center)
+	m.reach = 1 + int(min(math.Ceil(steps[len(steps)*9/10]*radius), float64(columns)))
 	return m
+}
+
+// MendAlone mends one sinogram of a circular scan by its own noise, and returns how many values it replaced.
+func MendAlone(sinogram []float32, degrees []float64, center float64) int {
+	columns := len(sinogram) / len(degrees)
+	s := sample{Mender: newMender(len(degrees), columns, center, degrees, func(from, to int) float64 {
+		return math.Abs(math.Remainder(degrees[to]-degrees[from], 360)) * math.Pi / 180
+	})}
+	s.add(slices.Clone(sinogram))
+	return len(s.Mend(sinogram, columns, s.levels(1, 1).Expected))
 }
 
 func turn(degrees float64) float64 { return degrees - 360*math.Floor(degrees/360) }

@@ -29,7 +29,7 @@ func calibrate(ctx context.Context, r *run.Run, job Job, in *input) (geometry.Ge
 		return g, err
 	}
 	rep.Input, rep.Geometry, rep.Data, rep.Findings = s.Name, new(g), scan.Attenuation, s.Findings
-	rep.Unchecked = !m.NoCheck && s.Findings.Check == nil
+	rep.Unsuspected = !m.NoCheck && (s.Findings.Check == nil || s.Findings.Check.Cause == "")
 	if s.Findings.Tilt != 0 {
 		rep.Geometry.Detector.Tilt = new(s.Findings.Tilt)
 	}

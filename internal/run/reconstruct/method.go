@@ -107,6 +107,10 @@ func pose(ctx context.Context, r *run.Run, job Job, m method, in *input, cells *
 	if cells.Samples() && set.Max != nil {
 		r.Note(fmt.Sprintf("the bounds apply to the blobs' coefficients; coefficients of 1 give an image of %.3g", cells.BlobSum()))
 	}
+	if in.scan.Findings.Outliers && !m.penalised() {
+		r.Warn("the data have outliers, which this method turns into streaks: use the default method, which bears them, " +
+			"or leave them out with --ray-mask")
+	}
 	// A released checkpoint goes on with a bound for each slice.
 	if m.direct || set.RHSMin != nil || set.RHSMax != nil || r.FirstRelease() {
 		return p, nil

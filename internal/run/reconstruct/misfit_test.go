@@ -44,6 +44,36 @@ func TestAMisfitWarnsWhereTheCheckCannotRun(t *testing.T) {
 	}
 }
 
+func TestASampleThatMovesDrawsAWarning(t *testing.T) {
+	g := geometry.Geometry{Degrees: evenViews(200, 180), Detector: geometry.Detector{Columns: 160, AutoCenter: true}}
+	moved := sample(60, rod, 0)
+	for i := range moved {
+		moved[i].Center[0] += 5
+		moved[i].Center[1] += 4
+	}
+	job := scanOf(t, sample(60, rod, 0), g)
+	data := job.Projections.(*array.Array).Data
+	copy(data[len(data)/2:], scanOf(t, moved, g).Projections.(*array.Array).Data[len(data)/2:])
+	if r := mustRun(t, job, onGo); !warned(r, "--align") {
+		t.Errorf("%v and %q", r.Fit, r.Warnings)
+	}
+}
+
+func TestOnlyOtherMethodsWarnOfOutliers(t *testing.T) {
+	job := scanOf(t, sample(38, rod, 0), geometry.Geometry{Degrees: evenViews(160, 180), Detector: geometry.Detector{Columns: 96}})
+	data := job.Projections.(*array.Array).Data
+	for i := 5; i < len(data); i += 211 {
+		data[i] += 3
+	}
+	if r := mustRun(t, job, onGo); len(r.Warnings) > 0 || r.Fit.Ratio > 1.5 {
+		t.Errorf("the default: %v and %q", r.Fit, r.Warnings)
+	}
+	job.Settings.Method = FBP
+	if r := mustRun(t, job, onGo); !warned(r, "outliers") || len(r.Warnings) > 1 {
+		t.Errorf("fbp: %q", r.Warnings)
+	}
+}
+
 func TestADensePinIsNoOutlierWithoutAStart(t *testing.T) {
 	object := append(sample(38, rod, 0), phantom.Ellipsoid{Density: 1, Center: [3]float64{14, 9, 0}, Axes: [3]float64{2.5, 2.5, rod}})
 	if r := mustRun(t, scanOf(t, object, fanOfVectors(0)), onGo); errorOf(r, object) > 0.15 {

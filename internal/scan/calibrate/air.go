@@ -136,13 +136,19 @@ func calm(levels []float64, noise float64) []float64 {
 	return smooth
 }
 
+// darkestAir is the most that air reads at its brightest. Beyond that the edges may well be behind something.
+const darkestAir = 0.15
+
+// MayBeCovered reports whether the edges are so dark throughout that only the user can say that they are air.
+func (a Air) MayBeCovered() bool { return correct.Quantile(a.Levels, 0.02) > darkestAir }
+
 // IsOff reports whether the beam plainly differs from the flat's. s is one of the scan's sinograms, and angles are in radians.
 func (a Air) IsOff(s correct.Sinogram, angles []float64) bool {
 	const plainly = 0.02 // in line integrals, which is 2% of the beam
 	if profile := s.Profile(); s.Columns < leastColumns || span(profile) < 10*fixedNoise(profile) {
 		return false // with no shadow to compare it with, nothing shows that the edge is air
 	}
-	darkest := 0.15 // air at its brightest; beyond that the edges are likely behind something
+	darkest := darkestAir
 	if Coverage(angles) < HalfTurn {
 		darkest = plainly // a sheet that is tilted is level too, and thickens as a beam fades
 	}
