@@ -63,6 +63,7 @@ step_lint() {
 	go vet ./...
 	go vet -tags trace ./internal/compute/trace ./internal/compute/cl
 	staticcheck ./...
+	(cd scripts/lint && go vet ./... && staticcheck ./...)
 	with_cgo go vet ./cmd/libgpurecon
 	with_cgo staticcheck ./cmd/libgpurecon
 	"$PYTHON" -m flake8
@@ -93,13 +94,10 @@ step_mpi() {
 	with_cgo go test -vet=off -tags mpi -run MPI ./internal/run/mpi/... ./internal/run/split ./internal/run/workers ./cmd/gpurecon
 }
 
-# These two and the host cover each system and each processor of a release. The
-# code is not run, so it is not optimised, which takes a third less time.
+# These two and the host cover each system and each processor of a release.
 step_cross() {
-	local target
-	for target in darwin/arm64 windows/amd64; do
-		GOOS=${target%/*} GOARCH=${target#*/} go build -gcflags='all=-N -l -dwarf=false' -ldflags='-s -w' -o "$scratch/cross" ./cmd/gpurecon
-	done
+	go -C scripts/lint build -o "$scratch/cross" ./cross
+	"$scratch/cross" darwin/arm64 windows/amd64
 }
 
 step_python() {

@@ -13,6 +13,7 @@ import (
 	"github.com/gpurecon/gpurecon/fallback"
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/base/spill"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
 	"github.com/gpurecon/gpurecon/internal/compute/projector"
@@ -171,6 +172,7 @@ func TestACancelledProductAssignsNothing(t *testing.T) {
 }
 
 func TestTheChosenCutFitsItsDevice(t *testing.T) {
+	testenv.Long(t)
 	for name, p := range scans(t) {
 		g := p.Geometry() // fine enough for the vectors to outweigh the kernels' own scratch
 		g.Volume.Size, g.Volume.Spacing, g.Volume.SliceSpacing, g.Model = []int{160, 88, 96}, 0.125, 0.125, geometry.Line

@@ -14,6 +14,7 @@ import (
 )
 
 func TestTheDefaultGridIsTheFieldOfView(t *testing.T) {
+	testenv.Long(t)
 	offCentre := func(g geometry.Geometry, column float64) geometry.Geometry {
 		g.Detector.Center = &column
 		return g

@@ -82,6 +82,7 @@ func TestASliceIsTheSameWhateverIsSelected(t *testing.T) {
 }
 
 func TestTheDefaultGivesWayToOptionsThatItCannotHonour(t *testing.T) {
+	testenv.Long(t)
 	job, _ := rodScan(1, func(_ int, b float64, _ *rand.Rand) float64 { return b })
 	stop := func(rule solvers.Rule) []solvers.Stop { return []solvers.Stop{{Rule: rule, Value: 0.1}} }
 	for want, list := range map[string][]solvers.Settings{

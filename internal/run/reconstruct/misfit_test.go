@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 	"github.com/gpurecon/gpurecon/internal/compute/phantom"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
 )
@@ -45,6 +46,7 @@ func TestAMisfitWarnsWhereTheCheckCannotRun(t *testing.T) {
 }
 
 func TestASampleThatMovesDrawsAWarning(t *testing.T) {
+	testenv.Long(t)
 	g := geometry.Geometry{Degrees: evenViews(200, 180), Detector: geometry.Detector{Columns: 160, AutoCenter: true}}
 	moved := sample(60, rod, 0)
 	for i := range moved {

@@ -4,9 +4,11 @@ import (
 	"testing"
 
 	"github.com/gpurecon/gpurecon/host/geometry"
+	"github.com/gpurecon/gpurecon/internal/base/testenv"
 )
 
 func TestAnObjectFarWiderThanTheDetectorIsContinuedBeyondThePadding(t *testing.T) {
+	testenv.Long(t)
 	fan := slice(160, 64, 360)
 	fan.Beam, fan.SourceToAxis, fan.SourceToDetector = geometry.Fan, 400, 400
 	for _, c := range []struct {
