@@ -41,8 +41,13 @@ const (
 	wrongAngles = "angles"
 )
 
-// The longer warnings.
+// plainWedge is the range of directions, in degrees, whose lack shows in any image.
+const plainWedge = 20
+
+// The longer messages.
 const (
+	lacksWedge = "no view looks along %.0f of the 180 degrees, so edges that run that way are lost or smeared, however well the image " +
+		"fits the data: --method tv with --max and --volume-mask restores more of them"
 	lacksRays = "the axis lies near the detector's edge, which needs a full turn, but the views cover %.0f degrees: " +
 		"what lies further from the axis than that edge is not measured from all sides, and will be wrong"
 	shaky       = "the views fit each other far better if each is shifted, as when the sample or the stage moves: give --align"
@@ -78,6 +83,9 @@ func (c *survey) check() error {
 	}
 	if found.name == swappedAxes || found.name == wrongAngles {
 		return nil
+	}
+	if wedge := calibrate.MissingWedge(radians(c.degrees)); wedge > plainWedge && !c.NoCheck {
+		c.say("wedge", lacksWedge, wedge)
 	}
 	if c.Center != nil && c.Center.Doubt != "" {
 		c.hold("the centre, %g, is unsure, since %s: check it with --center-sweep, and give it with --center", c.Center.Column,

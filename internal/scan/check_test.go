@@ -48,6 +48,19 @@ func TestASymmetricObjectDoesNotSeemToRepeatAView(t *testing.T) {
 	}
 }
 
+func TestAMissingWedgeIsSaid(t *testing.T) {
+	for _, c := range []struct {
+		views int
+		turn  float64
+		want  string
+	}{{60, 120, "along 60 of"}, {45, -90, "along 90 of"}, {85, 170, ""}, {4, 180, ""}, {8, 360, ""}, {5, 360, ""}} {
+		s, _ := (bench{views: c.views, rows: 1, columns: 64, turn: c.turn}).resolved(t, Mending{})
+		if said := s.said(); strings.Contains(said, "no view looks") != (c.want != "") || !strings.Contains(said, c.want) {
+			t.Errorf("%+v: %s", c, said)
+		}
+	}
+}
+
 func TestCheckPrintsTheFlagsThatFit(t *testing.T) {
 	flat := bench{seed: 1, views: 61, rows: 1, columns: 128, offset: -2.4, flat: 60000}
 	for _, c := range []struct {

@@ -18,6 +18,17 @@ func Coverage(angles []float64) float64 {
 	return min(360, (t.span()+t.step)/degree)
 }
 
+// MissingWedge returns the widest range of directions, in degrees, that some angles in radians leave out, less their usual step.
+// Opposite angles are one direction.
+func MissingWedge(angles []float64) float64 {
+	doubled := floats.ScaleTo(make([]float64, len(angles)), 2, angles)
+	for v, angle := range doubled {
+		doubled[v] = math.Round(wrap(angle)/degree*100) * degree / 100 // so that a direction seen twice counts once
+	}
+	slices.Sort(doubled)
+	return 180 - Coverage(slices.Compact(doubled))/2
+}
+
 // Repeats reports whether the last view shows what the first does, and not what lies one step before it.
 // After half a turn that is the first's mirror image about the centre.
 func Repeats(s correct.Sinogram, rays Rays, mirrored bool) bool {
