@@ -26,8 +26,8 @@ type Smoothing struct {
 }
 
 func (s *Smoothing) String() string {
-	return fmt.Sprintf("pwls smooths with weight %g, for noise of %.2g in a ray: a detail of one cell loses up to %.2g of its contrast, "+
-		"%.0f%% of the typical value; --weight scales that, and 0 turns it off",
+	return fmt.Sprintf("pwls smooths with weight %g, for an error of %.2g in a ray: a detail of one cell loses up to %.2g "+
+		"of its contrast, %.0f%% of the typical value; --weight scales that, and 0 turns it off",
 		s.Weight, s.Noise, s.Contrast, 100*s.Contrast/s.Attenuation)
 }
 

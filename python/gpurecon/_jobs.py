@@ -56,11 +56,7 @@ def solve(matrix: Any, b: ArrayLike | None = None, *, full_output: bool = False,
     :param options: the command's flags, and ``full_output``, ``progress``, ``note`` and ``between`` as for :func:`recon`.
     :return: x in float64, with a column for each of b's.
     """
-    from scipy import sparse
-
-    a = sparse.csr_matrix(matrix, copy=True)
-    a.check_format(full_check=True)
-    a.sum_duplicates()
+    a = _values.compressed_rows(matrix)
     rows, columns = a.shape
     if columns > np.iinfo(np.int32).max:
         raise ValueError(f"the matrix has {columns} columns, and may have at most 2**31 - 1")

@@ -24,6 +24,20 @@ def contiguous(values: ArrayLike, name: str, dtype: DTypeLike = None) -> NDArray
     return np.require(array, dtype, ["C", "A", "E"])
 
 
+def compressed_rows(matrix: Any) -> Any:
+    """A checked copy of any matrix, in SciPy's CSR form."""
+    from scipy import sparse
+
+    if sparse.issparse(matrix):
+        matrix = matrix.copy()  # which checks a COO matrix
+        if hasattr(matrix, "check_format"):  # SciPy's conversions trust the indices, and crash on wrong ones
+            matrix.check_format(full_check=True)
+    a = sparse.csr_matrix(matrix, copy=not sparse.issparse(matrix))
+    a.check_format(full_check=True)
+    a.sum_duplicates()
+    return a
+
+
 def _scalar(name: str, value: object) -> bool | float | str:
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
@@ -48,7 +62,7 @@ def _option(name: str, value: Any, arrays: list[NDArray[Any]]) -> Any:
     if isinstance(value, Mapping) and name == "stop":
         return [str(rule) if limit in (None, True) and rule == "ncp" else f"{rule}={limit}" for rule, limit in value.items()]
     if isinstance(value, Mapping):
-        return json.dumps(dict(value), default=float)
+        return json.dumps(dict(value), default=lambda item: contiguous(item, f"`{name}`").tolist())
     if isinstance(value, (list, tuple)) and any(isinstance(item, (str, os.PathLike)) for item in value):
         return [_scalar(name, item) for item in value]
     if isinstance(value, (list, tuple)) or hasattr(value, "__array__") and not isinstance(value, np.generic):

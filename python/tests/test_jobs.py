@@ -33,6 +33,14 @@ def test_files_in_and_out(tmp_path, sinogram):
         gpurecon.recon(tmp_path / "absent.npy", **options)
 
 
+def test_a_geometry_may_be_a_dict(degrees, sinogram):
+    x, report = gpurecon.recon(sinogram, degrees=degrees, size=50, method="fbp", full_output=True)
+    for geometry in report["geometry"], {"degrees": np.asarray(degrees), "volume": {"size": np.int64(50)}}:
+        assert np.array_equal(gpurecon.recon(sinogram, geometry=geometry, method="fbp"), x)
+    with pytest.raises(ValueError, match="`geometry`.*pitch"):
+        gpurecon.recon(sinogram, geometry={"detector": {"pitch": 2}})
+
+
 def test_messages_name_keywords(degrees, sinogram):
     with pytest.warns(gpurecon.ReconWarning, match="give `pad`, or a larger `volume_size`") as heard:
         gpurecon.recon(sinogram, degrees=degrees, volume_size=20, method="sirt", iterations=1)
@@ -75,6 +83,14 @@ def test_solve():
     assert error(gpurecon.solve(a, a @ x, min=x, max=x + 1, **options), x) < 1e-8
     with pytest.raises(ValueError, match="60 rows"):
         gpurecon.solve(a, np.ones(120))
+
+
+@pytest.mark.parametrize("form, indices", [("csr", "indices"), ("csc", "indices"), ("bsr", "indices"), ("coo", "row")])
+def test_a_matrix_with_a_wrong_index_raises(form, indices):
+    matrix = scipy.sparse.random(30, 20, 0.3, format=form, random_state=0)
+    getattr(matrix, indices)[3] = 10**8
+    with pytest.raises(ValueError, match="index|indices"):
+        gpurecon.solve(matrix, np.ones(30))
 
 
 def test_no_option_crashes_the_interpreter(tmp_path, monkeypatch):

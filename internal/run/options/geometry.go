@@ -22,7 +22,7 @@ const geometryTitle = "Geometry (flags beat the file, which beats the input's ow
 
 // Geometry has the geometry file, and an option for each of its keys.
 var Geometry = Group{Title: geometryTitle, Finish: finishGeometry, Options: []Option{
-	{Names: "geometry g", Kind: File, Usage: "the geometry's YAML `FILE`", Set: inFinish},
+	{Names: "geometry g", Kind: File, Usage: "the geometry's YAML `FILE`, or its keys in braces", Set: inFinish},
 	{Names: "views", Set: setViews,
 		Usage: "`N` even views, over --degrees START:STOP or else over 180 degrees (360 for fan and cone); A:B selects a scan's views"},
 	key("beam", "beam", "`KIND` of beam: parallel, fan, cone or vectors"),
@@ -88,20 +88,37 @@ func finishGeometry(r *Request) (err error) {
 	if r.Has("degrees") && r.Has("radians") {
 		return usage.Errorf("there are both --degrees and --radians: keep one")
 	}
-	var file geometry.Geometry
-	if r.Has("geometry") {
-		if err := scanners.NotGeometry(r.Text("geometry")); err != nil {
-			return err
-		}
-		if file, err = geometry.Load(r.Text("geometry")); err != nil {
-			return err
-		}
+	file, err := r.loadGeometry()
+	if err != nil {
+		return err
 	}
 	r.Scan.Geometry, r.Run.Inputs = r.stated.Over(file), append(r.Run.Inputs, r.geometryFiles()...)
 	if r.views > 0 {
 		r.Scan.Geometry, err = WithViews(r.Scan.Geometry, r.views)
 	}
 	return err
+}
+
+// loadGeometry reads the geometry file, if there is one.
+func (r *Request) loadGeometry() (g geometry.Geometry, err error) {
+	switch given := r.Text("geometry"); {
+	case !r.Has("geometry"):
+	case isInline(given):
+		if g, err = geometry.Parse([]byte(given)); err != nil {
+			err = usage.Errorf("--geometry: %w", err)
+		}
+	default:
+		if err = scanners.NotGeometry(given); err == nil {
+			g, err = geometry.Load(given)
+		}
+	}
+	return g, err
+}
+
+// isInline reports whether a geometry file's content stands in place of its name.
+func isInline(given string) bool {
+	_, err := os.Stat(given)
+	return err != nil && strings.HasPrefix(given, "{") && strings.HasSuffix(given, "}")
 }
 
 // isOpenRange reports whether angles are written as START:STOP.
@@ -134,9 +151,11 @@ var lineSelection = regexp.MustCompile(`:\d*:\d*$`)
 func (r *Request) geometryFiles() []string {
 	path := r.Text("geometry")
 	var keys map[string]any
-	if content, err := textfile.ReadFile(path); err == nil {
-		_ = yaml.Unmarshal([]byte(content), &keys) // geometry.Load reports its faults
+	content, _ := textfile.ReadFile(path)
+	if isInline(path) {
+		content = path
 	}
+	_ = yaml.Unmarshal([]byte(content), &keys) // loadGeometry reports the faults
 	files := []string{path}
 	add := func(spec string) {
 		file, _ := formats.Split(lineSelection.ReplaceAllString(spec, ""))
