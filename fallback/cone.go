@@ -27,7 +27,7 @@ type coneProduct[T, W real] struct {
 const (
 	forwardTile = 16 // lines along x, of a whole strip
 	backTile    = 16 // lines along x and along y
-	backViews   = 32
+	backViews   = 32 // at most mostTerms
 	// ownedColumns is how many neighbouring columns go to one worker in a forward product.
 	ownedColumns = 64
 )
@@ -204,7 +204,7 @@ func (p *coneProduct[T, W]) gather() {
 						clear(p.cells[line:][:p.Cells.Count])
 					}
 					if p.Smear {
-						p.images(lists, first, end, at)
+						p.images(&lists[0], first, end, at)
 					} else {
 						found = p.inShadow(found[:0], first, end, at)
 						p.meet(s, lists, found, at, line)
@@ -245,6 +245,7 @@ func (p *coneProduct[T, W]) inShadow(found []int32, first, end int, at [2]float6
 // meet lists the terms of some columns in the line at a place.
 func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], found []int32, at [2]float64, line int) {
 	columns, joseph, rows, pad := p.columns, p.Joseph, p.Piece.Rows.Pitch, p.cone.Pad
+	full, nearlyFull := listPitches(p.cone.Window)
 	for _, i := range found {
 		c := &columns[i]
 		k, place := at[0], at[1]
@@ -252,12 +253,16 @@ func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], found 
 			k, place = place, k
 		}
 		off := c.Middle + k*c.Slope - place
-		share := min(0.5+(0.5-math.Abs(off))*c.Gain, 1)
+		share := 0.5 + (0.5-math.Abs(off))*c.Gain
 		if share <= projector.Negligible {
 			continue
 		}
-		pitch := c.Pitch + k*c.Climb - math.Copysign(1-share, off)*c.Lean
-		list := &lists[listFor(p.cone.Window, pitch)]
+		pitch := c.Pitch + k*c.Climb
+		if !joseph {
+			share = min(share, 1)
+			pitch -= math.Copysign(1-share, off) * c.Lean
+		}
+		list := &lists[pick(pitch < full, 1, 0)+pick(pitch < nearlyFull, 1, 0)]
 		if joseph {
 			list.add(int(i)*rows+pad, 0, 1/pitch, pitch, share, share*pitch)
 		} else {
@@ -270,20 +275,25 @@ func (p *coneProduct[T, W]) meet(s *sweep[T], lists *[listKinds]terms[W], found 
 }
 
 // images lists the terms of a Smear for the line at a place, one for each of the views [first, end).
-func (p *coneProduct[T, W]) images(lists *[listKinds]terms[W], first, end int, at [2]float64) {
-	columns, axisPitch := p.Columns, p.Block.Views[0].V[2]
-	for view := first; view < end; view++ {
-		place, zoom := p.sights[view].At(at[0], at[1])
+// Neighbouring views have nearly the same pitch, so one list serves.
+func (p *coneProduct[T, W]) images(list *terms[W], first, end int, at [2]float64) {
+	sights, columns, rows, line := p.sights[first:end], p.Columns, p.Piece.Rows.Pitch, p.rayLine(first, 0)
+	x, y, last, axisPitch := at[0], at[1], float64(columns-1), p.Block.Views[0].V[2]
+	axisStep := 1 / axisPitch
+	for i := range min(len(sights), mostTerms) {
+		place, zoom := sights[i].At(x, y)
+		left := int(place)
+		past := place - float64(left)
 		if place < 0 {
-			place = 0
-		} else if place > float64(columns-1) {
-			place = float64(columns - 1)
+			left, past = 0, 0
+		} else if place >= last {
+			left, past = columns-2, 1
 		}
-		left, pitch := min(int(place), columns-2), axisPitch/zoom
-		right := (place - float64(left)) * zoom * zoom
-		list := &lists[listFor(p.cone.Window, pitch)]
-		list.add(p.rayLine(view, left), p.Piece.Rows.Pitch, zoom/axisPitch, pitch, zoom*zoom-right, right)
+		weight := zoom * zoom
+		list.set(i, line+left*rows, rows, zoom*axisStep, axisPitch/zoom, weight-past*weight, past*weight)
+		line += columns * rows
 	}
+	list.count = len(sights)
 }
 
 // flush adds a list's terms to a line, and empties it.

@@ -70,34 +70,40 @@ type terms[W real] struct {
 }
 
 func (t *terms[W]) add(line, other int, step, pitch, weight, extra float64) {
-	n := uint(t.count) % mostTerms
-	t.line[n], t.other[n] = int32(line), int32(other)
-	t.step[n], t.pitch[n], t.weight[n], t.extra[n] = W(step), W(pitch), W(weight), W(extra)
+	t.set(int(uint(t.count)%mostTerms), line, other, step, pitch, weight, extra)
 	t.count++
 }
 
-// measure finds the least and the greatest pitch.
-func (t *terms[W]) measure() {
-	least, most := t.pitch[0], t.pitch[0]
-	for _, pitch := range t.pitch[:t.count] {
-		least, most = min(least, pitch), max(most, pitch)
-	}
-	t.least, t.most = float64(least), float64(most)
+func (t *terms[W]) set(n, line, other int, step, pitch, weight, extra float64) {
+	t.line[n], t.other[n] = int32(line), int32(other)
+	t.step[n], t.pitch[n], t.weight[n], t.extra[n] = W(step), W(pitch), W(weight), W(extra)
 }
+
+// measure finds the least and the greatest pitch. They are positive, and so ordered as their bits are, which compare faster.
+func (t *terms[W]) measure() {
+	least, most := uint64(math.MaxUint64), uint64(0)
+	for _, pitch := range t.pitch[:t.count] {
+		bits := math.Float64bits(float64(pitch))
+		least, most = min(least, bits), max(most, bits)
+	}
+	t.least, t.most = math.Float64frombits(least), math.Float64frombits(most)
+}
+
+// laneMargin keeps the outputs of a window inside it, however their places are rounded.
+const laneMargin = 0.02
 
 // lanesOf returns how many outputs find their inputs in one window, where there are density of them for each input.
 func lanesOf(window int, density float64) int {
-	const margin = 0.02 // for rounding
-	return min(int((float64(window-1)-margin)*density)+1, window)
+	return min(int((float64(window-1)-laneMargin)*density)+1, window)
 }
 
 // listKinds is how many lists a back product sorts a line's terms into, so that a few of small pitch do not slow the rest.
 const listKinds = 3
 
-// listFor returns the list of a term: by whether it leaves none of a window idle, up to an eighth, or more.
-func listFor(window int, pitch float64) int {
-	idle := window - lanesOf(window, pitch)
-	return pick(idle > 0, 1, 0) + pick(8*idle > window, 1, 0)
+// listPitches returns the least pitches of the first two lists, whose terms leave none of a window idle, and up to an eighth.
+func listPitches(window int) (full, nearlyFull float64) {
+	span := float64(window-1) - laneMargin
+	return float64(window-1) / span, float64(window-1-window/8) / span
 }
 
 // rowsOf returns the rows that may meet the cells in a list's terms.
