@@ -1,6 +1,7 @@
 package device
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
@@ -11,9 +12,9 @@ import (
 // summed is a matrix-free operator whose products add sums in the backend's scratch vectors.
 type summed struct {
 	*matrixfree.Block
-	b     *clBackend
-	width int
-	terms terms
+	b       *clBackend
+	options backend.Options
+	terms   terms
 }
 
 // terms is what gives a summed operator's products.
@@ -27,7 +28,7 @@ func (b *clBackend) newSummed(block *matrixfree.Block, o backend.Options, t term
 	if b.Err() != nil {
 		return nil, b.Err()
 	}
-	s := &summed{block, b, max(o.Width, 1), t}
+	s := &summed{block, b, o, t}
 	b.closers[s] = true
 	b.sums.Users++
 	return s, nil
@@ -66,7 +67,7 @@ func (s *summed) product(forward bool, of backend.Entries, v backend.Vector, ass
 	}
 	in := b.own(v)
 	inputs, outputs := s.Sides(forward)
-	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, s.width)) {
+	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, max(s.options.Width, 1))) {
 		return
 	}
 	shape := expr.Shape{N: outputs, W: in.W}
@@ -80,18 +81,14 @@ func (s *summed) product(forward bool, of backend.Entries, v backend.Vector, ass
 			b.Failed(addOnHost(s, forward, of, in, sum, b.Read32, b.Write32))
 		}
 	}
-	if s.Smear {
-		b.Failed(b.sums.Smear(b, shape, assigns, add))
-	} else {
-		b.Failed(b.sums.Product(b, forward, shape, assigns, add))
-	}
+	b.Failed(b.sums.Product(b, s.options, forward, shape, assigns, add))
 }
 
-// addOnHost fills a zeroed sum with a product that needs the matrix's rows.
+// addOnHost adds a product that needs the matrix's rows.
 func addOnHost[T float32 | float64](s *summed, forward bool, of backend.Entries, in, sum backend.Vector,
 	read func(backend.Vector, int, []T) error, write func(backend.Vector, int, []T)) error {
 	from, to := make([]T, in.Len()*in.Width()), make([]T, sum.Len()*sum.Width())
-	if err := read(in, 0, from); err != nil {
+	if err := cmp.Or(read(in, 0, from), read(sum, 0, to)); err != nil {
 		return err
 	}
 	if err := matrixfree.AddByRows(s.b.Context(), s.Block, forward, of, from, to, in.Width()); err != nil {

@@ -29,10 +29,10 @@ func (b *goBackend[T]) borrow(v *backend.Vector, n int) []T {
 // matrixFree is some views of a scan, whose entries are computed in each product.
 type matrixFree[T real] struct {
 	*matrixfree.Block
-	b     *goBackend[T]
-	steps *steps[T]
-	cone  *matrixfree.Cone // nil unless the weights are factored
-	width int
+	b       *goBackend[T]
+	steps   *steps[T]
+	cone    *matrixfree.Cone // nil unless the weights are factored
+	options backend.Options
 }
 
 func (b *goBackend[T]) newMatrixFree(m backend.Matrix, rows []int, o backend.Options) (backend.Operator, error) {
@@ -40,8 +40,8 @@ func (b *goBackend[T]) newMatrixFree(m backend.Matrix, rows []int, o backend.Opt
 	if err != nil {
 		return nil, err
 	}
-	f := &matrixFree[T]{Block: block, b: b, steps: plainSteps[T](), width: max(o.Width, 1)}
-	f.cone = matrixfree.NewCone(block, b.Info(), f.width)
+	f := &matrixFree[T]{Block: block, b: b, steps: plainSteps[T](), options: o}
+	f.cone = matrixfree.NewCone(block, b.Info(), o.Width)
 	if b.loops.vectorised != "" {
 		accelerateSteps(f.steps)
 	}
@@ -90,7 +90,7 @@ func (f *matrixFree[T]) product(forward bool, of backend.Entries, v backend.Vect
 	}
 	in := b.data(v)
 	inputs, outputs := f.Sides(forward)
-	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, f.width)) {
+	if b.Stopped() != nil || b.Failed(backend.CheckOperand(v, inputs, max(f.options.Width, 1))) {
 		return
 	}
 	shape := expr.Shape{N: outputs, W: v.Width()}
@@ -100,11 +100,7 @@ func (f *matrixFree[T]) product(forward bool, of backend.Entries, v backend.Vect
 			f.add(forward, of, in, out, shape.W)
 		}
 	}
-	if f.Smear {
-		b.Failed(b.free.Smear(b, shape, assigns, add))
-	} else {
-		b.Failed(b.free.Product(b, forward, shape, assigns, add))
-	}
+	b.Failed(b.free.Product(b, f.options, forward, shape, assigns, add))
 }
 
 // add adds a product to out, in the fastest way that serves it.

@@ -107,6 +107,9 @@ type Options struct {
 	Width      int  // the widest batch that products will get; 0 is 1
 	MatrixFree bool // compute the entries during each product; only a scan's matrix can
 	Plain      bool // use no symmetries
+	// InPlace lets a matrix-free product that is only stored or added sum straight into its target, which saves
+	// a vector. The target must not be the product's input, and a cancelled backend may leave a part of the sums in it.
+	InPlace bool
 }
 
 // Operator is a block of rows, ready for products. It is opaque: stored,

@@ -39,7 +39,7 @@ func (r *Reconstructor) newPass(slab span) (*pass, error) {
 	for from := 0; from < len(whole.Views); from += p.Group {
 		group := matrixfree.NewSmear(whole)
 		group.Views = whole.Views[from:min(from+p.Group, len(whole.Views))]
-		smear, err := r.be.NewOperator(group, nil, backend.Options{MatrixFree: true, Width: p.width})
+		smear, err := r.be.NewOperator(group, nil, backend.Options{MatrixFree: true, InPlace: true, Width: p.width})
 		if err != nil {
 			p.close()
 			return nil, err

@@ -43,8 +43,7 @@ func Estimate(p *projector.Projector, info backend.Info, width int) Cost {
 	return Cost{int64(numbers) * int64(info.RealBytes()), float64(p.Entries()) / perStep * seconds}
 }
 
-// SmearBytes returns what a Smear's back product needs on a backend besides its two
-// vectors, where its assignment only stores the product or adds it.
+// SmearBytes returns what a Smear's back product in place needs on a backend, besides its two vectors.
 func SmearBytes(s *Smear, info backend.Info, width int) int64 {
 	cone := NewCone(&Block{RaySet: s.RaySet, Smear: true}, info, width)
 	return int64(workingNumbers(&s.RaySet, cone, info, max(width, 1))) * int64(info.RealBytes())

@@ -17,7 +17,8 @@ type Scratch struct {
 // Product runs assignments in which expr.Product stands for what add adds to a
 // zeroed vector of the given shape. A cancelled backend drops the assignments.
 // add may call other operators with AddTo(sum), which then need no vector of their own.
-func (s *Scratch) Product(be backend.Backend, forward bool, shape expr.Shape, assigns []expr.Assign, add func(sum backend.Vector)) error {
+func (s *Scratch) Product(be backend.Backend, o backend.Options, forward bool, shape expr.Shape, assigns []expr.Assign,
+	add func(sum backend.Vector)) error {
 	if _, err := expr.Compile(assigns, shape); err != nil {
 		return err
 	}
@@ -26,8 +27,11 @@ func (s *Scratch) Product(be backend.Backend, forward bool, shape expr.Shape, as
 		sum = &s.sums[1]
 	}
 	switch {
-	case isAddTo(assigns) && assigns[0].To == *sum:
-		add(*sum)
+	case o.InPlace && len(assigns) == 1 && assigns[0].Value == expr.Product:
+		be.Map(expr.Set(assigns[0].To, expr.Zero))
+		fallthrough
+	case isAddTo(assigns) && (o.InPlace || assigns[0].To == *sum):
+		add(assigns[0].To)
 		return nil
 	case *sum == nil || (*sum).Len() != shape.N || (*sum).Width() != shape.W:
 		be.Free(*sum)
@@ -42,24 +46,6 @@ func (s *Scratch) Product(be backend.Backend, forward bool, shape expr.Shape, as
 		}
 		return e
 	})...)
-	return nil
-}
-
-// Smear is Product for the back product of a Smear. Where the assignment only stores
-// the product or adds it, the sums go straight to its target, which saves a volume
-// of memory. A cancelled backend may then leave a part of them there.
-func (s *Scratch) Smear(be backend.Backend, shape expr.Shape, assigns []expr.Assign, add func(sum backend.Vector)) error {
-	stores := len(assigns) == 1 && assigns[0].Value == expr.Product
-	if !stores && !isAddTo(assigns) {
-		return s.Product(be, false, shape, assigns, add)
-	}
-	if _, err := expr.Compile(assigns, shape); err != nil {
-		return err
-	}
-	if stores {
-		be.Map(expr.Set(assigns[0].To, expr.Zero))
-	}
-	add(assigns[0].To)
 	return nil
 }
 

@@ -2,6 +2,7 @@ package paged
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
@@ -30,20 +31,25 @@ func (c Cut) Cost(p *projector.Projector, views int, info backend.Info) Cost {
 	const slabVisits, bandVisits = 12, 12
 	real, plane, nz := int64(info.RealBytes()), p.Size[0]*p.Size[1], p.Size[2]
 	size := equalParts(views, c.Views)
-	groups, rows, tallest := sampleGroups(p, views, size), 0, 0
+	groups, rows := sampleGroups(p, views, size), 0
+	var tallest *matrixfree.Part
 	for first := 0; first < nz; first += c.Slices {
 		for _, g := range groups {
 			band, _ := g.Slab(first, min(c.Slices, nz-first))
-			rows, tallest = rows+band.Rows, max(tallest, band.Rows)
+			if rows += band.Rows; tallest == nil || band.Rows > tallest.Rows {
+				tallest = band
+			}
 		}
 	}
+	// The largest tile lies where the tallest does. A view that was not sampled may see one more row.
 	largest := *p
 	set := largest.Rays()
-	set.Size[2], set.Rows, set.Views = c.Slices, max(1, tallest), set.Views[:size]
-	rays, cells := set.Dims()
-	bands := float64(rows) / float64(len(groups)) // rows that a view's bands have together
+	set.Size[2], set.Rows, set.Row0 = c.Slices, min(tallest.Rows+1, p.Rows), tallest.Row0
+	set.Views = slices.Repeat(tallest.Views[:1], size)
+	table := matrixfree.ColumnNumbers * size * set.Columns * set.Parts[0] // of the tile before, which stays open
+	bands := float64(rows) / float64(len(groups))                         // rows that a view's bands have together
 	return Cost{
-		Device: real*int64(rays+cells) + matrixfree.Estimate(&largest, info, 1).Bytes,
+		Device: matrixfree.Estimate(&largest, info, 1).Bytes + real*int64(table), // the products are in place, so its sums are the tile
 		Host:   int64(2*transferBytes(info)) + int64(hostCount())*(expr.MaxVectors+2)*chunk*real,
 		Layers: real * int64(plane) * int64(max(c.Slices, 3*expr.MaxVectors/2)),
 		work: float64(views)*(float64(nz)*(1+bands/float64(p.Rows))+bandVisits*bands*float64(p.Columns)/float64(plane)) +
@@ -76,16 +82,16 @@ func Choose(p *projector.Projector, views int, info backend.Info, workers int, f
 	nz, least := p.Size[2], math.Inf(1)
 	best = Cut{1, 1}
 	for slabs, last := workers, 0; last != 1; slabs += workers * (1 + slabs/workers/8) {
-		slices := (nz + slabs - 1) / slabs
-		if rounded := (slices + lanes - 1) / lanes * lanes; rounded < nz && rounded <= slices+slices/8 {
-			slices = rounded
+		height := (nz + slabs - 1) / slabs
+		if rounded := (height + lanes - 1) / lanes * lanes; rounded < nz && rounded <= height+height/8 {
+			height = rounded
 		}
-		if slices == last {
+		if height == last {
 			continue
 		}
-		last = slices
+		last = height
 		for groups := 1; groups < 2*views; groups += 1 + groups/2 {
-			cut := Cut{slices, (views + groups - 1) / groups}
+			cut := Cut{height, (views + groups - 1) / groups}
 			cost := cut.Cost(p, views, info)
 			if cost.work >= least {
 				break // more groups only add work

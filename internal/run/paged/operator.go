@@ -192,21 +192,30 @@ func (p *pass) awaitTurn(turn, group int) {
 }
 
 // onTiles calls body with the operator and a row vector of each of a slab's tiles that has rows.
+// The vector holds whatever the last tile left.
 func (p *pass) onTiles(first, count int, body func(group int, t tile, op backend.Operator, band backend.Vector) error) error {
+	var band backend.Vector
+	closeLast := func() {}
+	defer func() {
+		p.device.Free(band)
+		closeLast()
+	}()
 	for g, group := range p.groups {
 		t := group.tile(first, count)
 		if t.Rows == 0 || p.b.work.Err() != nil {
 			continue
 		}
-		op, err := p.device.NewOperator(t.Part, nil, backend.Options{MatrixFree: true})
+		op, err := p.device.NewOperator(t.Part, nil, backend.Options{MatrixFree: true, InPlace: true})
 		if err != nil {
 			return err
 		}
-		band := op.NewRows(1)
-		err = body(g, t, op, band)
-		p.device.Free(band)
-		op.Close()
-		if err != nil {
+		closeLast() // only now, since a device gives up its scratch with its last operator
+		closeLast = op.Close
+		if band == nil || band.Len() != op.Stats().Rows {
+			p.device.Free(band)
+			band = op.NewRows(1)
+		}
+		if err := body(g, t, op, band); err != nil {
 			return err
 		}
 	}
@@ -243,7 +252,7 @@ func (p *pass) back(_, first, count int) error {
 			p.b.upload(p.device, band, at, data)
 			return nil
 		})
-		op.Back(p.of, band, expr.Set(slab, expr.Add(slab, expr.Product)))
+		op.Back(p.of, band, matrixfree.AddTo(slab))
 		return err
 	})
 	return cmp.Or(err, p.b.save(p.device, slab, 0, slab.Len(), p.out, first*p.b.plane, p.buffers[0]))

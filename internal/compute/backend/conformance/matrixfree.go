@@ -1,6 +1,8 @@
 package conformance
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gpurecon/gpurecon/host/geometry"
 	"github.com/gpurecon/gpurecon/internal/compute/backend"
 	"github.com/gpurecon/gpurecon/internal/compute/backend/expr"
@@ -55,6 +57,12 @@ func init() {
 		Case{Name: "factored cone: level rays", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain, backend.Squared)
 		})},
+		Case{Name: "matrix-free: wide pixels, in place", Run: onScan(wideScan, func(c *Check, p *projector.Projector) {
+			c.inPlace(p, 16, backend.Plain, backend.Squared)
+		})},
+		Case{Name: "factored cone: in place", Run: onScan(coneScan, func(c *Check, p *projector.Projector) {
+			c.inPlace(p, 1, backend.Plain)
+		})},
 		Case{Name: "matrix-free: a tilted cone", Run: onScan(tiltedScan, func(c *Check, p *projector.Projector) {
 			c.Products(p, nil, free(1), 1, backend.Plain, backend.Squared)
 			c.Smears(matrixfree.NewSmear(p), 1)
@@ -96,19 +104,37 @@ func onScan(text string, check func(*Check, *projector.Projector)) func(*Check) 
 	}
 }
 
+// inPlace checks products that replace what their targets hold, and then add to it.
+func (c *Check) inPlace(p *projector.Projector, width int, forms ...backend.Entries) {
+	op := c.Operator(p, nil, backend.Options{MatrixFree: true, InPlace: true, Width: width})
+	if op == nil {
+		return
+	}
+	rows, cols := p.Dims()
+	x, y := c.Numbers(cols*width, -1, 2), c.Numbers(rows*width, -1, 2)
+	vx, vy, ax, aty := c.Vector(x, width), c.Fill(op.NewRows(width), y), c.Fill(op.NewRows(width), y), c.Vector(x, width)
+	for _, of := range forms {
+		wantAx, wantAty := multiply(p, everyRow(p), of, x, y, width)
+		floats.Scale(2, wantAx)
+		floats.Scale(2, wantAty)
+		op.Forward(of, vx, expr.Set(ax, expr.Product))
+		op.Forward(of, vx, matrixfree.AddTo(ax))
+		op.Back(of, vy, expr.Set(aty, expr.Product))
+		op.Back(of, vy, matrixfree.AddTo(aty))
+		c.Near("two forward products in place", c.Read(ax), wantAx, c.Tolerance())
+		c.Near("two back products in place", c.Read(aty), wantAty, c.Tolerance())
+	}
+}
+
 // Smears checks the back product of a Smear against its rows.
 func (c *Check) Smears(s *matrixfree.Smear, width int) {
-	op := c.Operator(s, nil, backend.Options{MatrixFree: true, Width: width})
+	op := c.Operator(s, nil, backend.Options{MatrixFree: true, InPlace: true, Width: width})
 	if op == nil {
 		return
 	}
 	total, cols := s.Dims()
-	rows := make([]int, total)
-	for i := range rows {
-		rows[i] = i
-	}
 	x, y := make([]float64, cols*width), c.Numbers(total*width, -1, 2)
-	_, want := multiply(s, rows, backend.Plain, x, y, width)
+	_, want := multiply(s, everyRow(s), backend.Plain, x, y, width)
 	got := c.Vector(x, width)
 	op.Back(backend.Plain, c.Fill(op.NewRows(width), y), expr.Set(got, expr.Product))
 	c.Near("the back projection", c.Read(got), want, c.Tolerance())

@@ -106,11 +106,9 @@ func (c *Check) Products(m backend.Matrix, rows []int, o backend.Options, width 
 	if op == nil {
 		return
 	}
-	total, cols := m.Dims()
+	_, cols := m.Dims()
 	if rows == nil {
-		for i := range total {
-			rows = append(rows, i)
-		}
+		rows = everyRow(m)
 	}
 	x, y := c.Numbers(cols*width, -1, 2), c.Numbers(len(rows)*width, -1, 2)
 	vx, vy := c.Vector(x, width), c.Fill(op.NewRows(width), y)
@@ -132,6 +130,14 @@ func (c *Check) Products(m backend.Matrix, rows []int, o backend.Options, width 
 		c.Near("the change in a second forward"+what, c.Read(ax), make([]float64, len(y)), 0)
 		c.Near("the change in a second back"+what, c.Read(aty), make([]float64, len(x)), 0)
 	}
+}
+
+func everyRow(m backend.Matrix) (rows []int) {
+	total, _ := m.Dims()
+	for i := range total {
+		rows = append(rows, i)
+	}
+	return rows
 }
 
 // multiply returns A x and Aᵀ y.
