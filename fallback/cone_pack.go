@@ -94,6 +94,7 @@ func (p *coneProduct[T, W]) packRays(y []T) {
 				below, above = line[0], line[rows-1]
 			} else {
 				p.weighByLength(line, view, column)
+				p.dropGrazing(line, view, column)
 			}
 			if p.loops.overlaps && !p.Smear && !p.Joseph {
 				p.divideByRise(line, view, column)
@@ -141,6 +142,16 @@ func (p *coneProduct[T, W]) weighByLength(line []T, view, column int) {
 		up := (height + T(i)) * lift
 		line[i] *= length * T(math.Sqrt(float64(1+up*up)))
 	}
+}
+
+// dropGrazing clears the rays of a column that do not enter the grid by more than rounding. A Pattern counts what a stored matrix has.
+func (p *coneProduct[T, W]) dropGrazing(line []T, view, column int) {
+	if p.of == backend.Pattern {
+		return
+	}
+	c, first := &p.columns[view*p.cone.Fine.Columns+column], p.Piece.Rows.First
+	clear(line[:min(max(int(c.FirstRow)-first, 0), len(line))])
+	clear(line[min(max(int(c.EndRow)-first, 0), len(line)):])
 }
 
 // divideByRise divides each ray of a column, except a level one, by how far it rises along a chord whose share is 1.

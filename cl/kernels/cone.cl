@@ -2,7 +2,7 @@
 // the terms and the pieces, and has these types.
 
 typedef struct {
-  real middle, slope, gain, pitch, climb, lean, rise, length, alongY;
+  real middle, slope, gain, pitch, climb, lean, rise, length, alongY, firstRow, endRow;
 } Column;
 
 typedef struct {

@@ -84,8 +84,11 @@ __kernel void conePackRays(NATURAL(restrict), int overlaps) {
   const long top = (uint)(p.firstView + block.z) * times(p.pixelRows, columns) + (uint)block.x / (uint)p.partsAcross - first;
   __global real *line = rays + rayLine(&p, block.z, block.x) + row;
   Numbers weights = {(real8)1};
-  if (form != SMEARED)
-    weights.all = lengths(&p, &m, columnOf(&p, sights, block.z, block.x), row, 1, form, overlaps);
+  if (form != SMEARED) {
+    __global const Column *c = columnOf(&p, sights, block.z, block.x);
+    const real8 rows = (real8)(0, 1, 2, 3, 4, 5, 6, 7) + (real)(p.rows.first + row);
+    weights.all = rows >= c->firstRow && rows < c->endRow ? lengths(&p, &m, c, row, 1, form, overlaps) : (real8)0;
+  }
   UNROLLED(k, HIGH) {
     int nearest = min(max(row + k, 0), p.rows.count - 1), pixel = p.rows.first + nearest;
     long at = top + times(p.partsDown == 1 ? pixel : (uint)pixel / (uint)p.partsDown, columns);

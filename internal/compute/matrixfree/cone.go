@@ -30,6 +30,7 @@ type Cone struct {
 	row, level Origin  // the source's, among all the rows and all the slices
 	nearest    float64 // the least and the greatest pitch
 	farthest   float64
+	rounding   float64 // of a ray's height in a product, relative to that height, at most
 	bands      []Band
 	stripRows  int
 	views      int // in a piece
@@ -97,7 +98,7 @@ func NewCone(b *Block, info backend.Info, width int) *Cone {
 	if !b.Upright || width > 1 || b.Blobs || len(b.Views) == 0 || b.Smear && min(b.Rows, b.Columns) < 2 {
 		return nil
 	}
-	c := &Cone{Fine: b.Fine(), Window: narrowWindow, block: b}
+	c := &Cone{Fine: b.Fine(), Window: narrowWindow, block: b, rounding: 8 * info.Epsilon()}
 	if info.Wide {
 		c.Window = wideWindow
 	}

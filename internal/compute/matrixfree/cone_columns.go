@@ -18,10 +18,13 @@ type Column struct {
 	Rise   float64
 	Length float64 // of a level ray within one plane
 	AlongY bool    // the main axis is y, not x
+	// The rays of Fine's rows [FirstRow, EndRow) enter the grid by more than rounding. A back product leaves out the others:
+	// the two products round differently, and a method that divides by such a ray's sum would draw a bright spot.
+	FirstRow, EndRow int32
 }
 
 // ColumnNumbers is the length of a Column in the kernels' table.
-const ColumnNumbers = 9
+const ColumnNumbers = 11
 
 // Columns fills out with the columns of consecutive views, from the given one on.
 func (c *Cone) Columns(firstView int, out []Column) {
@@ -44,9 +47,34 @@ func (c *Cone) Columns(firstView int, out []Column) {
 			case p.Middle == math.Round(p.Middle): // on a border, half a share spans the whole plane
 				column.Rise *= 2
 			}
+			column.FirstRow, column.EndRow = c.rowsInside(&column, main)
 			out[n*level.Columns+i] = column
 		}
 	})
+}
+
+func (c *Cone) rowsInside(column *Column, main int) (first, end int32) {
+	f, reach := &c.Fine, 0.5 // of a cell, from its centre
+	half := float64(f.Size[main]-1) / 2
+	near, far := -half-reach, half+reach
+	if f.Joseph {
+		near, far, reach = -half, half, 1
+	}
+	if column.Slope != 0 {
+		middle, span := -column.Middle/column.Slope, (float64(f.Size[1-main]-1)/2+reach)/math.Abs(column.Slope)
+		near, far = max(near, middle-span), min(far, middle+span)
+	}
+	if f.Joseph { // its weights lie in the planes
+		near, far = math.Ceil(near+half)-half, math.Floor(far+half)-half
+	}
+	if near > far {
+		return 0, int32(f.Rows)
+	}
+	cells, rows := Extent{Origin: c.level}, Extent{Count: f.Rows, Origin: c.row}
+	low, high := cells.Height(0)-reach, cells.Height(f.Size[2]-1)+reach
+	a, b := column.Pitch+near*column.Climb, column.Pitch+far*column.Climb
+	from, to := rows.Within(low+c.rounding*math.Abs(low), high-c.rounding*math.Abs(high), 1/max(a, b), 1/min(a, b))
+	return int32(from), int32(to)
 }
 
 // Lift returns by what share of a level ray's length a ray rises within a plane, for each row above the source.
@@ -97,7 +125,8 @@ func (c *Cone) Table() []float64 {
 			if n.AlongY {
 				alongY = 1
 			}
-			table = append(table, n.Middle, n.Slope, n.Gain, n.Pitch, n.Climb, n.Lean, n.Rise, n.Length, alongY)
+			table = append(table, n.Middle, n.Slope, n.Gain, n.Pitch, n.Climb, n.Lean, n.Rise, n.Length, alongY,
+				float64(n.FirstRow), float64(n.EndRow))
 		}
 	}
 	return table

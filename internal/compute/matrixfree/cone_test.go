@@ -77,6 +77,32 @@ func TestFactoredConeEqualsTheStoredMatrix(t *testing.T) {
 	})
 }
 
+// Methods divide by a ray's sum, so the back product must not spread much more of a ray than the forward one found.
+// These round numbers let whole rows of rays touch the grid's upper or lower edge.
+func TestARayThatGrazesTheGridDoesNotBlowUp(t *testing.T) {
+	eachBackend(t, func(t *testing.T, be backend.Backend) {
+		if be.Info().Layout == "gpu" || !compiles(be) { // it would compile a program for each height
+			return
+		}
+		for model, margin := range map[string]int{"line": 0, "joseph": 1} {
+			for height := 14; height <= 238; height += 28 {
+				p := scan(t, fmt.Sprintf("{beam: cone, source_to_axis: 360, source_to_detector: 360, model: %s, degrees: [0], detector: "+
+					"{columns: 24, rows: 281, center: 11.3}, volume: {size: [%d, %d, 22], spacing: 1}}", model, height-margin, 90+margin))
+				factored(t, p, be)
+				rows, cols := p.Dims()
+				op, x, y := open(t, be, p, 1), be.NewVector(cols, 1), be.NewVector(rows, 1)
+				be.Map(expr.Set(x, expr.One))
+				op.Forward(backend.Plain, x, expr.Set(y, expr.If(expr.Product, expr.Div(expr.One, expr.Product), expr.Zero)))
+				op.Back(backend.Plain, y, expr.Set(x, expr.Product))
+				// A cell takes at most the whole of each ray, and only those of one row and two columns can graze it.
+				if most := slices.Max((&conformance.Check{Backend: be}).Read(x)); !(most < 3) {
+					t.Errorf("%s, %d slices: a cell takes %.3g rays (%v)", model, height, most, be.Wait())
+				}
+			}
+		}
+	})
+}
+
 // smearOf is a Smear's back product, from its definition.
 func smearOf(s *matrixfree.Smear, y []float64) []float64 {
 	block, _ := matrixfree.NewBlock(s, nil)
