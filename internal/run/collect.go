@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gpurecon/gpurecon/internal/base/hostmem"
 	"github.com/gpurecon/gpurecon/internal/base/usage"
 	"github.com/gpurecon/gpurecon/internal/formats"
 	"github.com/gpurecon/gpurecon/internal/formats/array"
@@ -150,6 +151,7 @@ func (c *collector) place(index int, p *Piece) error {
 		return im.commit(im.name)
 	}
 	c.Report.sections.add(box, p.Values)
+	hostmem.Discard(p.Values.Bytes()) // as garbage it would stay beside the next two slabs, which is more than the plan has
 	p.Values, c.pieces[index] = slab.Numbers{}, p
 	if !p.Partial {
 		c.Advance(index, 1, "")
