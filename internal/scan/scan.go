@@ -141,9 +141,11 @@ func (s *Scan) setData(source array.Source, index []int) error {
 	s.Stored = source.Info()
 	shape := slices.Clone(s.Stored.Shape)
 	if len(shape) < 2 || len(shape) > 3 || slices.Min(shape) < 1 {
-		return fmt.Errorf("%s has the shape %s, but projections are (view, row, column) or (view, column); "+
-			"pick another array with FILE:NAME",
-			s.Name, array.ShapeString(shape))
+		err := fmt.Errorf("%s has the shape %s, but projections are (view, row, column) or (view, column)", s.Name, array.ShapeString(shape))
+		if len(s.files) > 0 {
+			err = fmt.Errorf("%w; pick another array with FILE:NAME", err)
+		}
+		return err
 	}
 	if shape[0] > maxViews || shape[len(shape)-1] > maxSinogram/shape[0] {
 		return fmt.Errorf("%s has the shape %s, which is beyond the limit of 2^24 views and of 2^30 values in a sinogram; "+
